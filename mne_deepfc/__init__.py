@@ -1,0 +1,8 @@
+"""Decode brain signals and their connectivity from MNE Epochs, as MOABB pipelines."""
+
+import lazy_loader
+
+__version__ = "0.1.0"
+
+# The public names are in __init__.pyi; each is imported on first use.
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

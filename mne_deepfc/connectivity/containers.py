@@ -1,0 +1,82 @@
+"""Wrap full matrices in mne-connectivity's containers."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import mne_connectivity
+import numpy as np
+
+from ..trials import Trials
+
+
+def to_container(
+    matrices: np.ndarray,
+    names: Sequence[str],
+    method: str,
+    *,
+    trials: Trials | None = None,
+    freqs: Sequence[float] | np.ndarray | None = None,
+    times: Sequence[float] | np.ndarray | None = None,
+    **attrs: Any,
+) -> Any:
+    """Return the mne-connectivity container that fits the given axes.
+
+    Parameters
+    ----------
+    matrices : ndarray, shape ([n_trials,] n_channels, n_channels[, n_freqs][, n_times])
+        Row = source, column = target.
+    names : sequence of str
+        The channel names.
+    method : str
+        The name of the measure.
+    trials : Trials | None, default None
+        Marks the first axis as these trials, whose events the container takes.
+    freqs, times : array-like | None, default None
+        The coordinates of the last axes, in Hz and seconds.
+    **attrs
+        Numbers, strings or flat lists to store with the data.
+
+    Returns
+    -------
+    mne_connectivity.Connectivity
+        Or its ``Epoch``, ``Spectral`` or ``Temporal`` relative.
+    """
+    axes = {"freqs": freqs, "times": times}
+    coords = {key: [float(x) for x in values] for key, values in axes.items() if values is not None}
+    lead = () if trials is None else (len(trials),)
+    tail = tuple(len(values) for values in coords.values())
+    expected = (*lead, len(names), len(names), *tail)
+    if matrices.shape != expected:  # the containers accept a wrong length silently
+        raise ValueError(f"Expected matrices of shape {expected}, got {matrices.shape}.")
+    kind = {
+        (): "",
+        ("freqs",): "Spectral",
+        ("times",): "Temporal",
+        ("freqs", "times"): "SpectroTemporal",
+    }[tuple(coords)]
+    if trials is not None and trials.events is not None:
+        present = set(trials.events[:, 2])
+        attrs["events"] = trials.events
+        attrs["event_id"] = {name: c for name, c in trials.event_id.items() if c in present}
+    container = getattr(mne_connectivity, f"{'Epoch' * len(lead)}{kind}Connectivity")(
+        data=np.asarray(matrices, dtype=np.float64).reshape(*lead, len(names) ** 2, *tail),
+        n_nodes=len(names),
+        names=list(names),
+        indices="all",
+        method=method,
+        **coords,
+        **attrs,
+    )
+    if lead == (1,) and "events" in attrs:
+        # h5netcdf drops a leading axis of length one on reading, so it is given one to drop.
+        container.attrs["events"] = container.events[None]
+    return container
+
+
+def edges_to_matrix(edges: np.ndarray, diagonal: float = 0.0) -> np.ndarray:
+    """Mirror strict upper triangles, (..., C(C−1)/2), into symmetric matrices, (..., C, C)."""
+    n_chans = round((1 + np.sqrt(1 + 8 * edges.shape[-1])) / 2)
+    matrices = np.full((*edges.shape[:-1], n_chans, n_chans), diagonal, dtype=float)
+    rows, columns = np.triu_indices(n_chans, 1)
+    matrices[..., rows, columns] = matrices[..., columns, rows] = edges
+    return matrices

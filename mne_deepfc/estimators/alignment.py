@@ -1,0 +1,29 @@
+"""Per-subject alignment: whiten each subject's trials by their mean covariance."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ..trials import Trials, labels_of
+
+
+def whitener(data: np.ndarray) -> np.ndarray:
+    """Return the matrix, (C, C), that re-centres trials, (n, C, T), on the identity."""
+    from pyriemann.estimation import Covariances
+    from pyriemann.preprocessing import Whitening
+
+    covariances = Covariances("oas").transform(data) + 1e-10 * np.eye(data.shape[1])
+    return Whitening(metric="riemann").fit(covariances).filters_
+
+
+def align_subjects(trials: Trials, subjects: Any) -> Trials:
+    """Whiten each subject on its own; ``subjects`` defaults to ``metadata["subject"]``."""
+    if subjects is None and trials.metadata is not None and "subject" in trials.metadata:
+        subjects = trials.metadata["subject"]
+    owners = np.zeros(len(trials)) if subjects is None else labels_of(trials, subjects)
+    data = np.empty_like(trials.data)
+    for subject in np.unique(owners):
+        own = trials.data[owners == subject]
+        data[owners == subject] = whitener(own) @ own
+    return replace(trials, data=data)

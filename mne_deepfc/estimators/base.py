@@ -1,0 +1,155 @@
+"""What every estimator shares: arguments, input handling and the frame of a fit."""
+
+import inspect
+import logging
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
+from dataclasses import dataclass
+from typing import Any, dataclass_transform
+
+import mne
+from sklearn.base import BaseEstimator
+from sklearn.exceptions import NotFittedError
+
+from ..trials import Layout, Preprocessor, Trials, as_trials, check_memory, resampled_length
+from .parameters import Positive, check_parameters
+from .runtime import draw_seed
+
+logger = logging.getLogger("mne")
+
+
+@dataclass_transform(kw_only_default=True, eq_default=False)
+class Declarative(BaseEstimator):
+    """An estimator whose annotated class attributes are its keyword arguments.
+
+    A subclass lists only what it adds or changes, and still has the full, explicit signature that
+    scikit-learn needs.
+    """
+
+    def __init_subclass__(cls, **kwargs: Any) -> None:
+        annotations = dict(inspect.get_annotations(cls))
+        for name, inherited in getattr(cls, "__dataclass_fields__", {}).items():
+            if name in vars(cls):  # a new default need not repeat the annotation
+                annotations.setdefault(name, inherited.type)
+        cls.__annotations__ = annotations
+        dataclass(cls, kw_only=True, eq=False, repr=False)
+        super().__init_subclass__(**kwargs)
+
+
+class TrialsEstimator(Declarative):
+    """Base of every estimator that takes Epochs.
+
+    Parameters
+    ----------
+    band : (float | None, float | None) | None, default (4, 40)
+        Each trial is filtered to this band, in Hz. None does not filter.
+    working_sfreq : float | None, default 128
+        Faster data is decimated to about this rate, in Hz. None keeps the rate.
+    picks : str | list | slice | None, default None
+        Channels as in MNE. None takes the data channels that are not marked bad.
+    sfreq : float | None, default None
+        The sampling rate in Hz of arrays; Epochs carry their own.
+    random_state : int | numpy.random.Generator | None, default None
+        Fixes everything that is random.
+    verbose : bool | str | int | None, default None
+        MNE's log level during ``fit``. At INFO, long fits show a progress bar.
+
+    Attributes
+    ----------
+    layout_ : Layout
+        The channels, rate and length seen in ``fit``.
+    preprocessor_ : Preprocessor
+    history_ : list of dict
+        One row a training pass, with ``epoch``, ``train_loss`` and perhaps ``valid_loss``.
+    """
+
+    band: Any = (4.0, 40.0)
+    working_sfreq: Positive | None = 128.0
+    picks: Any = None
+    sfreq: Positive | None = None
+    random_state: Any = None
+    verbose: Any = None
+
+    def make_preprocessor(self) -> Preprocessor:
+        """Return the unfitted filter and scaler; override it to add the Laplacian, say."""
+        return Preprocessor(self.band, self.working_sfreq)
+
+    def estimate_memory(
+        self, n_trials: int, n_chans: int, n_times: int, sfreq: float
+    ) -> tuple[float, str]:
+        """Return the bytes a fit needs besides the data, and a remedy such as "Lower n_filters".
+
+        ``n_times`` and ``sfreq`` are at the working rate. The default is no extra memory.
+        """
+        return 0.0, "Lower working_sfreq, or use fewer trials or fewer channels (picks)"
+
+    @contextmanager
+    def fitting(self) -> Iterator[None]:
+        """Frame a fit: check the arguments, draw ``seed_`` and apply ``verbose``.
+
+        A fit that fails leaves the estimator as it was.
+        """
+        check_parameters(self)
+        before = dict(vars(self))
+        try:
+            for name in before:
+                if name.endswith("_") and not name.startswith("_"):
+                    delattr(self, name)
+            self.seed_ = draw_seed(self.random_state)
+            self.history_: list[dict[str, float]] = []
+            with self.log_level():
+                yield
+        except BaseException:
+            vars(self).clear()
+            vars(self).update(before)
+            raise
+
+    def log_level(self) -> Any:
+        """Return a context in which MNE logs at the level ``verbose``."""
+        return nullcontext() if self.verbose is None else mne.use_log_level(self.verbose)
+
+    def read_training(self, X: Any) -> Trials:
+        """Read ``X`` for ``fit``, learn ``layout_`` and ``preprocessor_``, and apply the latter."""
+        trials = as_trials(X, picks=self.picks, sfreq=self.sfreq)
+        n_trials, n_chans, n_times = trials.data.shape
+        n_out = resampled_length(n_times, trials.sfreq, self.working_sfreq)
+        needed, remedy = self.estimate_memory(
+            n_trials, n_chans, n_out, trials.sfreq * n_out / n_times
+        )
+        check_memory(needed + n_trials * n_chans * (8 * n_times + 20 * n_out), remedy)
+        logger.info(f"Fitting {type(self).__name__} on {n_trials} trials of {n_chans} channels")
+        self.layout_ = Layout.of(trials)
+        self.preprocessor_ = self.make_preprocessor()
+        return self.preprocessor_.fit_transform(trials)
+
+    def read(self, X: Any) -> Trials:
+        """Read ``X`` after ``fit``: the same channels, filter and scale as in training."""
+        self.check_fitted()
+        trials = as_trials(X, picks=self.picks, sfreq=self.sfreq, like=self.layout_)
+        return self.preprocessor_.transform(trials)
+
+    def check_fitted(self) -> None:
+        """Raise ``NotFittedError`` unless ``fit`` has run."""
+        if not self.__sklearn_is_fitted__():
+            raise NotFittedError(f"This {type(self).__name__} is not fitted yet. Call fit first.")
+
+    @property
+    def ch_names_(self) -> list[str]:
+        """The names of the channels in use."""
+        self.check_fitted()
+        return list(self.layout_.channels.names)
+
+    @property
+    def info_(self) -> Any:
+        """An ``mne.Info`` of the channels in use, for plotting."""
+        self.check_fitted()
+        return self.layout_.channels.to_info(self.layout_.sfreq)
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return "layout_" in vars(self)
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.two_d_array = False
+        tags.input_tags.three_d_array = True
+        return tags

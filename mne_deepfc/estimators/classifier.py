@@ -1,0 +1,114 @@
+"""The base of every classifier of trials."""
+
+import copy
+import warnings
+from dataclasses import replace
+from typing import Any, Self
+
+import numpy as np
+from sklearn.base import ClassifierMixin
+from sklearn.metrics import accuracy_score
+
+from ..trials import Trials, encode_labels, labels_of
+from .alignment import align_subjects, whitener
+from .base import TrialsEstimator
+
+
+class TrialsClassifier(ClassifierMixin, TrialsEstimator):
+    """Base of classifiers: subclasses write :meth:`fit_trials` and :meth:`predict_trials`.
+
+    It takes the arguments of :class:`~mne_deepfc.estimators.TrialsEstimator`, and:
+
+    Parameters
+    ----------
+    align : bool, default False
+        Whiten each training subject by its own mean covariance. See :meth:`calibrate` for a new
+        subject.
+
+    Attributes
+    ----------
+    classes_ : ndarray, shape (n_classes,)
+        The user's labels, sorted.
+    """
+
+    align: bool = False
+
+    def fit_trials(self, trials: Trials, y: np.ndarray) -> None:
+        """Learn from filtered, scaled ``trials`` and their class indices ``y``, (n_trials,)."""
+        raise NotImplementedError(f"{type(self).__name__} must define fit_trials(trials, y).")
+
+    def predict_trials(self, trials: Trials) -> np.ndarray:
+        """Return the probabilities of filtered, scaled ``trials``, (n_trials, n_classes)."""
+        raise NotImplementedError(f"{type(self).__name__} must define predict_trials(trials).")
+
+    def fit(self, X: Any, y: Any = None, subjects: Any = None) -> Self:
+        """Fit the classifier.
+
+        Parameters
+        ----------
+        X : mne.Epochs | list of mne.Epochs | ndarray, shape (n_trials, n_channels, n_times)
+            An array needs the ``sfreq`` argument.
+        y : array-like, shape (n_trials,) | None, default None
+            The labels; None takes the event names.
+        subjects : array-like, shape (n_trials,) | None, default None
+            Whose each trial is, for ``align=True``. None takes ``metadata["subject"]``, or else
+            one subject.
+
+        Returns
+        -------
+        self
+        """
+        with self.fitting():
+            trials = self.read_training(X)
+            self.classes_, codes = encode_labels(labels_of(trials, y))
+            self.whitener_ = whitener(trials.data) if self.align else None
+            self.fit_trials(align_subjects(trials, subjects) if self.align else trials, codes)
+        return self
+
+    def read(self, X: Any) -> Trials:
+        """Read ``X`` after ``fit``: the same channels, filter, scale and alignment."""
+        trials = super().read(X)
+        if self.whitener_ is None:
+            return trials
+        return replace(trials, data=self.whitener_ @ trials.data)
+
+    def calibrate(self, X: Any) -> Self:
+        """Return a copy aligned to a new subject, from that subject's unlabelled trials ``X``.
+
+        Until then, a model with ``align=True`` whitens new trials by the mean covariance of all
+        its training trials. For an honest score, keep the test trials out of ``X``.
+        """
+        trials = super().read(X)
+        if self.whitener_ is None:
+            raise ValueError("This model was fitted without alignment. Fit it with align=True.")
+        calibrated = copy.deepcopy(self)
+        calibrated.whitener_ = whitener(trials.data)
+        return calibrated
+
+    def predict_proba(self, X: Any) -> np.ndarray:
+        """Return the probability of each of ``classes_``, shape (n_trials, n_classes)."""
+        trials = self.read(X)
+        if trials.kept is not None:
+            warnings.warn(
+                f"Epochs {np.flatnonzero(~trials.kept).tolist()} were rejected on load and get no "
+                "prediction. Call epochs.drop_bad() first to keep the events in step.",
+                stacklevel=2,
+            )
+        return self.predict_trials(trials)
+
+    def predict(self, X: Any) -> np.ndarray:
+        """Return the most probable label of each trial, shape (n_trials,)."""
+        index = self.predict_proba(X).argmax(axis=1)
+        return self.classes_[index]
+
+    def score(self, X: Any, y: Any = None, sample_weight: Any = None) -> float:
+        """Return the accuracy on ``X``, against ``y`` or, for None, the event names."""
+        trials = self.read(X)
+        labels = labels_of(trials, y)
+        if not set(labels.tolist()) & set(self.classes_.tolist()):
+            raise ValueError(
+                f"The labels {np.unique(labels).tolist()} are none of those in fit, "
+                f"{self.classes_.tolist()}. Pass y in the same form as to fit."
+            )
+        predicted = self.classes_[self.predict_trials(trials).argmax(axis=1)]
+        return float(accuracy_score(labels, predicted, sample_weight=sample_weight))

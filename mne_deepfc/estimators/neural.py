@@ -1,0 +1,234 @@
+"""Estimators around a torch network."""
+
+import copy
+from typing import Any, Self
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+
+from ..trials import Trials, labels_of
+from .base import TrialsEstimator
+from .classifier import TrialsClassifier
+from .parameters import Count, Fraction, NonNegative, Positive, check_parameters
+from .tensors import as_tensor, in_batches, seeded
+from .training import Inputs, prepared_forward, train
+
+
+class NetworkEstimator(TrialsEstimator):
+    """Base of estimators that train one network, whatever their task.
+
+    It takes the arguments of :class:`~mne_deepfc.estimators.TrialsEstimator`, and:
+
+    Parameters
+    ----------
+    max_epochs : int, default 100
+        Passes over the training set.
+    learning_rate : float, default 1e-3
+        Adam's step size.
+    batch_size : int | None, default 32
+        The largest batch; None takes all samples at once.
+    weight_decay : float, default 0
+    validation_fraction : float, default 0
+        The share of the training set that is held out for early stopping; 0 does not stop early.
+    patience : int, default 10
+        Passes without a better held-out loss before training stops.
+    callbacks : list | None, default None
+        skorch callbacks.
+    device : str, default "auto"
+        Where to train: "auto" takes CUDA if there is one. Prediction runs on the CPU.
+
+    Attributes
+    ----------
+    module_ : torch.nn.Module
+        The trained network.
+    network_args_ : dict
+        The arguments that ``build_network`` was given.
+    """
+
+    max_epochs: Count = 100
+    learning_rate: Positive = 1e-3
+    batch_size: Count | None = 32
+    weight_decay: NonNegative = 0.0
+    validation_fraction: Fraction = 0.0
+    patience: Count = 10
+    callbacks: Any = None
+    device: str = "auto"
+
+    def build_network(self, *args: Any, **kwargs: Any) -> nn.Module:
+        """Return an untrained network, from the constructor's arguments and the given shapes."""
+        raise NotImplementedError(f"{type(self).__name__} must define build_network(...).")
+
+    def init_network(self, **network_args: Any) -> None:
+        """Build ``module_``, keeping the plain values that rebuild it after loading."""
+        self.network_args_ = network_args
+        self.module_ = self.build_network(**network_args)
+        self._built_with = {
+            name: value
+            for name, value in self.get_params(deep=False).items()
+            if name not in NetworkEstimator.__dataclass_fields__  # type: ignore[attr-defined]
+        }
+
+    def train_network(self, X: Inputs, y: Tensor | None, criterion: nn.Module, **more: Any) -> None:
+        """Run :func:`~mne_deepfc.estimators.train` on ``module_``, and extend ``history_``.
+
+        ``more`` adds to, or replaces, this estimator's training arguments.
+        """
+        names = "max_epochs learning_rate batch_size weight_decay patience callbacks device"
+        settings = {name: getattr(self, name) for name in names.split()} | more
+        rows = train(self.module_, X, y, criterion, **settings)
+        done = len(self.history_)
+        self.history_ += [row | {"epoch": row["epoch"] + done} for row in rows]
+
+    # Only the weights are stored, as arrays: not every network can be pickled (braindecode's
+    # max-norm layers cannot), and a model file must hold no code.
+    def __getstate__(self) -> dict[str, Any]:
+        state = dict(super().__getstate__())
+        if "module_" in state:
+            weights = self.module_.state_dict()
+            state["module_"] = {name: value.numpy().copy() for name, value in weights.items()}
+        return state
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(dict(state))
+        if "module_" in state:
+            builder = object.__new__(type(self))  # set_params may have been called since fit
+            vars(builder).update(vars(self), **self._built_with)
+            with seeded(0):
+                self.module_ = builder.build_network(**self.network_args_).eval()
+            weights = {name: torch.tensor(value) for name, value in state["module_"].items()}
+            self.module_.load_state_dict(weights)
+
+
+class NeuralClassifier(TrialsClassifier, NetworkEstimator):
+    """Base of neural classifiers: subclasses write :meth:`build_network`.
+
+    It takes the arguments of :class:`~mne_deepfc.TrialsClassifier` and
+    :class:`~mne_deepfc.estimators.NetworkEstimator`. Classes are weighted equally in the loss.
+
+    Besides the options of :func:`~mne_deepfc.estimators.train`, a network may split ``forward``
+    into ``prepare(x)``, which has no weights to train and runs once a fit, and
+    ``forward_prepared``.
+    """
+
+    def build_network(self, n_chans: int, n_outputs: int, n_times: int, sfreq: float) -> nn.Module:
+        """Return a network from (batch, n_chans, n_times) at ``sfreq`` Hz to logits."""
+        return super().build_network()
+
+    def network_args(self, trials: Trials) -> dict[str, Any]:
+        """Return the arguments of :meth:`build_network` for the preprocessed training trials."""
+        return {
+            "n_chans": len(trials.channels),
+            "n_outputs": len(self.classes_),
+            "n_times": trials.n_times,
+            "sfreq": trials.sfreq,
+        }
+
+    def estimate_memory(
+        self, n_trials: int, n_chans: int, n_times: int, sfreq: float
+    ) -> tuple[float, str]:
+        """Count the weights, their optimiser state and one batch's activations.
+
+        The network is built and run on torch's meta device, which allocates nothing.
+        """
+        sizes: list[int] = []
+
+        def record(layer: nn.Module, inputs: Any, output: Any) -> None:
+            if isinstance(output, Tensor) and not list(layer.children()):
+                sizes.append(output.numel())
+
+        weights = 0
+        try:
+            with seeded(0), torch.device("meta"):
+                network = self.build_network(n_chans, 2, n_times, sfreq).eval()
+                weights = sum(weight.numel() for weight in network.parameters())
+                for layer in network.modules():
+                    layer.register_forward_hook(record)
+                network(torch.empty(1, n_chans, n_times))
+        except Exception:  # not every network runs there; a real fault shows again in fit
+            pass
+        batch = min(n_trials, self.batch_size or n_trials)
+        inherited = NeuralClassifier.__dataclass_fields__  # type: ignore[attr-defined]
+        own = [k for k, v in self.get_params().items() if k not in inherited and type(v) is int]
+        remedy = f"Lower {', '.join([*own, 'batch_size'])} or working_sfreq"
+        return 16.0 * weights + 8.0 * batch * sum(sizes), remedy
+
+    def fit_trials(self, trials: Trials, y: np.ndarray) -> None:
+        """Build a new network and train it."""
+        with seeded(self.seed_):
+            self.init_network(**self.network_args(trials))
+            self.learn(trials, y)
+
+    def learn(self, trials: Trials, y: np.ndarray, **more: Any) -> None:
+        """Train ``module_`` from its present weights; ``more`` goes to :meth:`train_network`."""
+        X, target = as_tensor(trials.data), torch.as_tensor(y, dtype=torch.long)
+        if hasattr(self.module_, "prepare"):
+            X = in_batches(self.module_.prepare, X)  # type: ignore[arg-type]
+        held = torch.as_tensor(_hold_out(y, self.validation_fraction, self.seed_))
+        if held.any():
+            more.setdefault("validation", (X[held], target[held]))
+            X, target = X[~held], target[~held]
+        counts = torch.bincount(target, minlength=len(self.classes_)).clamp(min=1)
+        criterion = nn.CrossEntropyLoss(weight=len(target) / (len(counts) * counts))
+        self.train_network(X, target, criterion, **more)
+        with torch.no_grad():
+            if not prepared_forward(self.module_)(X[:2]).isfinite().all():
+                raise RuntimeError("Training diverged: the output is NaN. Lower learning_rate.")
+
+    def predict_trials(self, trials: Trials) -> np.ndarray:
+        """Return the softmax of the network's logits."""
+        logits = in_batches(self.module_, as_tensor(trials.data), min(self.batch_size or 32, 32))
+        return logits.double().softmax(dim=1).numpy()
+
+    def fine_tune(
+        self,
+        X: Any,
+        y: Any = None,
+        *,
+        max_epochs: int | None = None,
+        learning_rate: float | None = None,
+    ) -> Self:
+        """Return a copy that has gone on learning from more trials, such as a new person's.
+
+        With ``align=True`` the copy is first calibrated on these trials.
+
+        Parameters
+        ----------
+        X : mne.Epochs | list of mne.Epochs | ndarray, shape (n_trials, n_channels, n_times)
+        y : array-like, shape (n_trials,) | None, default None
+            Labels among ``classes_``; None takes the event names.
+        max_epochs : int | None, default None
+            Passes over ``X``; None takes a third of the estimator's.
+        learning_rate : float | None, default None
+            None takes the estimator's.
+
+        Returns
+        -------
+        NeuralClassifier
+        """
+        self.check_fitted()
+        tuned = self.calibrate(X) if self.whitener_ is not None else copy.deepcopy(self)
+        trials = tuned.read(X)
+        labels, classes = labels_of(trials, y).tolist(), self.classes_.tolist()
+        if unknown := sorted(set(labels) - set(classes)):
+            raise ValueError(f"The labels {unknown} were not seen in fit. Use those of {classes}.")
+        if len(set(labels)) < 2:
+            raise ValueError("Only one class is present. Give trials of at least two classes.")
+        more: dict[str, Any] = {
+            "max_epochs": max(1, self.max_epochs // 3) if max_epochs is None else max_epochs,
+            "learning_rate": self.learning_rate if learning_rate is None else learning_rate,
+        }
+        check_parameters(NetworkEstimator(**more))
+        with self.log_level(), seeded(self.seed_):
+            tuned.learn(trials, np.array([classes.index(label) for label in labels]), **more)
+        return tuned
+
+
+def _hold_out(y: np.ndarray, fraction: float, seed: int) -> np.ndarray:
+    """Mark a stratified share of the trials, leaving each class at least one to train on."""
+    held = np.zeros(len(y), dtype=bool)
+    rng = np.random.default_rng(seed)
+    for label in np.unique(y) if fraction else ():
+        members = rng.permutation(np.flatnonzero(y == label))
+        held[members[: min(max(1, round(fraction * len(members))), len(members) - 1)]] = True
+    return held

@@ -1,0 +1,241 @@
+"""The one training loop, on skorch."""
+
+import math
+import traceback
+from collections.abc import Callable, Iterator, Sequence
+from numbers import Real
+from typing import Any
+
+import torch
+from skorch import NeuralNet, NeuralNetClassifier
+from skorch.callbacks import Callback, EarlyStopping, PassthroughScoring
+from torch import Tensor, nn
+from torch.utils.data import Dataset
+
+from .runtime import progress
+from .tensors import choose_device
+
+Inputs = Tensor | tuple[Tensor, ...]
+
+
+class _Samples(Dataset):
+    """Tensors that are sliced a batch at a time, where a DataLoader would go row by row."""
+
+    def __init__(self, X: Inputs, y: Tensor | None) -> None:
+        self.X = X
+        self.y = torch.zeros(len(X[0] if isinstance(X, tuple) else X)) if y is None else y
+
+    def __len__(self) -> int:
+        return len(self.y)
+
+    def __getitem__(self, index: Any) -> tuple[Inputs, Tensor]:
+        X = tuple(x[index] for x in self.X) if isinstance(self.X, tuple) else self.X[index]
+        return X, self.y[index]
+
+
+class _Batches:
+    """Batches of nearly equal size, so that none is left with a single sample."""
+
+    def __init__(self, samples: _Samples, batch_size: int, shuffle: bool) -> None:
+        self.samples, self.shuffle = samples, shuffle
+        self.count = max(1, min(math.ceil(len(samples) / batch_size), len(samples) // 2))
+
+    def __len__(self) -> int:
+        return self.count
+
+    def __iter__(self) -> Iterator[tuple[Inputs, Tensor]]:
+        if self.count == 1:
+            yield self.samples[:]
+            return
+        order = (torch.randperm if self.shuffle else torch.arange)(len(self.samples))
+        for index in order.tensor_split(self.count):
+            yield self.samples[index]
+
+
+class _Supervisor(Callback):
+    """Apply the network's constraints, stop a diverged loss, and show progress."""
+
+    def on_train_begin(self, net: NeuralNet, **kwargs: Any) -> None:
+        self.bar_ = progress(None, "Training", net.max_epochs)
+        self._constrain(net)
+
+    def on_batch_end(self, net: NeuralNet, training: bool = False, **kwargs: Any) -> None:
+        loss = kwargs["loss"].item()
+        if not math.isfinite(loss) or abs(loss) > 1e12:
+            raise _diverged(net)
+        if training:
+            self._constrain(net)
+
+    def on_epoch_end(self, net: NeuralNet, **kwargs: Any) -> None:
+        self.bar_.update()
+
+    def on_train_end(self, net: NeuralNet, **kwargs: Any) -> None:
+        if not all(weight.isfinite().all() for weight in net.module_.parameters()):
+            raise _diverged(net)
+
+    @staticmethod
+    def _constrain(net: NeuralNet) -> None:
+        if hasattr(net.module_, "constrain"):
+            net.module_.constrain()
+
+
+def _diverged(net: NeuralNet) -> RuntimeError:
+    return RuntimeError(
+        f"Training diverged: the loss is NaN or unbounded in pass {len(net.history)}. "
+        f"Lower learning_rate (now {net.lr:g})."
+    )
+
+
+class _Loop(NeuralNet):
+    def get_default_callbacks(self) -> list[tuple[str, Callback]]:
+        return [
+            ("train_loss", PassthroughScoring("train_loss", on_train=True)),
+            ("valid_loss", PassthroughScoring("valid_loss")),
+        ]
+
+    def get_iterator(self, dataset: Any, training: bool = False) -> Any:
+        if isinstance(dataset, _Samples):
+            return _Batches(dataset, self.batch_size, shuffle=training)
+        return super().get_iterator(dataset, training)
+
+    def infer(self, x: Inputs, **kwargs: Any) -> Any:
+        inputs = x if isinstance(x, tuple) else (x,)
+        return prepared_forward(self.module_)(*(tensor.to(self.device) for tensor in inputs))
+
+    def get_loss(self, y_pred: Any, y_true: Tensor, X: Any = None, training: bool = False) -> Any:
+        loss = self.criterion_(y_pred, y_true.to(self.device))
+        if training and hasattr(self.module_, "penalty"):
+            loss = loss + self.module_.penalty()
+        return loss
+
+
+class _ClassifierLoop(_Loop, NeuralNetClassifier):
+    """The same loop with skorch's ``predict``, which its scoring callbacks need."""
+
+
+def prepared_forward(module: nn.Module) -> Callable[..., Any]:
+    """Return the part of ``module`` that follows its ``prepare``: all of it, if it has none."""
+    return getattr(module, "forward_prepared", module)
+
+
+def train(
+    module: nn.Module,
+    X: Inputs,
+    y: Tensor | None,
+    criterion: nn.Module,
+    *,
+    max_epochs: int,
+    learning_rate: float,
+    batch_size: int | None = None,
+    weight_decay: float = 0.0,
+    adam: dict[str, Any] | None = None,
+    validation: tuple[Inputs, Tensor | None] | None = None,
+    patience: int = 10,
+    callbacks: Sequence[Any] | None = None,
+    device: str = "auto",
+) -> list[dict[str, float]]:
+    """Train ``module`` in place with Adam, and leave it on the CPU in evaluation mode.
+
+    Call it inside :func:`seeded`. The module may define ``penalty()``, which is added to the
+    training loss after each forward pass; ``constrain()``, which runs after each step; and
+    ``forward_prepared``, which is called in place of ``forward``.
+
+    Parameters
+    ----------
+    module : torch.nn.Module
+    X : Tensor | tuple of Tensor, shape (n_samples, ...)
+        A tuple is passed as several arguments.
+    y : Tensor, shape (n_samples, ...) | None
+    criterion : torch.nn.Module
+        Called as ``criterion(output, y)``, in training or in evaluation mode.
+    max_epochs : int
+    learning_rate : float
+    batch_size : int | None, default None
+        None takes all samples at once.
+    weight_decay : float, default 0
+    adam : dict | None, default None
+        More arguments of :class:`torch.optim.Adam`.
+    validation : (X, y) | None, default None
+        Stop after ``patience`` passes without a better loss on these, and keep the best weights.
+    patience : int, default 10
+    callbacks : list of skorch callbacks | None, default None
+    device : str, default "auto"
+
+    Returns
+    -------
+    list of dict
+        A row a pass: ``epoch``, ``train_loss``, perhaps ``valid_loss``, and callbacks' numbers.
+    """
+    samples = _Samples(X, y)
+    held_out = None if validation is None else _Samples(*validation)
+    supervisor = _Supervisor()
+    own: list[Callback] = [supervisor]
+    if held_out is not None:
+        own.append(EarlyStopping(patience=patience, threshold_mode="abs", load_best=True))
+    options = {"weight_decay": weight_decay, "fused": True, **(adam or {})}
+    net = (_ClassifierLoop if isinstance(criterion, nn.CrossEntropyLoss) else _Loop)(
+        module,
+        criterion=criterion,
+        optimizer=torch.optim.Adam,
+        lr=learning_rate,
+        max_epochs=max_epochs,
+        batch_size=batch_size or len(samples) + len(held_out or ()),
+        train_split=lambda *args, **kwargs: (samples, held_out),
+        callbacks=own + list(callbacks or []),
+        device=choose_device(device),
+        verbose=0,
+        **{f"optimizer__{name}": value for name, value in options.items()},
+    )
+    try:
+        with torch.enable_grad():
+            _run(net, samples)
+    finally:
+        if hasattr(supervisor, "bar_"):
+            supervisor.bar_.close()
+    if held_out is None:  # with validation, the statistics that were validated are kept
+        _refresh_batch_norm(net, samples)
+    module.zero_grad()
+    module.cpu().eval()
+    return [_numbers(row) for row in net.history]
+
+
+def _run(net: NeuralNet, samples: _Samples) -> None:
+    """Do what ``net.fit`` does, which would hide Ctrl-C and return a half-trained network."""
+    y = samples.y.numpy()
+    net.initialize()
+    net.notify("on_train_begin", X=samples, y=y)
+    try:
+        net.fit_loop(samples, y)
+    except KeyboardInterrupt as interrupt:
+        # Raising it is also how a skorch callback asks to stop.
+        frame = list(traceback.walk_tb(interrupt.__traceback__))[-1][0]
+        raiser = frame.f_locals.get("self")
+        if not isinstance(raiser, Callback) or isinstance(raiser, _Supervisor | PassthroughScoring):
+            raise
+    net.notify("on_train_end", X=samples, y=y)
+
+
+@torch.no_grad()
+def _refresh_batch_norm(net: NeuralNet, samples: _Samples) -> None:
+    """Measure batch-norm statistics on the final weights; running ones lag after a short fit."""
+    kinds = (nn.BatchNorm1d, nn.BatchNorm2d, nn.BatchNorm3d)
+    momenta = {m: m.momentum for m in net.module_.modules() if isinstance(m, kinds)}
+    if not momenta:
+        return
+    net.module_.eval()
+    for layer in momenta:
+        layer.reset_running_stats()
+        layer.momentum = None
+        layer.train()
+    for X, _ in net.get_iterator(samples, training=True):
+        net.infer(X)
+    for layer, momentum in momenta.items():
+        layer.momentum = momentum
+
+
+def _numbers(row: dict[str, Any]) -> dict[str, float]:
+    return {
+        key: value if key == "epoch" else float(value)
+        for key, value in row.items()
+        if isinstance(value, Real) and not key.endswith(("_best", "_batch_count"))
+    }  # type: ignore[misc]

@@ -1,0 +1,1 @@
+"""The built-in methods: one plugin each, found through its entry point."""

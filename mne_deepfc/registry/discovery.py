@@ -1,0 +1,171 @@
+"""Find the installed plugins and ask each for its methods."""
+
+import difflib
+import os
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from functools import cache
+from importlib.metadata import entry_points
+from types import SimpleNamespace
+from typing import Any, NamedTuple
+
+import pluggy
+
+from . import hooks
+from .spec import MethodSpec
+
+DISABLE_VARIABLE = "MNE_DEEPFC_DISABLE_PLUGINS"
+
+
+class PluginWarning(UserWarning):
+    """A plugin, or one of its methods, was left out."""
+
+
+@dataclass(frozen=True)
+class PluginProblem:
+    """Why a plugin was left out: its entry point's name, its ``package`` and the ``cause``."""
+
+    plugin: str
+    package: str
+    cause: str
+
+    def __str__(self) -> str:
+        return f"Plugin {self.plugin!r} of package {self.package!r}: {self.cause}"
+
+
+class _Source(NamedTuple):
+    name: str
+    package: str
+    version: str
+    load: Callable[[], Any]
+
+
+class _Manager(pluggy.PluginManager):
+    def parse_hookimpl_opts(self, plugin: object, name: str) -> Any:
+        """Accept the hook with or without its decorator."""
+        if name != "deepfc_methods":
+            return None
+        return super().parse_hookimpl_opts(plugin, name) or {}
+
+
+_temporary: list[_Source] = []
+
+
+def _installed() -> list[_Source]:
+    # pluggy's own loader stops at the first plugin that fails, so each is loaded here.
+    sources = [
+        _Source(point.name, point.dist.name, point.dist.version, point.load)
+        for point in entry_points(group=hooks.GROUP)
+        if point.dist is not None
+    ]
+    # The first to claim a name keeps it, and installing a plugin must not replace a built-in.
+    return sorted(sources, key=lambda s: (s.package != "mne-deepfc", s.package, s.name))
+
+
+def _methods_of(source: _Source) -> list[MethodSpec]:
+    plugin = source.load()
+    wanted = getattr(plugin, "DEEPFC_API_VERSION", 1)
+    if wanted > hooks.API_VERSION:
+        raise RuntimeError(
+            f"it is written for hook API version {wanted}, newer than this release's version "
+            f"{hooks.API_VERSION}. Upgrade mne-deepfc."
+        )
+    manager = _Manager(hooks.GROUP)
+    manager.add_hookspecs(hooks)
+    manager.register(plugin)
+    answers = manager.hook.deepfc_methods()
+    if not answers:
+        raise TypeError("it needs a deepfc_methods() function that returns a list of MethodSpec.")
+    specs = [answers[0]] if isinstance(answers[0], MethodSpec) else list(answers[0])
+    if not all(isinstance(spec, MethodSpec) for spec in specs):
+        raise TypeError(f"deepfc_methods() must return MethodSpec objects, not {specs!r}.")
+    return [replace(spec, package=source.package, version=source.version) for spec in specs]
+
+
+def _plain(name: str) -> str:
+    return name.strip().lower().replace("_", "-")
+
+
+@cache
+def _discover(disabled: str) -> tuple[dict[str, MethodSpec], list[PluginProblem]]:
+    off = {_plain(name) for name in disabled.split(",")}
+    methods: dict[str, MethodSpec] = {}
+    problems = []
+    for source in _installed() + _temporary:
+        if off & {_plain(source.name), _plain(source.package)}:
+            continue
+        causes, specs = [], []
+        try:
+            specs = _methods_of(source)
+        except (Exception, SystemExit) as error:
+            causes.append(f"{type(error).__name__}: {error}")
+        for spec in specs:
+            owner = methods.setdefault(spec.name, spec)
+            if owner is not spec:
+                causes.append(
+                    f"the name {spec.name!r} is already taken by package {owner.package!r}, "
+                    "whose method is kept. Rename the other."
+                )
+        problems += [PluginProblem(source.name, source.package, cause) for cause in causes]
+    return methods, problems
+
+
+def _registry() -> tuple[dict[str, MethodSpec], list[PluginProblem]]:
+    return _discover(os.environ.get(DISABLE_VARIABLE, ""))
+
+
+def list_methods() -> list[MethodSpec]:
+    """List the methods of every working plugin, by name.
+
+    A plugin that was left out is reported with a ``PluginWarning``.
+    """
+    methods, problems = _registry()
+    for problem in problems:
+        warnings.warn(str(problem), PluginWarning, stacklevel=2)
+    return [methods[name] for name in sorted(methods)]
+
+
+def plugin_problems() -> list[PluginProblem]:
+    """List the plugins that failed to load or repeated a name, each with package and cause."""
+    return list(_registry()[1])
+
+
+def get_method(name: str) -> MethodSpec:
+    """Return the description of the method ``name``; an unknown name suggests near ones."""
+    methods, problems = _registry()
+    if name in methods:
+        return methods[name]
+    near = difflib.get_close_matches(_plain(str(name)), methods)
+    parts = [f"There is no method {name!r}."]
+    if near:
+        parts.append(f"Did you mean {' or '.join(map(repr, near))}?")
+    parts.append(f"Installed methods: {', '.join(sorted(methods)) or 'none'}.")
+    if disabled := os.environ.get(DISABLE_VARIABLE):
+        parts.append(f"{DISABLE_VARIABLE} disables {disabled}.")
+    raise ValueError(" ".join([*parts, *map(str, problems)]))
+
+
+@contextmanager
+def temporary_plugin(*plugin: Any, name: str = "temporary") -> Iterator[None]:
+    """Register a plugin in this process for the length of a ``with`` block.
+
+    Parameters
+    ----------
+    *plugin : MethodSpec | module
+        One or more specs, or one object that has the ``deepfc_methods`` hook.
+    name : str, default "temporary"
+        The name of the plugin and of its package in messages.
+    """
+    holder = plugin[0]
+    if isinstance(holder, MethodSpec):
+        holder = SimpleNamespace(deepfc_methods=lambda: plugin)
+    source = _Source(name, name, "0", lambda: holder)
+    _temporary.append(source)
+    _discover.cache_clear()
+    try:
+        yield
+    finally:
+        _temporary.remove(source)
+        _discover.cache_clear()

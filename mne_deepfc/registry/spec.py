@@ -1,0 +1,127 @@
+"""What a plugin says about a method."""
+
+import importlib
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import reduce
+from typing import Any, Literal
+
+
+@dataclass(frozen=True)
+class Integer:
+    """Search the whole numbers from ``low`` to ``high``, both included; ``log`` scales them."""
+
+    low: int
+    high: int
+    log: bool = False
+
+
+@dataclass(frozen=True)
+class Real:
+    """Search the real numbers from ``low`` to ``high``; ``log`` draws them on a log scale."""
+
+    low: float
+    high: float
+    log: bool = False
+
+
+@dataclass(frozen=True)
+class Choice:
+    """Search the listed ``values``."""
+
+    values: Sequence[Any]
+
+
+@dataclass(frozen=True)
+class MethodSpec:
+    """The description of one method, which can be read without importing the method.
+
+    Parameters
+    ----------
+    name : str
+        The registry name: lower-case letters and digits, joined by ``-``, ``_`` or ``.``.
+    estimator : str | callable
+        A lazy ``"module:attribute"`` reference to the estimator class, to a scikit-learn
+        ``Pipeline`` or to a function that returns one. The object itself is accepted too.
+    task : "classification" | "regression", default "classification"
+        A classifier gives one label a trial, a regressor one value a subject.
+    summary : str, default ""
+        One line for ``mne-deepfc list``.
+    paradigms : sequence of str, default ("imagery",)
+        The kinds of MOABB dataset that the method suits: "imagery", "p300", "ssvep", "rstate".
+    citation : str, default ""
+        The publication to cite.
+    defaults : mapping, default empty
+        Constructor arguments that this name always starts from.
+    presets : mapping of str to mapping, default empty
+        Named sets of constructor arguments.
+    search_space : mapping of str to Integer | Real | Choice, default empty
+        The constructor arguments that :func:`~mne_deepfc.tune` searches.
+    extra_channel_types : sequence of str, default empty
+        Channel types besides EEG, such as "emg", that a benchmark asks a dataset for.
+    check_params : mapping, default empty
+        Constructor arguments that shorten training in the conformance checks.
+    skip_checks : mapping of str to str, default empty
+        Conformance checks that do not apply, each with the reason, which is reported.
+    package, version : str
+        The distribution that provides the method. The registry fills these in.
+    """
+
+    name: str
+    estimator: Any
+    task: Literal["classification", "regression"] = "classification"
+    summary: str = ""
+    paradigms: Sequence[str] = ("imagery",)
+    citation: str = ""
+    defaults: Mapping[str, Any] = field(default_factory=dict)
+    presets: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
+    search_space: Mapping[str, Integer | Real | Choice] = field(default_factory=dict)
+    extra_channel_types: Sequence[str] = ()
+    check_params: Mapping[str, Any] = field(default_factory=dict)
+    skip_checks: Mapping[str, str] = field(default_factory=dict)
+    package: str = ""
+    version: str = ""
+
+    def __post_init__(self) -> None:
+        if not re.fullmatch(r"[a-z0-9]+([-_.][a-z0-9]+)*", str(self.name)):
+            raise ValueError(
+                f"{self.name!r} is not a method name. Use lower-case letters, digits and "
+                "hyphens, as in 'my-method'."
+            )
+        if self.task not in ("classification", "regression"):
+            raise ValueError(f"task must be 'classification' or 'regression', not {self.task!r}.")
+        if isinstance(self.estimator, str) and not re.fullmatch(r"[\w.]+:[\w.]+", self.estimator):
+            raise ValueError(f"Write the estimator as 'module:attribute', not {self.estimator!r}.")
+        for name, dimension in self.search_space.items():
+            if not isinstance(dimension, Integer | Real | Choice):
+                raise TypeError(
+                    f"search_space[{name!r}] must be an Integer, a Real or a Choice from "
+                    f"mne_deepfc, not {dimension!r}."
+                )
+        if isinstance(self.paradigms, str):
+            object.__setattr__(self, "paradigms", (self.paradigms,))
+
+    def load(self) -> Any:
+        """Import and return what ``estimator`` refers to."""
+        if not isinstance(self.estimator, str):
+            return self.estimator
+        module, attribute = self.estimator.split(":")
+        try:
+            return reduce(getattr, attribute.split("."), importlib.import_module(module))
+        except Exception as error:
+            raise ImportError(
+                f"Method {self.name!r} cannot import {self.estimator!r} "
+                f"({type(error).__name__}: {error}). Repair or reinstall {self.package or module}."
+            ) from error
+
+    def arguments(self, preset: str | None = None) -> dict[str, Any]:
+        """Return the constructor arguments of a preset, or the defaults for None."""
+        if preset is None:
+            return dict(self.defaults)
+        if preset not in self.presets:
+            raise ValueError(
+                f"Method {self.name!r} has no preset {preset!r}. "
+                f"Use one of {[None, *self.presets]}."
+            )
+        return {**self.defaults, **self.presets[preset]}

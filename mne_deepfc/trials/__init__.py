@@ -1,0 +1,30 @@
+"""Epochs, lists and arrays in; one validated Trials value out."""
+
+from .channels import DATA_TYPES, FRONTAL, SENSORIMOTOR, Channels, plain_name
+from .filtering import band_pass, resampled_length
+from .labels import encode_labels, labels_of
+from .laplacian import laplacian_matrix
+from .limits import EpochTooShortError, check_duration, check_memory
+from .preprocessor import Preprocessor
+from .reading import Layout, as_trials
+from .value import Trials
+
+__all__ = [
+    "DATA_TYPES",
+    "FRONTAL",
+    "SENSORIMOTOR",
+    "Channels",
+    "EpochTooShortError",
+    "Layout",
+    "Preprocessor",
+    "Trials",
+    "as_trials",
+    "band_pass",
+    "check_duration",
+    "check_memory",
+    "encode_labels",
+    "labels_of",
+    "laplacian_matrix",
+    "plain_name",
+    "resampled_length",
+]

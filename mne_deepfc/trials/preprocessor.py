@@ -1,0 +1,94 @@
+"""Bring trials to a method's band, rate and unit."""
+
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from .filtering import Band, band_pass, resampled_length
+from .laplacian import laplacian_matrix
+from .value import Trials
+
+
+@dataclass(eq=False)
+class Preprocessor:
+    """Filter, decimate and scale each trial on its own.
+
+    Parameters
+    ----------
+    band : (float | None, float | None) | mapping | None, default None
+        Pass band in Hz, or one for each channel type. None does not filter.
+    working_sfreq : float | None, default None
+        Faster data is decimated to about this rate in Hz. None keeps the rate.
+    laplacian : bool, default False
+        Apply the surface Laplacian to the EEG channels.
+
+    Attributes
+    ----------
+    spatial : ndarray, shape (n_channels, n_channels) | None
+        The Laplacian.
+    scale : ndarray, shape (n_channels,) | None
+        The typical amplitude of each channel's type in the training trials, in their unit.
+    """
+
+    band: Band | Mapping[str, Band | None] | None = None
+    working_sfreq: float | None = None
+    laplacian: bool = False
+    spatial: np.ndarray | None = field(default=None, init=False, repr=False)
+    scale: np.ndarray | None = field(default=None, init=False, repr=False)
+
+    def fit_transform(self, trials: Trials) -> Trials:
+        """Learn the scale of each channel type, and return the trials at amplitude about 1."""
+        self.spatial = laplacian_matrix(trials.channels) if self.laplacian else None
+        filtered = self._filter(trials)
+        amplitude = _amplitude(filtered.data)
+        # What filtering leaves of a constant is rounding error, not signal.
+        alive = amplitude > 1e-11 * np.abs(trials.data[..., 0])
+        if not alive.any():
+            raise ValueError(
+                f"Every channel is flat in band={self.band}. Check the data, picks and band."
+            )
+        self.scale = np.ones(len(trials.channels))
+        for kind in set(trials.channels.types):
+            rows = trials.channels.of_type(kind)
+            if alive[:, rows].any():
+                self.scale[rows] = np.median(amplitude[:, rows][alive[:, rows]])
+        return replace(filtered, data=filtered.data / self.scale[:, None])
+
+    def transform(self, trials: Trials) -> Trials:
+        """Return new trials as the training trials were returned."""
+        if self.scale is None:
+            raise ValueError("Call fit_transform on the training trials first.")
+        filtered = self._filter(trials)
+        data = filtered.data / self.scale[:, None]
+        ratio = np.sqrt(np.vdot(data, data) / data.size)
+        if ratio > 3e2 or 1e-10 < ratio < 3e-3:
+            warnings.warn(
+                f"The signal is {ratio:.2g} times its amplitude in fit. Give the data in the unit "
+                "that the model was fitted on (Epochs are in volts, MOABB's arrays in microvolts).",
+                stacklevel=4,
+            )
+        return replace(filtered, data=data)
+
+    def _filter(self, trials: Trials) -> Trials:
+        n_out = resampled_length(trials.n_times, trials.sfreq, self.working_sfreq)
+        if isinstance(self.band, Mapping):
+            data = np.empty((*trials.data.shape[:2], n_out))
+            for kind in set(trials.channels.types):
+                rows = trials.channels.of_type(kind)
+                band = self.band.get(kind)
+                data[:, rows] = band_pass(trials.data[:, rows], trials.sfreq, band, n_out)
+        else:
+            data = band_pass(trials.data, trials.sfreq, self.band, n_out)
+        if self.spatial is not None:
+            data = self.spatial @ data
+        sfreq = trials.sfreq * n_out / trials.n_times
+        # Each new sample stands at the middle of the span that it replaces.
+        tmin = trials.tmin + (1 / sfreq - 1 / trials.sfreq) / 2
+        return replace(trials, data=data, sfreq=sfreq, tmin=tmin)
+
+
+def _amplitude(data: np.ndarray) -> np.ndarray:
+    """Return the root mean square over time, (n_trials, n_channels)."""
+    return np.sqrt(np.einsum("nct,nct->nc", data, data) / data.shape[-1])

@@ -1,0 +1,83 @@
+"""Score methods under the reference protocol.
+
+python -m tests.benchmarks.reference ts-lr kcs-fcnet:preset=published --channels all
+"""
+
+import argparse
+import ast
+import time
+
+import mne
+import numpy as np
+import pandas as pd
+from scipy.stats import wilcoxon
+from sklearn.metrics import roc_auc_score
+from sklearn.model_selection import StratifiedKFold
+
+import mne_deepfc as dfc
+from mne_deepfc.trials import FRONTAL, SENSORIMOTOR, as_trials
+from tests.recordings import reference_epochs
+
+CHANNELS = {"all": None, "sensorimotor": SENSORIMOTOR, "frontal": FRONTAL}
+
+
+def build(method, seed=0):
+    """Make the estimator for "name" or "name:argument=value:argument=value"."""
+    name, *settings = method.split(":")
+    params = {}
+    for setting in settings:
+        key, value = setting.split("=")
+        try:
+            params[key] = ast.literal_eval(value)
+        except (ValueError, SyntaxError):
+            params[key] = value
+    return dfc.make(name, random_state=seed, **params)
+
+
+def load(subject, runs, channels):
+    epochs = reference_epochs(subject, runs)
+    return as_trials(epochs, picks=CHANNELS[channels]), epochs.events[:, 2]
+
+
+def auc(method, trials, y, seed):
+    scores = []
+    for train, test in StratifiedKFold(5, shuffle=True, random_state=seed).split(y, y):
+        model = build(method, seed).fit(trials[train], y[train])
+        scores.append(roc_auc_score(y[test], model.predict_proba(trials[test])[:, 1]))
+    return np.mean(scores)
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("methods", nargs="+")
+    parser.add_argument("--channels", nargs="+", default=["sensorimotor"], choices=CHANNELS)
+    parser.add_argument("--runs", nargs="+", default=["imagined"], choices=["imagined", "executed"])
+    parser.add_argument("--subjects", nargs="+", type=int, default=range(1, 11))
+    parser.add_argument("--seeds", nargs="+", type=int, default=[42])
+    args = parser.parse_args()
+    mne.set_log_level("warning")
+    for channels in args.channels:
+        table = {}
+        for runs in args.runs:
+            data = [load(subject, runs, channels) for subject in args.subjects]
+            for method in args.methods:
+                start = time.perf_counter()
+                scores = [np.mean([auc(method, *d, seed) for seed in args.seeds]) for d in data]
+                table[method, runs] = scores
+                took = time.perf_counter() - start
+                print(
+                    f"{channels} {runs} {method}: {np.mean(scores):.3f} ({took:.0f} s)", flush=True
+                )
+        frame = pd.DataFrame(table, index=args.subjects)
+        print(frame.round(3).T.to_string())
+        means = frame.T.groupby(level=0).mean().T
+        for method in args.methods[1:]:
+            gain = means[method] - means[args.methods[0]]
+            print(
+                f"{method} - {args.methods[0]}: {gain.mean():+.3f} ± {gain.sem():.3f} (s.e.), "
+                f"better in {(gain > 0).sum()} of {len(gain)}, Wilcoxon p = {wilcoxon(gain)[1]:.3f}"
+            )
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,46 @@
+"""The real recordings, for tests and benchmarks."""
+
+import os
+from pathlib import Path
+
+import mne
+import numpy as np
+
+DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
+RUNS = {"imagined": (4, 8, 12), "executed": (3, 7, 11)}
+
+
+def edf_path(subject, run):
+    folder = DATA / "MNE-eegbci-data" / "files" / "eegmmidb" / "1.0.0" / f"S{subject:03d}"
+    return folder / f"S{subject:03d}R{run:02d}.edf"
+
+
+def plain_epochs(subject, runs=RUNS["imagined"], tmin=0.0, tmax=3.0):
+    """Left and right hand as plain MNE reads them: unfiltered, with names such as "Fc5."."""
+    raws = [mne.io.read_raw_edf(edf_path(subject, run), verbose="error") for run in runs]
+    raw = mne.concatenate_raws(raws, verbose="error")
+    events, _ = mne.events_from_annotations(raw, {"T1": 1, "T2": 2}, verbose="error")
+    event_id = {"left_hand": 1, "right_hand": 2}
+    return mne.Epochs(raw, events, event_id, tmin, tmax, None, preload=True, verbose="error")
+
+
+def reference_epochs(subject, runs="imagined"):
+    """MOABB's LeftRightImagery epochs, kept in the folder MNE_DEEPFC_EPOCHS_CACHE if it is set."""
+    cache = os.environ.get("MNE_DEEPFC_EPOCHS_CACHE")
+    path = cache and Path(cache) / f"{runs}-{subject}-epo.fif"
+    if path and path.exists():
+        return mne.read_epochs(path, verbose="error")
+    os.environ.update(MNE_DATASETS_EEGBCI_PATH=str(DATA), MOABB_DOWNLOAD_PROVIDER="upstream")
+    from moabb.datasets import PhysionetMI
+    from moabb.paradigms import LeftRightImagery
+
+    dataset = PhysionetMI(imagined=runs == "imagined", executed=runs == "executed")
+    dataset.feet_runs = []
+    with mne.use_log_level("error"):
+        epochs, y, metadata = LeftRightImagery().get_data(dataset, [subject], return_epochs=True)
+        epochs.events[:, 2] = np.where(y == "left_hand", 1, 2)
+        epochs.event_id = {"left_hand": 1, "right_hand": 2}
+        epochs.metadata = metadata
+        if path:
+            epochs.save(path, fmt="double")
+    return epochs
