@@ -1,2 +1,17 @@
+from .bands import BANDS as BANDS
+from .bands import band_edges as band_edges
 from .containers import edges_to_matrix as edges_to_matrix
 from .containers import to_container as to_container
+from .interpretation import activation_patterns as activation_patterns
+from .interpretation import class_weights as class_weights
+from .interpretation import frequency_response as frequency_response
+from .interpretation import link_relevance as link_relevance
+from .kernel_te import transfer_entropy as transfer_entropy
+from .kernel_te import transfer_entropy_test as transfer_entropy_test
+from .links import as_matrix as as_matrix
+from .links import rank_links as rank_links
+from .phase import morlet_connectivity as morlet_connectivity
+from .phase import phase_locking as phase_locking
+from .phase import plv as plv
+from .phase import weighted_phase_lag as weighted_phase_lag
+from .phase import wpli as wpli
