@@ -1,0 +1,13 @@
+from .curves import plot_filter_spectra as plot_filter_spectra
+from .curves import plot_history as plot_history
+from .graphs import plot_circle as plot_circle
+from .graphs import plot_links as plot_links
+from .graphs import plot_matrix as plot_matrix
+from .graphs import plot_node_strength as plot_node_strength
+from .style import DIVERGING as DIVERGING
+from .style import PALETTE as PALETTE
+from .style import SEQUENTIAL as SEQUENTIAL
+from .style import colour_scale as colour_scale
+from .style import finish as finish
+from .style import get_axes as get_axes
+from .style import line_style as line_style
