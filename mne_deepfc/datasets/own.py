@@ -1,0 +1,273 @@
+"""Users' own recordings as MOABB datasets."""
+
+import copy
+import hashlib
+import re
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any, Self
+
+import mne
+import numpy as np
+import pandas as pd
+from moabb.datasets.base import BaseDataset
+
+_EXTENSIONS = [".vhdr", ".edf", ".bdf", ".set", ".fif", ".snirf", ".con", ".sqd", ".ds"]
+_GAP = 4  # samples on each side of a trial that no epoch may touch
+
+
+class OwnDataset(BaseDataset):
+    """Base of datasets whose data may change, so that a benchmark knows it by its content.
+
+    Attributes
+    ----------
+    recordings : dict
+        What is held for each subject.
+    """
+
+    #: Attributes that depend on which subjects there are, and are not options.
+    by_subject = ("recordings", "n_sessions")
+
+    def __init__(
+        self,
+        recordings: dict[Any, Any],
+        n_sessions: int,
+        events: Sequence[str],
+        interval: Sequence[float],
+        paradigm: str,
+        name: str,
+    ) -> None:
+        if len(events) < 2:
+            raise ValueError(f"Two or more event names are needed as classes, not {list(events)}.")
+        if len(interval) != 2 or not interval[0] < interval[1]:
+            raise ValueError(f"interval must be (start, end) in seconds, not {interval!r}.")
+        codes = {str(event): code for code, event in enumerate(events, 1)}
+        span = [float(time) for time in interval]
+        super().__init__(list(recordings), n_sessions, codes, type(self).__name__, span, paradigm)
+        self.code = str(name)  # MOABB's constructor allows only letters, digits and hyphens
+        self.recordings = recordings
+
+    def content(self, subject: Any) -> Any:
+        """Return something that changes when, and only when, this subject's data does."""
+        return self.recordings[subject]
+
+    def only(self, subjects: Sequence[Any]) -> Self:
+        """Return a copy that holds only ``subjects``, and so is cheap to send to a worker."""
+        part = copy.copy(self)
+        part.subject_list = list(subjects)
+        part.recordings = {subject: self.recordings[subject] for subject in subjects}
+        return part
+
+    def data_path(self, subject: Any, *args: Any, **kwargs: Any) -> list[Path]:
+        """Return the subject's files, if it has any."""
+        return []
+
+
+def _session_names(labels: Sequence[Any]) -> list[str]:
+    """Return names that MOABB accepts: an index, then perhaps letters and digits."""
+    words = [re.sub(r"[^a-zA-Z0-9]", "", "" if label is None else str(label)) for label in labels]
+    if all(word.isdigit() for word in words) and len(set(map(int, words))) == len(words):
+        return words
+    return [f"{i}{'s' * word[:1].isdigit()}{word}" for i, word in enumerate(words)]
+
+
+class EpochsDataset(OwnDataset):
+    """A MOABB dataset of Epochs that are already cut; their event names are the classes.
+
+    A paradigm filters each trial on its own, and cannot reach outside it.
+
+    Parameters
+    ----------
+    epochs : dict | list | mne.Epochs
+        The Epochs of each subject; a list numbers them from 1. One Epochs is split by
+        ``metadata["subject"]``, or is one subject. A subject's sessions are a list or a dict of
+        Epochs, or are named by ``metadata["session"]``.
+    interval : (float, float) | None, default None
+        The task's start and end in seconds after the event. None takes from the event, or from the
+        first sample if that is later, to the end.
+    paradigm : str, default "imagery"
+        MOABB's kind of dataset, such as "p300".
+    name : str, default "Epochs"
+        Its name in the results.
+    """
+
+    def __init__(
+        self,
+        epochs: Any,
+        interval: Sequence[float] | None = None,
+        paradigm: str = "imagery",
+        name: str = "Epochs",
+    ) -> None:
+        recordings = {
+            subject if isinstance(subject, int) else str(subject): _split(own, "session", 0)
+            for subject, own in _split(epochs, "subject", 1).items()
+        }
+        parts = [part for sessions in recordings.values() for part in sessions.values()]
+        if not parts or not all(isinstance(part, mne.BaseEpochs) for part in parts):
+            raise TypeError("Pass mne.Epochs for each subject, as in {1: epochs_1, 2: epochs_2}.")
+        start, end = max(part.tmin for part in parts), min(part.tmax for part in parts)
+        interval = (max(start, 0) if end > 0 else start, end) if interval is None else interval
+        events = sorted({event for part in parts for event in part.event_id})
+        n_sessions = max(map(len, recordings.values()))
+        super().__init__(recordings, n_sessions, events, interval, paradigm, name)
+        if self.interval[0] < start - 1e-9 or self.interval[1] > end + 1e-9:
+            raise ValueError(f"interval must lie within the epochs, from {start:g} to {end:g} s.")
+        #: Seconds that the epochs hold before the cue.
+        self.pre_cue = max(-float(start), 0.0)
+
+    def _get_single_subject_data(self, subject: Any) -> dict[str, dict[str, Any]]:
+        sessions = self.recordings[subject]
+        names = _session_names(list(sessions))
+        return {n: {"0": _as_raw(part)} for n, part in zip(names, sessions.values(), strict=True)}
+
+
+def _split(epochs: Any, column: str, first: int) -> dict[Any, Any]:
+    """Return a mapping as it is, a list by position, and Epochs by a column of their metadata."""
+    if isinstance(epochs, Mapping):
+        return {k.item() if isinstance(k, np.generic) else k: v for k, v in epochs.items()}
+    if isinstance(epochs, list | tuple):
+        return dict(enumerate(epochs, first))
+    if not isinstance(epochs, mne.BaseEpochs):
+        return {first: epochs}
+    if not epochs.preload:
+        with mne.use_log_level("error"):
+            epochs = epochs.copy().load_data()
+    if epochs.metadata is None or column not in epochs.metadata:
+        return {first: epochs}
+    owners = epochs.metadata[column]
+    if owners.isna().any():
+        raise ValueError(f"metadata[{column!r}] has missing values. Fill them or drop the epochs.")
+    return {owner: epochs[np.flatnonzero(owners == owner)] for owner in owners.unique().tolist()}
+
+
+def _as_raw(epochs: Any) -> Any:
+    """Lay trials end to end, between gaps at which filters start anew and epochs are rejected."""
+    epochs = epochs.copy().load_data()
+    kept = [i for i, kind in enumerate(epochs.get_channel_types()) if kind != "stim"]
+    sfreq, n_times = epochs.info["sfreq"], len(epochs.times)
+    first = round(epochs.tmin * sfreq)
+    lead, tail = _GAP + max(first, 0), _GAP + max(1 - first - n_times, 0)  # room for the event
+    data = np.pad(epochs.get_data(copy=False)[:, kept], [(0, 0), (0, 0), (lead, tail)], "edge")
+    starts = lead + data.shape[-1] * np.arange(len(data))
+    raw = mne.io.RawArray(np.hstack(data), mne.pick_info(epochs.info, kept), verbose="error")
+    names = {code: name for name, code in epochs.event_id.items()}
+    marks = mne.Annotations((starts - first) / sfreq, 0, [names[c] for c in epochs.events[:, 2]])
+    # One sample of each gap is left to either neighbour, so that rounding rejects no trial.
+    onsets, ends = np.r_[0, starts + n_times + 1], np.r_[starts - 1, raw.n_times]
+    marks.append(onsets / sfreq, (ends - onsets) / sfreq, ["BAD_ACQ_SKIP"] * len(onsets))
+    return raw.set_annotations(marks, verbose="error")
+
+
+class BIDSDataset(OwnDataset):
+    """A MOABB dataset of the recordings in a BIDS folder, which is only read.
+
+    Parameters
+    ----------
+    root : path-like
+        The folder that holds ``sub-*``.
+    interval : (float, float)
+        The task's start and end in seconds after each event.
+    events : list of str | dict of str to str | None, default None
+        The values of ``trial_type`` that are classes; a dict renames them, as in
+        ``{"T1": "left_hand", "T2": "right_hand"}``. None takes all but the bad spans.
+    task : str | None, default None
+        The BIDS task, needed if the folder has several.
+    paradigm : str, default "imagery"
+        MOABB's kind of dataset, such as "p300".
+    name : str | None, default None
+        Its name in the results. None takes the folder's.
+    """
+
+    def __init__(
+        self,
+        root: str | Path,
+        interval: Sequence[float],
+        events: Sequence[str] | Mapping[str, str] | None = None,
+        task: str | None = None,
+        paradigm: str = "imagery",
+        name: str | None = None,
+    ) -> None:
+        root = Path(root).expanduser().resolve()
+        paths = _find_recordings(root, task)
+        found = sorted({kind for path in paths for kind in _trial_types(path)})
+        if events is None:
+            events = [kind for kind in found if not kind.lower().startswith(("bad", "edge"))]
+        events = [events] if isinstance(events, str) else events
+        self.renames = dict(events) if isinstance(events, Mapping) else {e: e for e in events}
+        if absent := [event for event in self.renames if event not in found]:
+            raise ValueError(f"{root} has no trial_type {absent}. Choose events among {found}.")
+        recordings: dict[str, dict[Any, list[Any]]] = {}
+        for path in paths:
+            recordings.setdefault(path.subject, {}).setdefault(path.session, []).append(path)
+        n_sessions, classes = max(map(len, recordings.values())), sorted({*self.renames.values()})
+        super().__init__(recordings, n_sessions, classes, interval, paradigm, name or root.name)
+        self.task = paths[0].task
+
+    def data_path(self, subject: Any, *args: Any, **kwargs: Any) -> list[Path]:
+        """Return the subject's recordings."""
+        return [path.fpath for runs in self.recordings[subject].values() for path in runs]
+
+    def content(self, subject: Any) -> Any:
+        """Return a checksum of each of the subject's files, but for those of other tasks."""
+        checksums = {}
+        for folder in sorted({path.parent for path in self.data_path(subject)}):
+            for path in sorted(folder.rglob("*")):
+                other = "_task-" in path.name and f"_task-{self.task}_" not in path.name
+                if path.is_file() and not other and not path.name.startswith("."):
+                    with path.open("rb") as file:
+                        checksums[path.name] = hashlib.file_digest(file, "sha256").hexdigest()
+        return checksums
+
+    def _get_single_subject_data(self, subject: Any) -> dict[str, dict[str, Any]]:
+        sessions = self.recordings[subject]
+        return {
+            session: {str(i): self._read(path) for i, path in enumerate(runs)}
+            for session, runs in zip(_session_names(list(sessions)), sessions.values(), strict=True)
+        }
+
+    def _read(self, path: Any) -> Any:
+        from mne_bids import read_raw_bids
+
+        raw = read_raw_bids(path, verbose="error").load_data(verbose="error")
+        # MOABB would prefer a stimulus channel's codes to the names in events.tsv.
+        raw.pick([i for i, kind in enumerate(raw.get_channel_types()) if kind != "stim"])
+        marks = raw.annotations
+        # mne-bids writes "type/value" when one trial_type has several values.
+        kinds = [d if d in self.renames else d.rpartition("/")[0] for d in marks.description]
+        spans = [d.lower().startswith("bad") for d in marks.description]
+        names = [self.renames.get(k, d) for k, d in zip(kinds, marks.description, strict=True)]
+        marks.rename(dict(zip(marks.description, names, strict=True)))
+        marks.delete(
+            [i for i, kind in enumerate(kinds) if kind not in self.renames and not spans[i]]
+        )
+        return raw
+
+
+def _find_recordings(root: Path, task: str | None) -> list[Any]:
+    from mne_bids import find_matching_paths
+
+    if not root.is_dir():
+        raise FileNotFoundError(f"The BIDS folder {root} does not exist.")
+    paths = find_matching_paths(
+        root, suffixes=["eeg", "ieeg", "meg", "nirs"], extensions=_EXTENSIONS, ignore_nosub=True
+    )
+    paths = [path for path in paths if path.split in (None, "01")]
+    if not paths:
+        raise ValueError(f"{root} holds no BIDS recording, such as sub-01/eeg/*_eeg.edf.")
+    tasks = sorted({str(path.task) for path in paths})
+    if task not in tasks and (task is not None or len(tasks) > 1):
+        raise ValueError(f"{root} has the tasks {tasks}. Choose one of them with task.")
+
+    def natural(path: Any) -> list[Any]:  # run-2 comes before run-10
+        return [int(p) if p.isdigit() else p for p in re.split(r"(\d+)", path.basename)]
+
+    return sorted((path for path in paths if task in (None, path.task)), key=natural)
+
+
+def _trial_types(path: Any) -> list[str]:
+    file = path.find_matching_sidecar(suffix="events", extension=".tsv", on_error="ignore")
+    if file is None:
+        return []
+    table = pd.read_csv(file, sep="\t", dtype=str, na_values="n/a", keep_default_na=False)
+    column = next((name for name in ("trial_type", "value") if name in table), None)
+    return [] if column is None else table[column].dropna().tolist()

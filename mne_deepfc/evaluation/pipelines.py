@@ -1,0 +1,202 @@
+"""Methods as MOABB pipelines."""
+
+import ast
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from sklearn.base import BaseEstimator, clone
+
+from .. import estimators
+from ..registry import MethodSpec, get_method, list_methods
+
+_PARADIGMS = {
+    "imagery": ["LeftRightImagery", "MotorImagery"],
+    "p300": ["P300"],
+    "ssvep": ["SSVEP"],
+    "rstate": ["RestingStateToP300Adapter"],
+}
+
+
+@dataclass(frozen=True)
+class Method:
+    """An unfitted ``estimator``, its ``name`` in tables, and its ``spec`` if it is registered."""
+
+    name: str
+    estimator: Any
+    spec: MethodSpec | None
+
+    @property
+    def takes_epochs(self) -> bool:
+        """Whether it gets Epochs; other scikit-learn estimators get MOABB's arrays."""
+        return self.spec is not None or takes_epochs(self.estimator)
+
+
+def parts_of(estimator: Any) -> list[Any]:
+    """Return ``estimator`` and the estimators nested in it."""
+    nested = estimator.get_params().values()
+    return [estimator, *(part for part in nested if isinstance(part, BaseEstimator))]
+
+
+def spec_of(estimator: Any) -> MethodSpec | None:
+    """Return the registered method whose class ``estimator``, or a part of it, has."""
+    specs = list_methods()
+    for part in parts_of(estimator):
+        kind = type(part)
+        for spec in specs:
+            if spec.estimator is kind or spec.estimator == f"{kind.__module__}:{kind.__name__}":
+                return spec
+    return None
+
+
+def takes_epochs(estimator: Any) -> bool:
+    """Tell whether ``estimator`` is built on a registered method or on this package's classes."""
+    classes = (kind for part in parts_of(estimator) for kind in type(part).__mro__)
+    ours = any(kind.__module__.startswith("mne_deepfc.") for kind in classes)
+    return ours or spec_of(estimator) is not None
+
+
+def extra_channels(estimator: Any, spec: MethodSpec | None) -> tuple[list[str], list[str]]:
+    """Return the channel types besides EEG that a method wants, and the channels it names EMG."""
+    from mne.io import get_channel_type_constants
+
+    names: list[str] = []
+    for key, value in estimator.get_params().items():
+        if key.rpartition("__")[2] == "emg" and isinstance(value, Iterable):
+            items = [value] if isinstance(value, str) else value
+            names += [str(item) for item in items if isinstance(item, str)]
+    types = get_channel_type_constants()
+    return list(spec.extra_channel_types if spec else ()), [n for n in names if n not in types]
+
+
+def parse_call(text: str) -> tuple[str, dict[str, Any]]:
+    """Split ``"name:argument=value:argument=value"``; a value is a Python literal, or text."""
+    name, *settings = text.strip().split(":")
+    arguments = {}
+    for setting in settings:
+        key, equals, value = (part.strip() for part in setting.partition("="))
+        if not (key and equals):
+            raise ValueError(f"Write the options in {text!r} as {name}:argument=value.")
+        try:
+            arguments[key] = ast.literal_eval(value)
+        except (ValueError, SyntaxError):
+            arguments[key] = {"true": True, "false": False}.get(value, value)
+    return name, arguments
+
+
+def _build(item: Any, name: Any, tune: int | None, fill: dict[str, Any]) -> Method:
+    if isinstance(item, MethodSpec):
+        item = item.name
+    if isinstance(item, str):
+        registered, arguments = parse_call(item)
+        spec: MethodSpec | None = get_method(registered)
+        estimator = estimators.make(registered, **arguments)
+        if tune and get_method(registered).search_space:
+            estimator = estimators.tune(registered, n_trials=tune, **arguments)
+        name = item.strip() if name is None else name
+    elif isinstance(item, BaseEstimator):
+        if tune:
+            raise ValueError(
+                "tune needs methods given by name. Wrap an estimator yourself, with "
+                "mne_deepfc.tune or scikit-learn's GridSearchCV."
+            )
+        estimator, spec = clone(item), spec_of(item)
+        name = type(item).__name__ if name is None else name
+    else:
+        raise TypeError(
+            f"A method is a name such as 'ts-lr' or a scikit-learn estimator, not {item!r}."
+        )
+    unset = {
+        key: fill[key.rpartition("__")[2]]
+        for key, value in estimator.get_params().items()
+        if value is None and fill.get(key.rpartition("__")[2]) is not None
+    }
+    return Method(str(name), estimator.set_params(**unset), spec)
+
+
+def as_methods(methods: Any, tune: int | None = None, **fill: Any) -> list[Method]:
+    """Read the forms that ``methods`` may take; ``fill`` sets arguments that are None."""
+    if isinstance(methods, Mapping):
+        built = [_build(item, name, tune, fill) for name, item in methods.items()]
+    else:
+        one = isinstance(methods, str | BaseEstimator) or not isinstance(methods, Iterable)
+        built = [_build(item, None, tune, fill) for item in ([methods] if one else methods)]
+    names = [method.name for method in built]
+    if not names:
+        raise ValueError("No method was given. Name one or more, as in ['kcs-fcnet', 'ts-lr'].")
+    if repeated := sorted({name for name in names if names.count(name) > 1}):
+        raise ValueError(
+            f"The methods {repeated} appear twice. Give each once, or pass a dict that names them."
+        )
+    return built
+
+
+def moabb_pipelines(
+    methods: Any = None, *, random_state: int | None = 42, sfreq: float | None = None
+) -> dict[str, Any]:
+    """Build the pipelines for ``process`` of a MOABB evaluation with ``return_epochs=True``.
+
+    Parameters
+    ----------
+    methods : str | estimator | list | dict | None, default None
+        Registry names or estimators; a dict gives each its name in the results. A name may carry
+        arguments, as in ``"kcs-fcnet:preset=published"``. None takes every classifier.
+    random_state : int | None, default 42
+        The seed of every estimator that has none.
+    sfreq : float | None, default None
+        The sampling rate in Hz, needed only without ``return_epochs=True``.
+
+    Returns
+    -------
+    dict of str to estimator
+        Unfitted.
+    """
+    built = as_methods(_or_classifiers(methods), random_state=random_state, sfreq=sfreq)
+    return {method.name: method.estimator for method in built}
+
+
+def moabb_definitions(
+    methods: Any = None,
+    *,
+    sfreq: float,
+    paradigms: str | Iterable[str] | None = None,
+    random_state: int | None = 42,
+) -> list[dict[str, Any]]:
+    """Build the ``pipelines`` argument of ``moabb.benchmark``.
+
+    Parameters
+    ----------
+    methods : str | estimator | list | dict | None, default None
+        As in :func:`moabb_pipelines`.
+    sfreq : float
+        The sampling rate in Hz of the datasets, since ``moabb.benchmark`` passes bare arrays.
+    paradigms : str | list of str | None, default None
+        Names of MOABB's paradigm classes. None takes those that each method suits.
+    random_state : int | None, default 42
+        The seed of every estimator that has none.
+
+    Returns
+    -------
+    list of dict
+        Each has ``name``, ``pipeline`` and ``paradigms``.
+    """
+    if sfreq is None or not sfreq > 0:
+        raise ValueError(f"sfreq must be the datasets' sampling rate in Hz, not {sfreq!r}.")
+    chosen = [paradigms] if isinstance(paradigms, str) else list(paradigms or ())
+    definitions = []
+    for method in as_methods(_or_classifiers(methods), random_state=random_state, sfreq=sfreq):
+        if method.spec and method.spec.task != "classification":
+            raise ValueError(
+                f"moabb.benchmark scores only classifiers. Run {method.name} with "
+                "mne_deepfc.benchmark(..., evaluation='skill')."
+            )
+        kinds = method.spec.paradigms if method.spec else ["imagery"]
+        names = list(chosen) or [name for kind in kinds for name in _PARADIGMS.get(kind, ())]
+        definitions.append({"name": method.name, "pipeline": method.estimator, "paradigms": names})
+    return definitions
+
+
+def _or_classifiers(methods: Any) -> Any:
+    if methods is None:
+        return [spec for spec in list_methods() if spec.task == "classification"]
+    return methods

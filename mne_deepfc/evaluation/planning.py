@@ -1,0 +1,163 @@
+"""Cut a benchmark into units, refusing at once what cannot work."""
+
+from collections.abc import Iterator
+from dataclasses import asdict, dataclass
+from numbers import Integral
+from typing import Any
+
+from sklearn.base import is_regressor
+
+from ..datasets.own import OwnDataset
+from .identity import describe, describe_dataset, digest
+from .loading import GROUPS, Request
+from .pipelines import Method, extra_channels
+from .scoring import EVALUATIONS
+from .sources import narrow, paradigm_for, select_subjects, without_unused_runs
+from .units import Unit
+
+_FEWEST_SUBJECTS = {"cross-subject": 2, "skill": 5}
+
+
+@dataclass(frozen=True)
+class Options:
+    """The arguments of :func:`~mne_deepfc.benchmark` that every unit shares."""
+
+    run: str
+    evaluation: str
+    random_state: int
+    n_splits: int | None
+    channels: Any
+    n_permutations: int | None
+    data_dir: str | None
+    with_figures: bool
+
+
+def check_whole(name: str, value: Any, lowest: int) -> None:
+    """Refuse a ``value`` that is neither None nor a whole number from ``lowest``."""
+    if value is not None and (not isinstance(value, Integral) or int(value) < lowest):
+        raise ValueError(f"{name} must be a whole number of at least {lowest}, not {value!r}.")
+
+
+def evaluation_name(evaluation: Any) -> str:
+    """Return "within-session" for that, for "WithinSession" or for MOABB's class."""
+    names = [*EVALUATIONS, "skill"]
+    plain = str(getattr(evaluation, "__name__", evaluation)).lower().removesuffix("evaluation")
+    for name in names:
+        if name.replace("-", "") == plain.replace("-", "").replace("_", ""):
+            return name
+    raise ValueError(f"evaluation must be one of {names}, not {evaluation!r}.")
+
+
+def _check_task(method: Method, evaluation: str) -> None:
+    regressor = method.spec.task == "regression" if method.spec else is_regressor(method.estimator)
+    if regressor and evaluation != "skill":
+        raise ValueError(f"{method.name} predicts one value a subject. Use the evaluation 'skill'.")
+    if evaluation == "skill" and not regressor:
+        raise ValueError(
+            f"The evaluation 'skill' needs a regressor such as dnr, which {method.name} is not."
+        )
+
+
+def _check_design(dataset: Any, subjects: list[Any], options: Options) -> None:
+    name, n_splits = options.evaluation, options.n_splits
+    if n_splits is not None and name not in ("within-session", "cross-subject"):
+        raise ValueError(f"The evaluation {name!r} sets its own folds. Leave n_splits out.")
+    if options.n_permutations and name == "skill":
+        raise ValueError("The audit is for classifiers. The skill summary has its own p-value.")
+    fewest = (name == "cross-subject" and n_splits) or _FEWEST_SUBJECTS.get(name, 1)
+    if len(subjects) < fewest:
+        raise ValueError(
+            f"The evaluation {name!r} needs at least {fewest} subjects, and {dataset.code} has "
+            f"{len(subjects)} here. Select more subjects."
+        )
+    if name == "cross-session" and dataset.n_sessions < 2:
+        raise ValueError(
+            f"{dataset.code} has one session a subject, and cross-session needs two or more. "
+            "Use within-session or cross-subject."
+        )
+
+
+def _channels(channels: Any) -> str | tuple[str, ...] | None:
+    names = [channels] if isinstance(channels, str) else [] if channels is None else list(channels)
+    if not all(isinstance(name, str) for name in names):
+        raise TypeError(f"channels must be 'sensorimotor', 'frontal' or names, not {channels!r}.")
+    if names in ([], ["all"]):
+        return None
+    return names[0] if len(names) == 1 and names[0] in GROUPS else tuple(dict.fromkeys(names))
+
+
+def _describe_method(method: Method, request: Request) -> dict[str, Any]:
+    spec = method.spec
+    return {
+        "name": method.name,
+        "plugin": spec and f"{spec.package} {spec.version}",
+        "estimator": describe(method.estimator),
+        "input": describe({**asdict(request), "channels": None, "epochs": method.takes_epochs}),
+    }
+
+
+def _portions(subjects: list[Any], options: Options) -> Iterator[tuple[str, str, list[Any], Any]]:
+    """Yield each unit's kind, its label, the subjects that it reads, and its fold."""
+    if options.evaluation == "skill":
+        yield "skill", "all", subjects, None
+    elif options.evaluation == "cross-subject" and options.n_splits:
+        yield from (("score", f"fold {i + 1}", subjects, i) for i in range(options.n_splits))
+    elif options.evaluation == "cross-subject":
+        yield from (("score", str(subject), subjects, subject) for subject in subjects)
+    else:
+        yield from (("score", str(subject), [subject], None) for subject in subjects)
+    if options.n_permutations:
+        yield from (("audit", str(subject), [subject], None) for subject in subjects)
+
+
+def plan(
+    methods: list[Method], dataset: Any, paradigm: Any, subjects: Any, options: Options
+) -> Iterator[Unit]:
+    """Yield the units of one dataset, those that read the same subjects in a row."""
+    for method in methods:
+        _check_task(method, options.evaluation)
+    paradigm, subjects = paradigm_for(paradigm, dataset), select_subjects(dataset, subjects)
+    _check_design(dataset, subjects, options)
+    dataset, channels = without_unused_runs(dataset, paradigm), _channels(options.channels)
+    if paradigm.channels is not None:
+        if channels is not None:
+            raise ValueError("Channels are chosen twice. Leave out channels, or the paradigm's.")
+        if not paradigm.interpolate_missing_channels:  # so that a method can add its EMG
+            channels, paradigm.channels = tuple(paradigm.channels), None
+    pooled = options.evaluation in _FEWEST_SUBJECTS
+    setting = {
+        "dataset": describe_dataset(dataset),
+        "paradigm": describe(paradigm),
+        "scoring": describe(paradigm.scoring),
+        "channels": describe(channels),
+        "evaluation": options.evaluation,
+        "n_splits": options.n_splits or (5 if options.evaluation == "within-session" else None),
+        "random_state": options.random_state,
+        "cohort": describe(subjects) if pooled else None,
+    }
+    contents = {s: dataset.content(s) for s in subjects} if isinstance(dataset, OwnDataset) else {}
+    requests = [
+        Request(channels, *map(tuple, extra_channels(method.estimator, method.spec)))
+        for method in methods
+    ]
+    descriptions = list(map(_describe_method, methods, requests))
+    contents = {subject: digest(describe(content)) for subject, content in contents.items()}
+    for i, (kind, label, read, held_out) in enumerate(_portions(subjects, options)):
+        data = digest([contents[subject] for subject in read]) if contents else None
+        shared = {"kind": kind, "setting": setting, "subject": label, "data": data}
+        if kind == "audit":
+            shared["n_permutations"] = options.n_permutations
+        source, part = digest([options.run, setting, describe(read), data]), narrow(dataset, read)
+        for method, request, description in zip(methods, requests, descriptions, strict=True):
+            identity, figures = {**shared, "method": description}, options.with_figures and i == 0
+            yield Unit(
+                identity,
+                source,
+                method,
+                part,
+                paradigm,
+                request,
+                held_out,
+                options.data_dir,
+                figures,
+            )

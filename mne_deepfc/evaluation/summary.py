@@ -1,0 +1,81 @@
+"""Means, intervals, chance levels and paired tests over a table of results."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+BASELINES = ("ts-lr", "csp-lda", "eegnet", "shallowconvnet", "deepconvnet")
+
+
+def chance_level(metric: str, n_classes: int, majority: float) -> float:
+    """Return what guessing scores, given the largest class's share; NaN for an unknown metric."""
+    levels = {"accuracy": majority, "balanced_accuracy": 1 / n_classes, "matthews_corrcoef": 0.0}
+    if metric.startswith("roc_auc"):
+        return 0.5
+    return {**levels, "cohen_kappa": 0.0}.get(metric.removesuffix("_score"), np.nan)
+
+
+def _half_width(values: pd.Series) -> float:
+    """Return half of the 95% t interval of a mean."""
+    return stats.t.ppf(0.975, len(values) - 1) * values.sem() if len(values) > 1 else np.nan
+
+
+def subject_means(results: pd.DataFrame) -> pd.DataFrame:
+    """Average each subject's sessions, which are not independent."""
+    groups = results.groupby(["dataset", "pipeline", "subject"], sort=False)
+    return groups[["score", "time"]].mean(skipna=False).astype(float).reset_index()
+
+
+def score_summary(results: pd.DataFrame) -> pd.DataFrame:
+    """Summarise the results of a benchmark or of a MOABB evaluation.
+
+    Parameters
+    ----------
+    results : pandas.DataFrame
+        In MOABB's columns.
+
+    Returns
+    -------
+    pandas.DataFrame
+        One row for each ``dataset`` and ``pipeline``: the number of ``subjects``, their mean
+        ``score``, its 95% t interval from ``low`` to ``high`` (NaN for one subject), and the mean
+        ``time`` of a fit in seconds.
+    """
+    rows = []
+    for names, own in subject_means(results).groupby(["dataset", "pipeline"], sort=False):
+        mean, half = own["score"].mean(skipna=False), _half_width(own["score"])
+        rows.append([*names, len(own), mean, mean - half, mean + half, own["time"].mean()])
+    columns = ["dataset", "pipeline", "subjects", "score", "low", "high", "time"]
+    return pd.DataFrame(rows, columns=columns)
+
+
+def paired_statistics(results: pd.DataFrame) -> pd.DataFrame:
+    """Test each method of one dataset against each baseline, on the subjects that both scored.
+
+    The tests and effect sizes are MOABB's. Without a baseline, the first method stands in.
+    """
+    from moabb.analysis import meta_analysis
+
+    scores = subject_means(results).pivot(index="subject", columns="pipeline", values="score")
+    names = list(results["pipeline"].unique())
+    baselines = [name for name in names if name in BASELINES] or names[:1]
+    rows: list[list[Any]] = []
+    for baseline in baselines:
+        for name in names:
+            pair = scores[[name, baseline]].dropna()
+            if name in baselines[: baselines.index(baseline) + 1] or len(pair) < 2:
+                continue
+            order, gain = [name, baseline], pair[name] - pair[baseline]
+            # MOABB's own choice of test, which there draws its permutations without a seed.
+            if len(pair) < 20:
+                p = meta_analysis.compute_pvals_perm(pair, order, seed=0)
+            else:
+                p = meta_analysis.compute_pvals_wilcoxon(pair, order)
+            effect = meta_analysis.compute_effect(pair, order)[0, 1]
+            rows.append(
+                [*order, len(pair), (gain > 0).sum(), gain.mean(), effect, p[0, 1], p[1, 0]]
+            )
+    columns = ["pipeline", "baseline", "subjects", "wins", "gain", "effect", "p_better", "p_worse"]
+    return pd.DataFrame(rows, columns=columns)
