@@ -24,3 +24,18 @@ from .registry import list_methods as list_methods
 from .registry import plugin_problems as plugin_problems
 
 __version__: str
+from .estimators import SubjectRegressor as SubjectRegressor
+from .estimators import tune as tune
+from .evaluation import SkillEvaluation as SkillEvaluation
+from .evaluation import audit as audit
+from .evaluation import benchmark as benchmark
+from .evaluation import moabb_definitions as moabb_definitions
+from .evaluation import moabb_pipelines as moabb_pipelines
+from .evaluation import skill_summary as skill_summary
+from .methods.dnr.estimator import DNRRegressor as DNRRegressor
+from .methods.eros.estimator import EROSCNNClassifier as EROSCNNClassifier
+from .methods.fmca.classifier import FMCAClassifier as FMCAClassifier
+from .methods.fmca.estimator import FMCA as FMCA
+from .methods.kcs.filter_bank import KCSFCClassifier as KCSFCClassifier
+from .methods.tekte.estimator import TEKTENetClassifier as TEKTENetClassifier
+from .methods.tekte.kappa import KernelTEClassifier as KernelTEClassifier

@@ -1,4 +1,15 @@
 from .base import SimulatedDataset as SimulatedDataset
+from .cohort import simulate_cohort as simulate_cohort
+from .cohort_dataset import SimulatedCohort as SimulatedCohort
+from .graphs import simulate_graphs as simulate_graphs
 from .imagery import simulate_imagery as simulate_imagery
 from .imagery import simulate_imagery_raw as simulate_imagery_raw
 from .imagery_dataset import SimulatedMotorImagery as SimulatedMotorImagery
+from .movement import simulate_movement as simulate_movement
+from .movement_dataset import SimulatedMovement as SimulatedMovement
+from .optical import simulate_optical_raw as simulate_optical_raw
+from .optical_dataset import SimulatedOptical as SimulatedOptical
+from .own import BIDSDataset as BIDSDataset
+from .own import EpochsDataset as EpochsDataset
+from .own import OwnDataset as OwnDataset
+from .sinwav import simulate_sinwav as simulate_sinwav

@@ -13,6 +13,8 @@ from .parameters import Whole as Whole
 from .persistence import load as load
 from .persistence import save as save
 from .pipeline import PipelineClassifier as PipelineClassifier
+from .regressor import SubjectFeatures as SubjectFeatures
+from .regressor import SubjectRegressor as SubjectRegressor
 from .runtime import draw_seed as draw_seed
 from .runtime import progress as progress
 from .tensors import as_tensor as as_tensor
@@ -20,3 +22,4 @@ from .tensors import in_batches as in_batches
 from .tensors import max_norm as max_norm
 from .tensors import seeded as seeded
 from .training import train as train
+from .tuning import tune as tune

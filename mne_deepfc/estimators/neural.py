@@ -72,11 +72,12 @@ class NetworkEstimator(TrialsEstimator):
     def train_network(self, X: Inputs, y: Tensor | None, criterion: nn.Module, **more: Any) -> None:
         """Run :func:`~mne_deepfc.estimators.train` on ``module_``, and extend ``history_``.
 
-        ``more`` adds to, or replaces, this estimator's training arguments.
+        ``more`` adds to, or replaces, this estimator's training arguments; its ``module`` trains a
+        part of the network.
         """
         names = "max_epochs learning_rate batch_size weight_decay patience callbacks device"
         settings = {name: getattr(self, name) for name in names.split()} | more
-        rows = train(self.module_, X, y, criterion, **settings)
+        rows = train(settings.pop("module", self.module_), X, y, criterion, **settings)
         done = len(self.history_)
         self.history_ += [row | {"epoch": row["epoch"] + done} for row in rows]
 
@@ -162,8 +163,9 @@ class NeuralClassifier(TrialsClassifier, NetworkEstimator):
     def learn(self, trials: Trials, y: np.ndarray, **more: Any) -> None:
         """Train ``module_`` from its present weights; ``more`` goes to :meth:`train_network`."""
         X, target = as_tensor(trials.data), torch.as_tensor(y, dtype=torch.long)
-        if hasattr(self.module_, "prepare"):
-            X = in_batches(self.module_.prepare, X)  # type: ignore[arg-type]
+        module = more.get("module", self.module_)
+        if hasattr(module, "prepare"):
+            X = in_batches(module.prepare, X)
         held = torch.as_tensor(_hold_out(y, self.validation_fraction, self.seed_))
         if held.any():
             more.setdefault("validation", (X[held], target[held]))
@@ -172,7 +174,7 @@ class NeuralClassifier(TrialsClassifier, NetworkEstimator):
         criterion = nn.CrossEntropyLoss(weight=len(target) / (len(counts) * counts))
         self.train_network(X, target, criterion, **more)
         with torch.no_grad():
-            if not prepared_forward(self.module_)(X[:2]).isfinite().all():
+            if not prepared_forward(module)(X[:2]).isfinite().all():
                 raise RuntimeError("Training diverged: the output is NaN. Lower learning_rate.")
 
     def predict_trials(self, trials: Trials) -> np.ndarray:

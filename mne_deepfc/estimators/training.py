@@ -17,6 +17,12 @@ from .tensors import choose_device
 
 Inputs = Tensor | tuple[Tensor, ...]
 
+_OPTIMIZERS: dict[str, tuple[type, dict[str, Any]]] = {
+    "adam": (torch.optim.Adam, {"fused": True}),
+    "sgd": (torch.optim.SGD, {"momentum": 0.9}),
+    "rmsprop": (torch.optim.RMSprop, {}),
+}
+
 
 class _Samples(Dataset):
     """Tensors that are sliced a batch at a time, where a DataLoader would go row by row."""
@@ -79,6 +85,24 @@ class _Supervisor(Callback):
             net.module_.constrain()
 
 
+class _Scorer(Callback):
+    """Record a score of the whole validation set as ``valid_score``."""
+
+    def __init__(self, function: Callable[[Tensor, Tensor], float]) -> None:
+        self.function = function
+
+    def on_epoch_begin(self, net: NeuralNet, **kwargs: Any) -> None:
+        self.seen_: list[tuple[Tensor, Tensor]] = []
+
+    def on_batch_end(self, net: NeuralNet, training: bool = False, **kwargs: Any) -> None:
+        if not training:
+            self.seen_.append((kwargs["y_pred"].cpu(), kwargs["batch"][1]))
+
+    def on_epoch_end(self, net: NeuralNet, **kwargs: Any) -> None:
+        outputs, targets = map(torch.cat, zip(*self.seen_, strict=True))
+        net.history.record("valid_score", self.function(outputs, targets))
+
+
 def _diverged(net: NeuralNet) -> RuntimeError:
     return RuntimeError(
         f"Training diverged: the loss is NaN or unbounded in pass {len(net.history)}. "
@@ -128,13 +152,15 @@ def train(
     learning_rate: float,
     batch_size: int | None = None,
     weight_decay: float = 0.0,
+    optimizer: str = "adam",
     adam: dict[str, Any] | None = None,
     validation: tuple[Inputs, Tensor | None] | None = None,
     patience: int = 10,
+    stop_on: Callable[[Tensor, Tensor], float] | None = None,
     callbacks: Sequence[Any] | None = None,
     device: str = "auto",
 ) -> list[dict[str, float]]:
-    """Train ``module`` in place with Adam, and leave it on the CPU in evaluation mode.
+    """Train ``module`` in place, and leave it on the CPU in evaluation mode.
 
     Call it inside :func:`seeded`. The module may define ``penalty()``, which is added to the
     training loss after each forward pass; ``constrain()``, which runs after each step; and
@@ -153,11 +179,16 @@ def train(
     batch_size : int | None, default None
         None takes all samples at once.
     weight_decay : float, default 0
+    optimizer : "adam" | "sgd" | "rmsprop", default "adam"
+        SGD has a momentum of 0.9.
     adam : dict | None, default None
         More arguments of :class:`torch.optim.Adam`.
     validation : (X, y) | None, default None
         Stop after ``patience`` passes without a better loss on these, and keep the best weights.
     patience : int, default 10
+    stop_on : callable | None, default None
+        ``stop_on(output, y)`` scores the whole validation set, higher being better, in place of
+        the loss.
     callbacks : list of skorch callbacks | None, default None
     device : str, default "auto"
 
@@ -171,12 +202,15 @@ def train(
     supervisor = _Supervisor()
     own: list[Callback] = [supervisor]
     if held_out is not None:
-        own.append(EarlyStopping(patience=patience, threshold_mode="abs", load_best=True))
-    options = {"weight_decay": weight_decay, "fused": True, **(adam or {})}
+        own += [_Scorer(stop_on)] if stop_on else []
+        watched = "valid_score" if stop_on else "valid_loss"
+        own.append(EarlyStopping(watched, patience, 1e-4, "abs", not stop_on, load_best=True))
+    kind, options = _OPTIMIZERS[optimizer]
+    options = {"weight_decay": weight_decay, **options, **(adam or {})}
     net = (_ClassifierLoop if isinstance(criterion, nn.CrossEntropyLoss) else _Loop)(
         module,
         criterion=criterion,
-        optimizer=torch.optim.Adam,
+        optimizer=kind,
         lr=learning_rate,
         max_epochs=max_epochs,
         batch_size=batch_size or len(samples) + len(held_out or ()),
@@ -199,6 +233,9 @@ def train(
     return [_numbers(row) for row in net.history]
 
 
+_NEVER_STOP = (_Supervisor, _Scorer, PassthroughScoring)
+
+
 def _run(net: NeuralNet, samples: _Samples) -> None:
     """Do what ``net.fit`` does, which would hide Ctrl-C and return a half-trained network."""
     y = samples.y.numpy()
@@ -210,7 +247,7 @@ def _run(net: NeuralNet, samples: _Samples) -> None:
         # Raising it is also how a skorch callback asks to stop.
         frame = list(traceback.walk_tb(interrupt.__traceback__))[-1][0]
         raiser = frame.f_locals.get("self")
-        if not isinstance(raiser, Callback) or isinstance(raiser, _Supervisor | PassthroughScoring):
+        if not isinstance(raiser, Callback) or isinstance(raiser, _NEVER_STOP):
             raise
     net.notify("on_train_end", X=samples, y=y)
 

@@ -1,0 +1,62 @@
+"""Kernel cross-spectral functional connectivity: KCS-FCnet, RKCS-FCnet and KCS-FC."""
+
+from ...registry import Choice, Integer, MethodSpec, Real, hookimpl
+
+_CITATION = (
+    "García-Murillo, Álvarez-Meza and Castellanos-Dominguez (2023). KCS-FCnet: kernel "
+    "cross-spectral functional connectivity network for EEG-based motor imagery classification. "
+    "Diagnostics 13(6)."
+)
+_PLAIN = {
+    "form": "plain",
+    "n_filters": 4,
+    "filter_length": 0.16,
+    "init_bands": None,
+    "max_epochs": 60,
+    "learning_rate": 3e-3,
+}
+_PUBLISHED = {
+    **_PLAIN,
+    "form": "published",
+    "filter_length": 50 / 128,
+    "working_sfreq": 128.0,
+    "dropout": 0.5,
+    "max_epochs": 500,
+    "learning_rate": 1e-3,
+}
+_FILTERS = {
+    "n_filters": Integer(2, 6),
+    "filter_length": Real(0.12, 0.4),
+    "learning_rate": Real(1e-3, 3e-2, log=True),
+}
+
+
+@hookimpl
+def deepfc_methods() -> list[MethodSpec]:
+    """Describe the KCS family."""
+    return [
+        MethodSpec(
+            name="kcs-fcnet",
+            estimator=f"{__name__}.estimator:KCSFCNetClassifier",
+            summary="Learned filters and Gaussian kernels between channels",
+            citation=_CITATION,
+            presets={"plain": _PLAIN, "published": _PUBLISHED},
+            search_space={**_FILTERS, "n_windows": Integer(1, 4), "ridge": Real(0.03, 3, log=True)},
+        ),
+        MethodSpec(
+            name="rkcs-fcnet",
+            estimator=f"{__name__}.estimator:KCSFCNetClassifier",
+            summary="Plain KCS-FCnet with an entropy regulariser for sparser kernels",
+            citation=_CITATION,
+            defaults={**_PLAIN, "entropy_weight": 0.5},
+            presets={"published": _PUBLISHED},
+            search_space={**_FILTERS, "entropy_weight": Real(0.2, 10, log=True)},
+        ),
+        MethodSpec(
+            name="kcs-fc",
+            estimator=f"{__name__}.filter_bank:KCSFCClassifier",
+            summary="Connectivity by band and window, an elastic net and LDA",
+            citation=_CITATION,
+            search_space={"measure": Choice(["gaussian", "correlation", "plv"])},
+        ),
+    ]

@@ -1,0 +1,216 @@
+"""KCS-FCnet in its plain, published and tangent forms; shapes are named as in ``kernels``."""
+
+import math
+from collections.abc import Sequence
+
+import torch
+from scipy.signal import firwin
+from torch import Tensor, nn
+from torch.nn import functional
+
+from ...estimators import max_norm
+from ...trials import check_duration
+from . import kernels
+
+_FLOOR = 0.03  # added to a kernel's eigenvalues: the smallest are mostly sensor noise
+
+
+class KCSFCNet(nn.Module):
+    """Eqs. 59-64 as written: linear filters, kernels, their mean, and a linear head.
+
+    Parameters
+    ----------
+    n_chans, n_outputs, n_times : int
+    sfreq : float
+        In Hz.
+    n_filters : int, default 4
+    filter_length : float, default 0.16
+        In seconds.
+    init_bands : sequence of (float, float) | None, default None
+        The first filters start as band-passes with these edges in Hz, the others at random.
+    dropout : float, default 0
+    entropy_weight : float, default 0
+        w of eq. 66.
+    reference_node : bool, default False
+        Add the reference, a channel of zeros, as a last node. Two channels always get it: their
+        one distance is its own median.
+    """
+
+    def __init__(
+        self,
+        n_chans: int,
+        n_outputs: int,
+        n_times: int,
+        sfreq: float,
+        n_filters: int = 4,
+        filter_length: float = 0.16,
+        init_bands: Sequence[tuple[float, float]] | None = None,
+        dropout: float = 0.0,
+        entropy_weight: float = 0.0,
+        reference_node: bool = False,
+    ) -> None:
+        super().__init__()
+        if n_chans < 2:
+            raise ValueError("Connectivity needs at least 2 channels, and there is 1. Check picks.")
+        length = max(2, round(filter_length * sfreq))
+        check_duration(n_times, length, sfreq, "the filters", "lower filter_length")
+        self.n_chans, self.entropy_weight = n_chans, entropy_weight
+        self.n_nodes = n_chans + (reference_node or n_chans == 2)
+        n_edges = self.n_nodes * (self.n_nodes - 1) // 2
+        self.filters = nn.Parameter(_initial_filters(n_filters, length, init_bands or (), sfreq))
+        self.g = nn.Parameter(torch.zeros(()))
+        self.edge_norm: nn.Module = nn.BatchNorm1d(n_edges)
+        self.dropout = nn.Dropout(dropout)
+        self.final_layer = nn.Linear(n_edges, n_outputs)
+        nn.init.zeros_(self.final_layer.weight)
+        nn.init.zeros_(self.final_layer.bias)
+        self._entropy: Tensor | float = 0.0
+
+    def nodes(self, x: Tensor) -> Tensor:
+        """Append the reference node, if there is one: (N, C, T) to (N, nodes, T)."""
+        return functional.pad(x, (0, 0, 0, self.n_nodes - self.n_chans))
+
+    def prepare(self, x: Tensor) -> Tensor:
+        """Return all that training needs of the trials, whatever their length: (N, L, E)."""
+        return kernels.lagged_differences(self.nodes(x), self.filters.shape[-1])
+
+    def distances(self, x: Tensor) -> Tensor:
+        """Return d², (N, F, E), of trials, (N, C, T). For one use, convolving is quicker."""
+        filtered = kernels.convolve(self.nodes(x), self.filters)
+        return kernels.to_edges(kernels.squared_distances(filtered))
+
+    def edges(self, distances: Tensor) -> Tensor:
+        """Eqs. 60-61: d² to the kernels' edges, both (N, F, E)."""
+        return kernels.gaussian(distances, kernels.squared_bandwidth(distances), self.g)
+
+    def classify(self, distances: Tensor) -> Tensor:
+        """Eqs. 60-64: d², (N, F, E), to logits, (N, n_outputs)."""
+        edges = self.edges(distances)
+        if self.training and self.entropy_weight:
+            self._entropy = kernels.renyi_entropy(edges, self.n_nodes).mean()
+        return self.final_layer(self.dropout(self.edge_norm(edges.mean(dim=1))))
+
+    def forward(self, x: Tensor) -> Tensor:
+        """Return the logits of trials, (N, C, T)."""
+        return self.classify(self.distances(x))
+
+    def forward_prepared(self, lagged: Tensor) -> Tensor:
+        """Return the same logits from the output of :meth:`prepare`."""
+        return self.classify(kernels.filtered_distances(lagged, self.filters))
+
+    def penalty(self) -> Tensor | float:
+        """Eq. 66's −w·H for the last training batch."""
+        entropy, self._entropy = self._entropy, 0.0
+        return -self.entropy_weight * entropy
+
+
+class PublishedKCSFCNet(KCSFCNet):
+    """The authors' network: batch norm and ELU before the kernels and after their mean.
+
+    It takes the arguments of :class:`KCSFCNet`. The activation rules out the fast form.
+    """
+
+    def __init__(self, *args: object, **kwargs: object) -> None:
+        super().__init__(*args, **kwargs)  # type: ignore[arg-type]
+        self.filter_norm = nn.BatchNorm2d(len(self.filters), eps=1e-3)
+        shared = nn.BatchNorm1d(1, eps=1e-3)
+        self.edge_norm = nn.Sequential(nn.Unflatten(1, (1, -1)), shared, nn.ELU(), nn.Flatten())
+        nn.init.xavier_uniform_(self.final_layer.weight)
+
+    def distances(self, x: Tensor) -> Tensor:
+        """Return d², (N, F, E), between the activations of a valid convolution."""
+        filtered = kernels.convolve(self.nodes(x), self.filters, full=False)
+        activations = functional.elu(self.filter_norm(filtered))
+        return kernels.to_edges(kernels.squared_distances(activations))
+
+    def prepare(self, x: Tensor) -> Tensor:
+        """Return the trials as they are."""
+        return x
+
+    def forward_prepared(self, lagged: Tensor) -> Tensor:
+        """Return the logits of trials."""
+        return self(lagged)
+
+    def constrain(self) -> None:
+        """Hold each filter's norm to 2, and each class's weights to 0.5."""
+        max_norm(self.filters, 2.0)
+        max_norm(self.final_layer.weight, 0.5)
+
+
+class TangentKCSFCNet(nn.Module):
+    """A linear head on the tangent vectors of each filter's kernel in each time window.
+
+    Parameters
+    ----------
+    n_chans, n_outputs, n_times : int
+    sfreq : float
+        In Hz.
+    n_windows : int, default 3
+        Equal parts of the trial that get kernels of their own, besides the whole trial.
+    **kwargs
+        For :class:`KCSFCNet`, which holds the filters as ``trunk``.
+    """
+
+    root: Tensor
+
+    def __init__(
+        self,
+        n_chans: int,
+        n_outputs: int,
+        n_times: int,
+        sfreq: float,
+        n_windows: int = 3,
+        **kwargs: object,
+    ) -> None:
+        super().__init__()
+        self.trunk = KCSFCNet(n_chans, n_outputs, n_times, sfreq, reference_node=True, **kwargs)  # type: ignore[arg-type]
+        check_duration(n_times, 4 * n_windows, sfreq, "the windows", "lower n_windows")
+        nn.init.constant_(self.trunk.g, math.log10(2))  # a wider kernel keeps distant pairs apart
+        self.n_windows = n_windows
+        nodes = self.trunk.n_nodes
+        blocks = (len(self.trunk.filters), n_windows + (n_windows > 1))
+        self.register_buffer("root", torch.eye(nodes).repeat(*blocks, 1, 1))
+        self.final_layer = nn.Linear(math.prod(blocks) * nodes * (nodes + 1) // 2, n_outputs)
+
+    def window_kernels(self, x: Tensor) -> Tensor:
+        """Return the kernels of each window, then of the whole: (N, C, T) to (N, F, W, C, C)."""
+        x = self.trunk.nodes(x)
+        length = x.shape[-1] + self.trunk.filters.shape[-1] - 1
+        x = functional.pad(x - x.mean(dim=1, keepdim=True), (0, -length % self.n_windows))
+        filtered = kernels.convolve(x, self.trunk.filters)
+        windows = filtered.unflatten(-1, (self.n_windows, -1)).transpose(2, 3)
+        distances = kernels.squared_distances(windows)
+        if self.n_windows > 1:
+            distances = torch.cat([distances, distances.sum(dim=2, keepdim=True)], dim=2)
+        bandwidth = kernels.squared_bandwidth(kernels.to_edges(distances))[..., None]
+        floor = _FLOOR * torch.eye(x.shape[1], dtype=x.dtype, device=x.device)
+        return kernels.gaussian(distances, bandwidth, self.trunk.g) + floor
+
+    @torch.no_grad()
+    def centre(self, window_kernels: Tensor) -> None:
+        """Put the tangent spaces at the mean of the training trials' kernels."""
+        values, vectors = torch.linalg.eigh(window_kernels.mean(dim=0))
+        self.root = vectors * values.clamp(min=0).sqrt()[..., None, :] @ vectors.mT
+
+    def features(self, window_kernels: Tensor) -> Tensor:
+        """Return the tangent vectors, (N, F·W, C(C+1)/2)."""
+        return kernels.tangent_vectors(window_kernels, self.root).flatten(1, 2)
+
+    def forward(self, x: Tensor) -> Tensor:
+        """Return the logits of trials, (N, C, T)."""
+        return self.final_layer(self.features(self.window_kernels(x)).flatten(1))
+
+
+def _initial_filters(
+    count: int, length: int, bands: Sequence[tuple[float, float]], sfreq: float
+) -> Tensor:
+    filters = (2 * torch.rand(count, length) - 1) / length**0.5
+    for row, (low, high) in zip(filters, bands, strict=False):
+        if not 0 < low < high:
+            raise ValueError(
+                f"init_bands needs pairs (low, high) with 0 < low < high, not {bands}."
+            )
+        if low < 0.49 * sfreq:  # a band that the rate cannot hold leaves its filter random
+            taps = firwin(length, (low, min(high, 0.49 * sfreq)), pass_zero=False, fs=sfreq)
+            row.copy_(functional.normalize(torch.from_numpy(taps), dim=0))
+    return filters
