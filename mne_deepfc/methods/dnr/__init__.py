@@ -1,0 +1,34 @@
+"""DNR: motor-imagery skill from resting connectivity."""
+
+from ...registry import Choice, MethodSpec, Real, hookimpl
+
+_PUBLISHED = {
+    "features": "both",
+    "laplacian": True,
+    "max_features": None,
+    "max_width": None,
+    "max_epochs": 200,
+    "learning_rate": 1e-3,
+}
+
+
+@hookimpl
+def deepfc_methods() -> list[MethodSpec]:
+    """Describe DNR."""
+    return [
+        MethodSpec(
+            name="dnr",
+            estimator=f"{__name__}.estimator:DNRRegressor",
+            task="regression",
+            summary="A subject's motor-imagery skill from resting connectivity",
+            citation="Caicedo-Acosta, Castaño, Acosta-Medina, Alvarez-Meza and "
+            "Castellanos-Dominguez (2021). Deep neural regression prediction of motor imagery "
+            "skills using EEG functional connectivity indicators. Sensors 21, 1932.",
+            presets={"published": _PUBLISHED},
+            search_space={
+                "max_features": Choice([4, 16, 64]),
+                "l2": Real(1e-4, 1e-1, log=True),
+                "dropout": Real(0.05, 0.4),
+            },
+        )
+    ]

@@ -1,0 +1,225 @@
+"""DNR as a regressor from resting recordings to one skill value a subject."""
+
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+import torch
+from torch import Tensor, nn
+
+from ...connectivity import edges_to_matrix, to_container
+from ...estimators import (
+    Count,
+    Fraction,
+    NetworkEstimator,
+    NonNegative,
+    Positive,
+    SubjectRegressor,
+    as_tensor,
+    seeded,
+)
+from ...trials import Preprocessor, Trials, check_memory
+from . import screening
+from .features import band_connectivity, feature_kinds, graph_nodes, named_bands, predictors
+from .network import DNRNet, layer_widths
+
+_STILL = 1e-5  # features are of order 1, so a smaller deviation is rounding error
+_FARTHEST = 5.0  # standard deviations
+
+
+class DNRRegressor(SubjectRegressor, NetworkEstimator):
+    """Deep network regression of motor-imagery skill on resting connectivity (``dnr``).
+
+    It takes the arguments of :class:`~mne_deepfc.estimators.SubjectRegressor` and
+    :class:`~mne_deepfc.estimators.NetworkEstimator`, with ``max_epochs=40``,
+    ``learning_rate=1e-2`` and ``batch_size=None``, and:
+
+    Parameters
+    ----------
+    measure : "plv" | "wpli", default "plv"
+        wPLI ignores coupling without a lag, and with it volume conduction.
+    features : str | sequence of str, default ("links", "strength")
+        "links", "strength", "clustering", "both" for the last two, or any list of the three.
+    bands : sequence | mapping, default ("theta", "mu", "low_beta")
+        One branch each: these names (4-8, 8-12 and 12-15 Hz), (low, high) pairs in Hz, or a mapping
+        from name to pair. They must lie within ``band``.
+    n_cycles : float | None, default None
+        Cycles of each Morlet wavelet. None takes those of 0.75 s, the shortest epoch then allowed.
+    laplacian : bool, default False
+        Apply the surface Laplacian, which needs sensor positions.
+    threshold : float | None, default None
+        The share of each subject's strongest links to keep; the paper uses 0.7.
+    sensorimotor : bool, default False
+        Take features from the electrodes FC5 to CP6 only, after the Laplacian.
+    max_features : int | None, default 16
+        Weigh the features by their relation to the training scores, and keep this many a band.
+        None gives the network every feature, unweighted, as in the paper.
+    max_width : int | None, default 64
+        The most units in a branch; None is the paper's ⌈1.5·n⌉ for n inputs.
+    dropout : float, default 0.2
+    l1, l2 : float, default 1e-3
+        The penalties on the weights of the tanh layers.
+    n_draws : int, default 100
+        Monte Carlo dropout passes in a prediction.
+
+    Attributes
+    ----------
+    band_names_, nodes_ : list of str
+        The bands, and the channels that features are taken from.
+    selected_, gains_ : ndarray, shape (n_bands, n_inputs)
+        Which features the network gets, and their weights.
+    """
+
+    measure: Literal["plv", "wpli"] = "plv"
+    features: Any = ("links", "strength")
+    bands: Any = ("theta", "mu", "low_beta")
+    n_cycles: Positive | None = None
+    laplacian: bool = False
+    threshold: Positive | None = None
+    sensorimotor: bool = False
+    max_features: Count | None = 16
+    max_width: Count | None = 64
+    dropout: Fraction = 0.2
+    l1: NonNegative = 1e-3
+    l2: NonNegative = 1e-3
+    n_draws: Count = 100
+    max_epochs = 40
+    learning_rate = 1e-2
+    batch_size = None
+
+    def feature_params(self) -> list[str]:
+        """Return the arguments that the features depend on."""
+        own = "measure features bands n_cycles laplacian threshold sensorimotor"
+        return [*own.split(), "band", "working_sfreq", "picks", "window"]
+
+    def make_preprocessor(self) -> Preprocessor:
+        """Return the filter, with the Laplacian if it is asked for."""
+        return Preprocessor(self.band, self.working_sfreq, self.laplacian)
+
+    def subject_features(self, trials: Trials) -> np.ndarray:
+        """Return one subject's predictors, shape (n_bands, n_features)."""
+        kinds = feature_kinds(self.features)
+        nodes = trials.pick(graph_nodes(trials.channels, self.sensorimotor))
+        matrices = band_connectivity(nodes, self.bands, self.measure, self.n_cycles, self.band)
+        return predictors(matrices, kinds, self.threshold)
+
+    def build_network(self, n_bands: int, n_inputs: int) -> nn.Module:
+        """Return the untrained network."""
+        return DNRNet(n_bands, n_inputs, self.max_width, self.dropout, self.l1, self.l2)
+
+    def fit_features(self, features: np.ndarray, y: np.ndarray) -> None:
+        """Build a new network and train it."""
+        _, n_bands, n_features = features.shape
+        n_inputs = min(n_features, self.max_features or n_features)
+        width, joint = layer_widths(n_bands, n_inputs, self.max_width)
+        check_memory(32.0 * n_bands * width * (n_inputs + joint), "Lower max_width or max_features")
+        channels = self.layout_.channels
+        self.nodes_ = [channels.names[i] for i in graph_nodes(channels, self.sensorimotor)]
+        self.band_names_, self.kinds_ = list(named_bands(self.bands)), feature_kinds(self.features)
+        self.band_centres_ = np.mean(list(named_bands(self.bands).values()), axis=1)
+        self.correlations_ = np.empty((0, n_bands, n_features))
+        with seeded(self.seed_):
+            self.init_network(n_bands=n_bands, n_inputs=n_inputs)
+        self.update_features(features, y)
+
+    def update_features(self, features: np.ndarray, y: np.ndarray) -> None:
+        """Scale and screen with these subjects, and train on from the present weights."""
+        n_held = min(int(np.ceil(self.validation_fraction * len(y))), len(y) - 2)
+        held = np.random.default_rng(self.seed_).permutation(len(y)) < n_held
+        self._adapt_inputs(features[~held], y[~held])
+        X, target = self._inputs(features), as_tensor((y - self.score_mean_) / self.score_scale_)
+        validation = (X[held], target[held]) if n_held else None
+        with seeded(self.seed_):
+            self.train_network(X[~held], target[~held], nn.MSELoss(), validation=validation)
+        self.inputs_ = X.numpy()
+
+    def _adapt_inputs(self, features: np.ndarray, y: np.ndarray) -> None:
+        mean, deviation = features.mean(axis=0), features.std(axis=0)
+        scale = np.where(deviation > _STILL, deviation, np.inf)
+        self.score_mean_, self.score_scale_ = float(y.mean()), float(y.std()) or 1.0
+        target = (y - self.score_mean_) / self.score_scale_
+        correlation = np.tensordot(target, features - mean, 1) / (len(y) * scale)
+        self.correlations_ = np.concatenate([self.correlations_, correlation[None]])
+        weights = np.ones_like(mean)
+        if self.max_features is not None:  # every run so far has a say
+            weights = screening.gains(self.correlations_.mean(axis=0), len(y))
+        before = getattr(self, "selected_", None)
+        self.selected_ = screening.strongest(weights, self.network_args_["n_inputs"], before)
+        if before is not None:  # a feature that is new must not inherit another's weights
+            self.module_.get_parameter("branch_weight").data[self.selected_ != before] = 0
+        self.gains_, self.feature_mean_, self.feature_scale_ = (
+            np.take_along_axis(values, self.selected_, 1) for values in (weights, mean, scale)
+        )
+
+    def _inputs(self, features: np.ndarray) -> Tensor:
+        chosen = np.take_along_axis(features, self.selected_[None], 2)
+        standard = (chosen - self.feature_mean_) / self.feature_scale_
+        return as_tensor(self.gains_ * standard.clip(-_FARTHEST, _FARTHEST))
+
+    def predict_features(self, features: np.ndarray) -> np.ndarray:
+        """Return Monte Carlo dropout draws in the scores' unit, (n_subjects, n_draws)."""
+        network: Any = self.module_
+        draws = network.sample(self._inputs(features), int(self.n_draws), self.seed_)
+        return self.score_mean_ + self.score_scale_ * draws.double().numpy()
+
+    def _attribution(self) -> tuple[np.ndarray, np.ndarray]:
+        """Return the relevance of links, (n_bands, C, C), and of node features, (n_bands, C)."""
+        from captum.attr import IntegratedGradients
+
+        self.check_fitted()
+        with torch.enable_grad():
+            shares = IntegratedGradients(self.module_).attribute(as_tensor(self.inputs_), n_steps=8)
+        size = self.score_scale_ * shares.detach().abs().mean(dim=0).numpy()
+        values = np.zeros(self.correlations_.shape[1:])
+        np.put_along_axis(values, self.selected_, size, 1)
+        n_bands, n_chans = len(values), len(self.nodes_)
+        n_links = n_chans * (n_chans - 1) // 2 if "links" in self.kinds_ else 0
+        nodes = values[:, n_links:].reshape(n_bands, -1, n_chans).sum(axis=1)
+        if not n_links:
+            return np.zeros((n_bands, n_chans, n_chans)), nodes
+        return edges_to_matrix(values[:, :n_links]), nodes
+
+    def channel_relevance(self) -> pd.DataFrame:
+        """Return how much each channel's features move the prediction, in each band.
+
+        A feature's relevance is the size of its integrated gradient from the cohort's mean,
+        averaged over the training subjects, in the unit of the scores. A link counts half for each
+        of its channels. It describes the model, and says something about brains only if the model
+        predicts held-out subjects.
+
+        Returns
+        -------
+        pandas.DataFrame, shape (n_channels, n_bands)
+            ``.sum()`` gives the relevance of each band.
+        """
+        links, nodes = self._attribution()
+        return pd.DataFrame((nodes + links.sum(axis=-1) / 2).T, self.nodes_, self.band_names_)
+
+    def link_relevance(self) -> Any:
+        """Return the relevance of each link and band, as defined in :meth:`channel_relevance`.
+
+        Returns
+        -------
+        mne_connectivity.SpectralConnectivity
+            Dense shape (n_channels, n_channels, n_bands); ``freqs`` are the bands' centres.
+        """
+        links = np.moveaxis(self._attribution()[0], 0, -1)
+        if "links" not in self.kinds_:
+            raise ValueError(
+                "This model has no link features. Use channel_relevance(), or fit with 'links' "
+                "among features."
+            )
+        return to_container(links, self.nodes_, "relevance", freqs=self.band_centres_)
+
+    def plot_relevance(self, *, top: int = 10, show: bool = True) -> Any:
+        """Draw a topomap of relevance for each band, above its ``top`` links; return the figure."""
+        from .figures import relevance_figure
+
+        links = self._attribution()[0] if "links" in self.kinds_ else None
+        return relevance_figure(self.channel_relevance(), links, self.info_, top, show)
+
+    def figures(self, X: Any, y: Any = None) -> dict[str, Any]:
+        """Return the relevance, the training curve and, given ``y``, the predictions for ``X``."""
+        from .figures import report_figures
+
+        return report_figures(self, X, y)
