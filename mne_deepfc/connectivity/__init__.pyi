@@ -1,11 +1,17 @@
+from .autoregressive import dtf as dtf
+from .autoregressive import pdc as pdc
 from .bands import BANDS as BANDS
 from .bands import band_edges as band_edges
 from .containers import edges_to_matrix as edges_to_matrix
 from .containers import to_container as to_container
+from .graph import clustering_coefficient as clustering_coefficient
+from .graph import proportional_threshold as proportional_threshold
+from .graph import strength as strength
 from .interpretation import activation_patterns as activation_patterns
 from .interpretation import class_weights as class_weights
 from .interpretation import frequency_response as frequency_response
 from .interpretation import link_relevance as link_relevance
+from .interpretation import score_patterns as score_patterns
 from .kernel_te import transfer_entropy as transfer_entropy
 from .kernel_te import transfer_entropy_test as transfer_entropy_test
 from .links import as_matrix as as_matrix
@@ -15,3 +21,8 @@ from .phase import phase_locking as phase_locking
 from .phase import plv as plv
 from .phase import weighted_phase_lag as weighted_phase_lag
 from .phase import wpli as wpli
+from .similarity import correlation as correlation
+from .similarity import correlation_edges as correlation_edges
+from .similarity import gaussian_edges as gaussian_edges
+from .similarity import gaussian_kernel as gaussian_kernel
+from .similarity import matrix_to_edges as matrix_to_edges

@@ -83,7 +83,9 @@ def empty_result(n_trials: int, n_chans: int, n_bands: int) -> np.ndarray:
     return np.zeros((n_trials, n_chans, n_chans, n_bands))
 
 
-def band_container(values: np.ndarray, trials: Trials, method: str, edges: np.ndarray) -> Any:
+def band_container(
+    values: np.ndarray, trials: Trials, method: str, edges: np.ndarray, **attrs: Any
+) -> Any:
     """Wrap ``values``, ([n_trials,] C, C, n_bands); ``freqs`` are the centres of the bands."""
     per_trial = values.ndim == 4
     return to_container(
@@ -95,4 +97,5 @@ def band_container(values: np.ndarray, trials: Trials, method: str, edges: np.nd
         fmin=edges[:, 0].tolist(),
         fmax=edges[:, 1].tolist(),
         n_epochs_used=len(trials),
+        **attrs,
     )

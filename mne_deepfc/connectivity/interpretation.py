@@ -39,17 +39,35 @@ def activation_patterns(features: np.ndarray, weights: np.ndarray) -> np.ndarray
     ndarray, shape (n_classes, ...)
         In the unit of the features; 0 for a class whose score is constant.
     """
-    features, weights = np.asarray(features, dtype=float), class_weights(weights)
+    features, weights = np.asarray(features), class_weights(weights)
     if features.shape[1:] != weights.shape[1:]:
         raise ValueError(
             f"features, {features.shape}, and weights, {weights.shape}, must agree in every axis "
             "but the first."
         )
-    centred = (features - features.mean(axis=0)).reshape(len(features), -1)
-    scores = centred @ weights.reshape(len(weights), -1).T
-    spread = scores.std(axis=0)
-    scores = np.divide(scores, spread, out=np.zeros_like(scores), where=spread > 0)
-    return (scores.T @ centred / len(features)).reshape(weights.shape)
+    flat = weights.reshape(len(weights), -1).astype(np.result_type(features, np.float32))
+    return score_patterns(features, features.reshape(len(features), -1) @ flat.T)
+
+
+def score_patterns(features: np.ndarray, scores: np.ndarray) -> np.ndarray:
+    """Return :func:`activation_patterns` from the scores of any classifier, linear or not.
+
+    Parameters
+    ----------
+    features : ndarray, shape (n_trials, ...)
+    scores : ndarray, shape (n_trials, n_classes)
+        Logits. What all classes share in a trial is ignored.
+
+    Returns
+    -------
+    ndarray, shape (n_classes, ...)
+    """
+    features, by_class = np.asarray(features), class_weights(np.transpose(scores))
+    by_class -= by_class.mean(axis=1, keepdims=True)
+    spread = by_class.std(axis=1, keepdims=True)
+    standard = np.divide(by_class, spread, out=np.zeros_like(by_class), where=spread > 0)
+    centred = features - features.mean(axis=0)
+    return np.tensordot(standard.astype(centred.dtype), centred, 1) / len(features)
 
 
 def link_relevance(
