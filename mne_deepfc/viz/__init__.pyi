@@ -1,9 +1,11 @@
 from .curves import plot_filter_spectra as plot_filter_spectra
 from .curves import plot_history as plot_history
+from .curves import plot_sliding_accuracy as plot_sliding_accuracy
 from .graphs import plot_circle as plot_circle
 from .graphs import plot_links as plot_links
 from .graphs import plot_matrix as plot_matrix
 from .graphs import plot_node_strength as plot_node_strength
+from .predictions import plot_predictions as plot_predictions
 from .style import DIVERGING as DIVERGING
 from .style import PALETTE as PALETTE
 from .style import SEQUENTIAL as SEQUENTIAL

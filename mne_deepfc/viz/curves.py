@@ -95,3 +95,59 @@ def plot_history(
     axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     axes.legend(frameon=False)
     return finish(axes, show, title)
+
+
+def plot_sliding_accuracy(
+    scores: Any,
+    times: Any = None,
+    *,
+    chance: float | None = None,
+    label: str | None = None,
+    title: str | None = None,
+    axes: Any = None,
+    show: bool = True,
+) -> Any:
+    """Draw the score of a sliding window against time, as mean and spread over folds.
+
+    Parameters
+    ----------
+    scores : pandas.DataFrame | ndarray, shape ([n_folds,] n_windows)
+        The table of :func:`~mne_deepfc.estimators.score_over_time`, or an array with ``times``.
+    times : array-like, shape (n_windows,) | None, default None
+        The centres of the windows in seconds, for an array.
+    chance : float | None, default None
+        The level of a dashed line; None takes the table's, if it has one.
+    label : str | None, default None
+        The curve's name. Call again with the same ``axes`` to compare methods.
+    title : str | None, default None
+    axes : matplotlib.axes.Axes | None, default None
+    show : bool, default True
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
+    about = getattr(scores, "attrs", {})
+    if {"time", "fold", "score"} <= set(getattr(scores, "columns", ())):
+        scores = scores.pivot(index="fold", columns="time", values="score")
+        times = scores.columns
+    scores, times = np.atleast_2d(np.asarray(scores)), np.asarray(times)
+    if scores.dtype.kind not in "fiu" or times.ndim != 1 or scores.shape[1:] != times.shape:
+        raise ValueError(
+            "Pass the table of mne_deepfc.estimators.score_over_time, or scores of shape "
+            "(folds, windows) with the times of the windows."
+        )
+    axes = get_axes(axes)
+    style = line_style(len(axes.collections))  # one band for each curve so far
+    mean, spread = scores.mean(axis=0), scores.std(axis=0)
+    axes.plot(times, mean, marker=".", label=label, **style)
+    high = np.minimum(mean + spread, max(1, scores.max()))
+    axes.fill_between(times, mean - spread, high, color=style["color"], alpha=0.2, linewidth=0)
+    chance = about.get("chance") if chance is None else chance
+    if chance is not None and "Chance" not in axes.get_legend_handles_labels()[1]:
+        axes.axhline(chance, color="0.4", linestyle="--", linewidth=1, label="Chance")
+    name = about.get("scoring", "accuracy").replace("_", " ").capitalize()
+    axes.set(xlabel="Centre of the window (s)", ylabel=name.replace("Roc auc", "ROC-AUC"))
+    if axes.get_legend_handles_labels()[1]:
+        axes.legend(frameon=False)
+    return finish(axes, show, title)
