@@ -1,0 +1,167 @@
+"""The network of table 3, with the channels mixed before they are filtered.
+
+Table 3 filters every channel, normalises, mixes the channels and normalises again. Filtering and
+mixing are linear and commute, and the second batch norm undoes the scale and shift of the first.
+So D·F1 mixtures are filtered here in place of C·F1 channels, and the first batch norm is gone.
+"""
+
+from collections.abc import Sequence
+
+import torch
+from scipy.fft import next_fast_len
+from torch import Tensor, nn
+
+from ...estimators import max_norm
+from ...trials import check_duration
+
+SPATIAL_NORM = 1.0
+DENSE_NORM = 0.25
+
+
+def filter_rows(x: Tensor, kernels: Tensor) -> Tensor:
+    """Apply table 3's depthwise convolution in mode "same", as a product of spectra.
+
+    ``x`` is (batch, rows, T) and ``kernels`` is (rows, L); the result has the shape of ``x``.
+    """
+    n_times, length = x.shape[-1], kernels.shape[-1]
+    start = length // 2
+    size = next_fast_len(max(n_times + start, length), real=True)
+    spectrum = torch.fft.rfft(x, size) * torch.fft.rfft(kernels.flip(-1), size)
+    return torch.fft.irfft(spectrum, size)[..., start : start + n_times]
+
+
+def _weights(rows: int, fan_in: int) -> nn.Parameter:
+    """Draw weights as torch does for a convolution."""
+    return nn.Parameter(torch.empty(rows, fan_in).uniform_(-1, 1) / fan_in**0.5)
+
+
+class Trunk(nn.Module):
+    """Table 3 up to "Flatten": (batch, C, T) to (batch, F2 · (T // pool)).
+
+    Attributes
+    ----------
+    temporal : Parameter, shape (F1, L)
+    spatial : Parameter, shape (D·F1, C)
+        Row ``f * D + d`` belongs to temporal filter ``f``.
+    depthwise : Parameter, shape (D·F1, L)
+    pointwise : Parameter, shape (F2, D·F1)
+    """
+
+    def __init__(
+        self,
+        n_chans: int,
+        n_filters: int,
+        n_spatial: int,
+        n_pointwise: int,
+        length: int,
+        pool: int,
+        dropout: float,
+    ) -> None:
+        super().__init__()
+        self.n_spatial = n_spatial
+        n_maps = n_filters * n_spatial
+        self.temporal = _weights(n_filters, length)
+        self.spatial = _weights(n_maps, n_chans)
+        # Each activation is a module of its own, which is where DeepLIFT applies its rule.
+        self.after_spatial = nn.Sequential(nn.BatchNorm1d(n_maps), nn.ELU(), nn.Dropout(dropout))
+        self.depthwise = _weights(n_maps, length)
+        self.pointwise = _weights(n_pointwise, n_maps)
+        self.after_separable = nn.Sequential(
+            nn.BatchNorm1d(n_pointwise),
+            nn.ELU(),
+            nn.AvgPool1d(pool),
+            nn.Dropout(dropout),
+            nn.Flatten(),
+        )
+
+    def spatiotemporal(self, x: Tensor) -> Tensor:
+        """Apply "Conv2D" and "DepthwiseConv2D": (batch, C, T) to (batch, D·F1, T)."""
+        kernels = self.temporal.repeat_interleave(self.n_spatial, dim=0)
+        return filter_rows(_mix(self.spatial, x), kernels)
+
+    def separable(self, x: Tensor) -> Tensor:
+        """Apply "SeparableConv2D": (batch, D·F1, T) to (batch, F2, T)."""
+        return _mix(self.pointwise, filter_rows(x, self.depthwise))
+
+    def forward(self, x: Tensor) -> Tensor:
+        """Return the features that the dense layer weighs."""
+        return self.after_separable(self.separable(self.after_spatial(self.spatiotemporal(x))))
+
+
+def _mix(weights: Tensor, x: Tensor) -> Tensor:
+    """Return ``weights @ x``; ``matmul`` would first copy the whole batch into another order."""
+    return torch.bmm(weights.expand(len(x), -1, -1), x)
+
+
+class EROSCNN(nn.Module):
+    """The depthwise separable CNN of Chiou et al. (2024): (batch, n_chans, n_times) to logits.
+
+    Two classes share the paper's one output z, and their logits are −z/2 and z/2, whose softmax is
+    the sigmoid of z. More classes have an output each. Call :meth:`constrain` after each step.
+
+    Parameters
+    ----------
+    n_chans, n_outputs, n_times : int
+    sfreq : float
+        Sampling rate in Hz.
+    n_filters : int, default 8
+        Temporal filters, F1.
+    n_spatial : int, default 2
+        Spatial filters for each temporal one, D.
+    n_pointwise : int, default 16
+        Pointwise filters, F2.
+    filter_length : float, default 0.5
+        In seconds: 20 samples at 39.0625 Hz.
+    pool_length : float, default 0.2
+        In seconds: 8 samples at 39.0625 Hz.
+    dropout : float, default 0.5
+    groups : sequence of sequence of int | None, default None
+        The channels of each trunk; the trunks meet in the dense layer. None makes one trunk.
+    """
+
+    def __init__(
+        self,
+        n_chans: int,
+        n_outputs: int,
+        n_times: int,
+        sfreq: float,
+        n_filters: int = 8,
+        n_spatial: int = 2,
+        n_pointwise: int = 16,
+        filter_length: float = 0.5,
+        pool_length: float = 0.2,
+        dropout: float = 0.5,
+        groups: Sequence[Sequence[int]] | None = None,
+    ) -> None:
+        super().__init__()
+        length, pool = (max(1, round(seconds * sfreq)) for seconds in (filter_length, pool_length))
+        check_duration(n_times, length, sfreq, "the temporal filters", "lower filter_length")
+        check_duration(n_times, pool, sfreq, "the pooling", "lower pool_length")
+        self.groups = [sorted(group) for group in groups or [range(n_chans)]]
+        listed = sorted(channel for group in self.groups for channel in group)
+        if listed != list(range(n_chans)) or not all(self.groups):
+            raise ValueError(
+                f"groups must be non-empty lists that hold each of the {n_chans} channels once, "
+                f"not {groups}."
+            )
+        self.trunks = nn.ModuleList(
+            Trunk(len(group), n_filters, n_spatial, n_pointwise, length, pool, dropout)
+            for group in self.groups
+        )
+        self.binary = n_outputs == 2
+        n_features = len(self.groups) * n_pointwise * (n_times // pool)
+        self.final_layer = nn.Linear(n_features, 1 if self.binary else n_outputs)
+        self.constrain()
+
+    def forward(self, x: Tensor) -> Tensor:
+        """Return the logits, shape (batch, n_outputs)."""
+        inputs = [x] if len(self.groups) == 1 else [x[:, group] for group in self.groups]
+        features = [trunk(part) for trunk, part in zip(self.trunks, inputs, strict=True)]
+        z = self.final_layer(torch.cat(features, dim=1))
+        return torch.cat([-z, z], dim=1) / 2 if self.binary else z
+
+    def constrain(self) -> None:
+        """Limit the norm of each spatial filter to 1, and of each output's weights to 0.25."""
+        for trunk in self.trunks:
+            max_norm(trunk.spatial, SPATIAL_NORM)  # type: ignore[arg-type]
+        max_norm(self.final_layer.weight, DENSE_NORM)

@@ -1,0 +1,103 @@
+"""What the preprocessing steps need to know about an optical recording."""
+
+import re
+import warnings
+from inspect import currentframe
+from itertools import pairwise, takewhile
+from traceback import walk_stack
+from typing import Any
+
+import mne
+import numpy as np
+
+from ...trials import Channels
+
+PHASE, AC, DC = "fnirs_fd_phase", "fnirs_fd_ac_amplitude", "fnirs_cw_amplitude"
+#: The optical channel types, and the ending that each gives to a voxel's name.
+SUFFIXES = {PHASE: "Ph", DC: "DC", AC: "AC", "fnirs_od": "OD", "hbo": "hbo", "hbr": "hbr"}
+
+NO_POSITIONS = (
+    "the channels have no source and detector positions. Give them with "
+    "set_positions(raw, montage), or positions= in preprocess"
+)
+
+
+class SkippedStepWarning(UserWarning):
+    """A recording lacks what a step needs, so that step leaves the data as it is."""
+
+
+def skip(step: str, reason: str) -> None:
+    """Tell the user that ``step`` was left out, and what is missing."""
+    warn(f"Skipped {step}: {reason}.", SkippedStepWarning)
+
+
+def warn(message: str, category: type[Warning] = UserWarning) -> None:
+    """Warn from the caller's own line, however deep in the pipeline the cause is found."""
+    modules = (frame.f_globals.get("__package__") for frame, _ in walk_stack(currentframe()))
+    depth = sum(1 for _ in takewhile(lambda package: package == __package__, modules))
+    warnings.warn(message, category, stacklevel=depth + 1)
+
+
+def optical(info: Any, *types: str, bads: bool = False) -> list[int]:
+    """Return the indices of the channels of ``types``, or of every optical type."""
+    channels = Channels.from_info(info)
+    if not channels.of_type(*SUFFIXES):
+        raise ValueError(
+            f"There is no optical channel among the types {sorted(set(channels.types))}. Give "
+            f"channels one of the types {list(SUFFIXES)} with set_channel_types."
+        )
+    index = channels.of_type(*(types or SUFFIXES))
+    return [i for i in index if bads or channels.names[i] not in channels.bads]
+
+
+def by_type(info: Any) -> dict[str, list[int]]:
+    """Return the indices of the good channels of each optical type that has some."""
+    found = {kind: index for kind in SUFFIXES if (index := optical(info, kind))}
+    if not found:
+        raise ValueError("Every optical channel is marked bad. Correct info['bads'].")
+    return found
+
+
+def loaded_copy(inst: Any, *kinds: type) -> Any:
+    """Return a loaded copy of a Raw, or of one of ``kinds``, whose good channels are finite."""
+    kinds = kinds or (mne.io.BaseRaw,)
+    if not isinstance(inst, kinds):
+        wanted = " or ".join(kind.__name__.removeprefix("Base") for kind in kinds)
+        raise TypeError(f"This step takes MNE's {wanted}, not a {type(inst).__name__}.")
+    good = [inst.ch_names[i] for index in by_type(inst.info).values() for i in index]
+    with mne.use_log_level("warning"):
+        inst = inst.copy().load_data()
+    finite = np.isfinite(inst.get_data(good)).all(axis=-1).reshape(-1, len(good)).all(axis=0)
+    if not finite.all():
+        raise ValueError(
+            f"Channels {np.array(good)[~finite].tolist()} hold NaN or infinite values. "
+            "Add them to info['bads'], or crop the recording."
+        )
+    return inst
+
+
+def blocks(raw: Any) -> list[slice]:
+    """Return the samples of each block; ``mne.concatenate_raws`` marks where blocks meet."""
+    marks = raw.annotations
+    edges = np.array([text.lower().startswith("edge") for text in marks.description], dtype=bool)
+    cuts = np.round((marks.onset[edges] - raw.first_time) * raw.info["sfreq"]).astype(int)
+    ends = np.unique([0, *cuts.clip(0, raw.n_times), raw.n_times])
+    return [slice(start, stop) for start, stop in pairwise(ends)]
+
+
+def optode_names(ch_name: str) -> tuple[str, str] | None:
+    """Return ("S1", "D2") for "S1_D2 Ph", and None for a name of another form."""
+    match = re.match(r"(S\d+)_(D\d+)\b", ch_name)
+    return (match[1], match[2]) if match else None
+
+
+def pair_of(ch_name: str) -> tuple[str, ...]:
+    """Return what the channels of one source-detector pair share; others stand alone."""
+    return optode_names(ch_name) or (ch_name,)
+
+
+def optode_positions(info: Any, index: list[int]) -> np.ndarray:
+    """Return each channel's source and detector in metres, (n_channels, 2, 3); NaN if unknown."""
+    ends = Channels.from_info(info).locs[index, 3:9].reshape(-1, 2, 3)
+    ends[~np.isfinite(ends).all(axis=(1, 2)) | (ends[:, 0] == ends[:, 1]).all(axis=1)] = np.nan
+    return ends
