@@ -1,0 +1,227 @@
+"""KCS-FC: connectivity by band and window, an elastic net, and linear discriminant analysis."""
+
+from typing import Any, Literal
+
+import numpy as np
+from scipy.special import softmax
+from sklearn.metrics import log_loss
+
+from ...connectivity import (
+    activation_patterns,
+    edges_to_matrix,
+    link_relevance,
+    to_container,
+)
+from ...estimators import Fraction, Positive, TrialsClassifier
+from ...trials import Trials, check_memory
+from .bank import bank_features, overlapping_bands, sliding_windows
+from .selection import discriminant, elastic_net
+
+_BATCH = 16  # trials whose features are held at a time in prediction
+
+
+class KCSFCClassifier(TrialsClassifier):
+    """KCS-FC: an elastic net selects links by band and window, and LDA classifies them.
+
+    It takes the arguments of :class:`~mne_deepfc.TrialsClassifier`, and:
+
+    Parameters
+    ----------
+    measure : "gaussian" | "correlation" | "plv", default "gaussian"
+        The median-bandwidth Gaussian kernel, Pearson's correlation or the phase-locking value.
+    band_width : float, default 4
+        The width in Hz of each filter. The bank covers ``band``, by default 4-40 Hz.
+    band_overlap : float, default 0.5
+    window : float | None, default None
+        The length of the windows in seconds. None takes 1 s, or the whole of a shorter epoch.
+    window_overlap : float, default 0.75
+    sparsity : float, default 0.5
+        The L1 penalty, as a share of the one that would keep no feature; above 0 and below 1.
+        Raise it for an effect in a few links, and lower it for a widespread one.
+    ridge : float, default 10
+        The L2 penalty, on standardised features. A higher one keeps more correlated features.
+    shrinkage : float, default 0.5
+        LDA's shrinkage of the covariance.
+
+    Attributes
+    ----------
+    bands_ : ndarray, shape (n_bands, 2)
+        The edges in Hz.
+    times_ : ndarray, shape (n_windows,)
+        The centres of the windows in seconds.
+    weights_, patterns_ : ndarray, shape (n_classes, n_links, n_bands, n_windows)
+        The elastic net's weights and LDA's activation patterns; see :meth:`relevance`.
+    """
+
+    measure: Literal["gaussian", "correlation", "plv"] = "gaussian"
+    band_width: Positive = 4.0
+    band_overlap: Fraction = 0.5
+    window: Positive | None = None
+    window_overlap: Fraction = 0.75
+    sparsity: Fraction = 0.5
+    ridge: Positive = 10.0
+    shrinkage: Fraction = 0.5
+
+    def _plan(self, n_times: int, sfreq: float) -> tuple[np.ndarray, int, int]:
+        """Return the bands, and the windows' length and distance in samples."""
+        try:
+            low, high = (None, None) if self.band is None else self.band
+            low, high = float(low or 0), min(float(high or np.inf), sfreq / 2)
+        except (TypeError, ValueError):
+            low = high = np.nan
+        if not 0 <= low < high:
+            raise ValueError(
+                f"band must be (low, high) in Hz, starting below the Nyquist frequency of "
+                f"{sfreq / 2:.4g} Hz (see working_sfreq), not {self.band!r}."
+            )
+        window = self.window or min(1.0, n_times / sfreq)
+        return (
+            overlapping_bands(low, high, self.band_width, self.band_overlap),
+            *sliding_windows(n_times, sfreq, window, self.window_overlap),
+        )
+
+    def estimate_memory(
+        self, n_trials: int, n_chans: int, n_times: int, sfreq: float
+    ) -> tuple[float, str]:
+        """Count the features, and the copies that the elastic net and the patterns make."""
+        bands, length, hop = self._plan(n_times, sfreq)
+        n_features = len(bands) * ((n_times - length) // hop + 1) * n_chans * (n_chans - 1) / 2
+        remedy = "Lower window_overlap or band_overlap, raise band_width, or pick fewer channels"
+        return 14.0 * n_trials * n_features, remedy
+
+    def _features(self, trials: Trials) -> np.ndarray:
+        """Return (n_trials, n_bands, n_windows, n_links)."""
+        data = trials.data
+        if self.measure_ == "gaussian" and data.shape[1] == 2:
+            # One distance is its own median. The reference, a channel of zeros, adds two more.
+            data = np.pad(data, ((0, 0), (0, 1), (0, 0)))
+        return bank_features(data, trials.sfreq, self.bands_, *self.windows_, self.measure_)
+
+    def fit_trials(self, trials: Trials, y: np.ndarray) -> None:
+        """Select features and fit LDA; ``history_`` gets one row."""
+        if len(trials.channels) < 2:
+            raise ValueError("Connectivity needs at least 2 channels, and there is 1. Check picks.")
+        if self.sparsity == 0:
+            raise ValueError("sparsity must be above 0 and below 1, not 0.")
+        self.bands_, length, hop = self._plan(trials.n_times, trials.sfreq)
+        self.measure_, self.windows_ = self.measure, (length, hop)
+        features = self._features(trials)
+        shape = features.shape[1:]
+        self.times_ = trials.times[:length].mean() + np.arange(shape[1]) * hop / trials.sfreq
+        features = features.reshape(len(y), -1)
+        mean, spread = features.mean(axis=0), features.std(axis=0)
+        scale = np.divide(1, spread, out=np.zeros_like(spread), where=spread > 1e-5)
+        features -= mean
+        features *= scale
+
+        weights = elastic_net(features, y, self.sparsity, self.ridge)
+        self.support_ = kept = np.flatnonzero(weights.any(axis=0))
+        selected = features[:, kept].astype(float)
+        coef, intercept = discriminant(selected, y, self.shrinkage)
+        self.coef_ = coef * scale[kept]
+        self.intercept_ = intercept - self.coef_ @ mean[kept]
+
+        filters = np.zeros((len(coef), features.shape[1]))
+        filters[:, kept] = coef
+        self.weights_, self.patterns_ = (
+            np.moveaxis(values.reshape(-1, *shape), -1, 1).astype(np.float32)
+            for values in (
+                np.concatenate([-weights, weights]) if len(weights) == 1 else weights,
+                activation_patterns(features, filters),
+            )
+        )
+        loss = log_loss(y, softmax(selected @ coef.T + intercept, axis=1))
+        self.history_ = [{"epoch": 1, "train_loss": float(loss)}]
+
+    def predict_trials(self, trials: Trials) -> np.ndarray:
+        """Return LDA's probabilities."""
+        batches = (self._features(trials[i : i + _BATCH]) for i in range(0, len(trials), _BATCH))
+        selected = np.concatenate([x.reshape(len(x), -1)[:, self.support_] for x in batches])
+        return softmax(selected @ self.coef_.T + self.intercept_, axis=1)
+
+    def relevance(self, label: Any = None, kind: Literal["weight", "pattern"] = "weight") -> Any:
+        """Return the relevance of each link in each band and window.
+
+        Parameters
+        ----------
+        label : one of ``classes_`` | None, default None
+            That class's signed relevance: positive where a stronger link speaks for it. None
+            takes the magnitude over all classes.
+        kind : "weight" | "pattern", default "weight"
+            The elastic net's sparse weights, or the activation pattern: the correlation of every
+            feature with the class's score in the training trials.
+
+        Returns
+        -------
+        mne_connectivity.SpectroTemporalConnectivity
+            Dense shape (n_channels, n_channels, n_bands, n_windows).
+        """
+        names = self.ch_names_
+        if kind not in ("weight", "pattern"):
+            raise ValueError(f"kind must be 'weight' or 'pattern', not {kind!r}.")
+        values = self.weights_ if kind == "weight" else self.patterns_
+        return link_relevance(
+            values[:, : len(names) * (len(names) - 1) // 2],
+            names,
+            self.classes_,
+            label,
+            method=f"kcs-fc {kind}",
+            freqs=self.bands_.mean(axis=1),
+            times=self.times_,
+        )
+
+    def band_relevance(self) -> np.ndarray:
+        """Return the share of the weight in each of ``bands_`` and ``times_``; it sums to 1."""
+        self.check_fitted()
+        total = np.abs(self.weights_).sum(axis=(0, 1), dtype=float)
+        return total / total.sum() if total.any() else np.full(total.shape, 1 / total.size)
+
+    def connectivity(self, X: Any, resolved: bool = False) -> Any:
+        """Return each trial's connectivity, averaged with the weights :meth:`band_relevance`.
+
+        Parameters
+        ----------
+        X : mne.Epochs | list of mne.Epochs | ndarray, shape (n_trials, n_channels, n_times)
+        resolved : bool, default False
+            Keep every band and window, in an ``EpochSpectroTemporalConnectivity``.
+
+        Returns
+        -------
+        mne_connectivity.EpochConnectivity
+            Dense shape (n_trials, n_channels, n_channels).
+        """
+        trials = self.read(X)
+        count, edges = len(trials.channels), self._features(trials)
+        edges = edges[..., : count * (count - 1) // 2]
+        coords: dict[str, Any] = {}
+        if resolved:
+            check_memory(8.0 * 3 * edges.size, "Set resolved=False, or pass fewer trials")
+            matrices = edges_to_matrix(edges, 1.0).transpose(0, 3, 4, 1, 2)
+            coords = {"freqs": self.bands_.mean(axis=1), "times": self.times_}
+        else:
+            mean = np.einsum("nbwe,bw->ne", edges, self.band_relevance())
+            matrices = edges_to_matrix(mean.clip(-1, 1), 1.0)
+        names, method = trials.channels.names, f"kcs-fc {self.measure_}"
+        return to_container(matrices, names, method, trials=trials, **coords)
+
+    def figures(self, X: Any = None, y: Any = None) -> dict[str, Any]:
+        """Return pictures of the relevance, by title; they need no data."""
+        from ... import viz
+
+        info = self.info_
+        placed = np.isfinite(self.layout_.channels.positions()).all()
+        plot, nodes = (viz.plot_links, info) if placed else (viz.plot_circle, None)
+        links = plot(self.relevance(), nodes, show=False)
+        axes = viz.get_axes(None)
+        centres = self.bands_.mean(axis=1)
+        image = axes.imshow(
+            self.band_relevance(), viz.SEQUENTIAL, vmin=0, origin="lower", aspect="auto"
+        )
+        for axis, values in ((axes.xaxis, self.times_), (axes.yaxis, centres)):
+            step = -(-len(values) // 10)
+            axis.set_ticks(
+                range(0, len(values), step), [f"{x:.3g}" for x in values[::step].round(2)]
+            )
+        axes.set(xlabel="Centre of the window (s)", ylabel="Centre of the band (Hz)")
+        axes.figure.colorbar(image, ax=axes, label="Share of the weight")
+        return {"Most relevant links": links, "Relevance by band and window": axes.figure}

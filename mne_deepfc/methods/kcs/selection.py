@@ -1,0 +1,57 @@
+"""The read-out of KCS-FC, on N trials of P standardised features with class indices y."""
+
+import numpy as np
+from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
+from sklearn.linear_model import ElasticNet
+from sklearn.utils.class_weight import compute_sample_weight
+
+from ...connectivity import class_weights
+
+
+def elastic_net(features: np.ndarray, y: np.ndarray, sparsity: float, ridge: float) -> np.ndarray:
+    """Eq. 55: minimise ``mean((u·p − y)²) / 2 + λ·‖u‖₁ + ridge·‖u‖² / 2``, class against rest.
+
+    λ is ``sparsity`` times the least that leaves some class no weight. The classes count equally.
+    The result has shape (n_classes, P), or (1, P) for two classes.
+    """
+    classes = np.arange(y.max() + 1)
+    targets = np.where(y[:, None] == (classes if len(classes) > 2 else classes[1:]), 1.0, -1.0)
+    weight = compute_sample_weight("balanced", y) / len(y)
+
+    def pull(residuals: np.ndarray) -> np.ndarray:
+        return np.abs((weight * residuals.T).astype(features.dtype) @ features)
+
+    slopes = pull(targets - weight @ targets)
+    lasso, weights = sparsity * float(slopes.max(axis=1).min()), np.zeros_like(slopes)
+    if lasso == 0:  # no feature varies with the class
+        return weights
+    net = ElasticNet(alpha=lasso + ridge, l1_ratio=lasso / (lasso + ridge), max_iter=10_000)
+    # A weight stays 0 while the loss pulls on it with less than λ, so most features never enter.
+    working = np.zeros(features.shape[1], dtype=bool)
+    while (entering := (slopes > lasso).any(axis=0) & ~working).any():
+        working |= entering
+        subset = features[:, working].astype(float)
+        weights[:, working] = net.fit(subset, targets, sample_weight=weight).coef_
+        slopes = pull(targets - net.predict(subset).reshape(targets.shape))
+    return weights
+
+
+def discriminant(
+    features: np.ndarray, y: np.ndarray, shrinkage: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return LDA's weights, (n_classes, P), and intercepts, from (N, P) and class indices.
+
+    LDA runs in the span of the trials, so P may be large. Features that were selected on these
+    trials separate them so well that every probability would round to 0 or 1; so the logits are
+    scaled down until their mean margin is at most ln N, which changes no prediction.
+    """
+    n_classes = y.max() + 1
+    if not features.size:
+        return np.zeros((n_classes, 0)), np.zeros(n_classes)
+    basis = np.linalg.svd(features, full_matrices=False)[2]
+    priors = np.full(n_classes, 1 / n_classes)
+    lda = LinearDiscriminantAnalysis("lsqr", shrinkage, priors).fit(features @ basis.T, y)
+    weights, intercepts = map(class_weights, (lda.coef_ @ basis, lda.intercept_))
+    own = (features @ weights.T + intercepts)[np.arange(len(y)), y]
+    cooling = max(1, own.mean() * n_classes / (n_classes - 1) / np.log(len(y)))
+    return weights / cooling, intercepts / cooling
