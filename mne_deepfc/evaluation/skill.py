@@ -18,8 +18,15 @@ from ..estimators.regressor import SubjectFeatures
 from ..trials import Layout, Trials
 from ..trials.subjects import as_subjects, blame, scores_of
 from .skill_data import at_rate, given_skill, measure_skill, plan_rest, read_rest
-from .skill_folds import Folds, check_permutations, check_regressor, score_folds, with_seed
+from .skill_folds import (
+    check_permutations,
+    check_regressor,
+    feature_source,
+    score_folds,
+    with_seed,
+)
 from .skill_scores import MIN_SUBJECTS, check_cohort_size, shortfall
+from .skill_splits import Folds
 
 _MOABB = "score time samples samples_test n_classes subject session channels n_sessions dataset"
 _OURS = ["skill", "predicted", "predicted_std", "p_value", "ridge_predicted", "ridge_p_value"]
@@ -165,7 +172,7 @@ class SkillEvaluation(BaseEvaluation):
             warnings.warn(f"{dataset.code}: {note}", stacklevel=3)
         scores, features, signals = self._read_cohort(dataset, pipelines, seed)
         for name, estimator in pipelines.items():
-            inputs = features[name] if isinstance(estimator, SubjectRegressor) else signals
+            inputs = features[name] if feature_source(estimator) else signals
             folds = Folds(estimator, inputs, scores, transfer, self.n_jobs)
             table = score_folds(folds, features[name], self.n_permutations, seed)
             about = {
@@ -196,11 +203,9 @@ class SkillEvaluation(BaseEvaluation):
         """Return the scores, (n_runs, n_subjects), and for each run the features and any Epochs."""
         subjects = list(dataset.subject_list)
         skill_of = self._skill_source(dataset, seed)
-        describers = {
-            name: estimator if isinstance(estimator, SubjectRegressor) else _BandPower()
-            for name, estimator in pipelines.items()
-        }
-        keep = any(describers[name] is not pipelines[name] for name in pipelines)
+        sources = {name: feature_source(estimator) for name, estimator in pipelines.items()}
+        describers = {name: source or _BandPower() for name, source in sources.items()}
+        keep = None in sources.values()
         parts: dict[str, list[list[SubjectFeatures]]] = {name: [] for name in pipelines}
         scores, signals, like = [], [], None
         for subject in progress(subjects, dataset.code):

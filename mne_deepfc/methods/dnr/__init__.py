@@ -7,6 +7,8 @@ _PUBLISHED = {
     "laplacian": True,
     "max_features": None,
     "max_width": None,
+    "l2": 1e-3,
+    "batch_size": 32,
     "max_epochs": 200,
     "learning_rate": 1e-3,
 }

@@ -57,7 +57,7 @@ class DNRRegressor(SubjectRegressor, NetworkEstimator):
     max_width : int | None, default 64
         The most units in a branch; None is the paper's ⌈1.5·n⌉ for n inputs.
     dropout : float, default 0.2
-    l1, l2 : float, default 1e-3
+    l1, l2 : float, default 1e-3 and 2e-2
         The penalties on the weights of the tanh layers.
     n_draws : int, default 100
         Monte Carlo dropout passes in a prediction.
@@ -81,11 +81,11 @@ class DNRRegressor(SubjectRegressor, NetworkEstimator):
     max_width: Count | None = 64
     dropout: Fraction = 0.2
     l1: NonNegative = 1e-3
-    l2: NonNegative = 1e-3
+    l2: NonNegative = 2e-2
     n_draws: Count = 100
-    max_epochs = 40
-    learning_rate = 1e-2
-    batch_size = None
+    max_epochs: Count = 40
+    learning_rate: Positive = 1e-2
+    batch_size: Count | None = None
 
     def feature_params(self) -> list[str]:
         """Return the arguments that the features depend on."""
@@ -102,6 +102,13 @@ class DNRRegressor(SubjectRegressor, NetworkEstimator):
         nodes = trials.pick(graph_nodes(trials.channels, self.sensorimotor))
         matrices = band_connectivity(nodes, self.bands, self.measure, self.n_cycles, self.band)
         return predictors(matrices, kinds, self.threshold)
+
+    def estimate_memory(
+        self, n_trials: int, n_chans: int, n_times: int, sfreq: float
+    ) -> tuple[float, str]:
+        """Count one subject's filtered epochs and connectivity matrices."""
+        values = 3 * n_trials * n_chans * n_times + 8 * len(named_bands(self.bands)) * n_chans**2
+        return 8.0 * values, "Lower working_sfreq, or use fewer epochs or fewer channels (picks)"
 
     def build_network(self, n_bands: int, n_inputs: int) -> nn.Module:
         """Return the untrained network."""
@@ -216,7 +223,7 @@ class DNRRegressor(SubjectRegressor, NetworkEstimator):
         from .figures import relevance_figure
 
         links = self._attribution()[0] if "links" in self.kinds_ else None
-        return relevance_figure(self.channel_relevance(), links, self.info_, top, show)
+        return relevance_figure(self.channel_relevance(), links, self.layout_.channels, top, show)
 
     def figures(self, X: Any, y: Any = None) -> dict[str, Any]:
         """Return the relevance, the training curve and, given ``y``, the predictions for ``X``."""

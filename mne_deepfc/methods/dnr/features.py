@@ -6,9 +6,8 @@ from typing import Any, Literal
 
 import numpy as np
 
-from ...connectivity.bands import band_edges
+from ...connectivity import band_edges, matrix_to_edges, morlet_connectivity
 from ...connectivity.graph import clustering_coefficient, proportional_threshold, strength
-from ...connectivity.phase import morlet_connectivity
 from ...trials import SENSORIMOTOR, Channels, Trials, plain_name
 
 #: The paper's rhythms, in Hz; it gives no edges.
@@ -18,13 +17,7 @@ _STEP = 2.0  # Hz of a band that one wavelet covers, at most
 _SPAN = 0.75  # seconds that a wavelet's cycles take, for a spectral deviation of 1.3 Hz
 _PHASE_RATE = 32.0  # Hz; the phase difference of two narrow-band signals changes slowly
 
-
-def links(matrices: np.ndarray) -> np.ndarray:
-    """Return the strict upper triangles of (..., C, C), as (..., C(C−1)/2)."""
-    return matrices[..., *np.triu_indices(matrices.shape[-1], 1)]
-
-
-_KINDS = {"links": links, "strength": strength, "clustering": clustering_coefficient}
+_KINDS = {"links": matrix_to_edges, "strength": strength, "clustering": clustering_coefficient}
 
 
 def feature_kinds(features: Any) -> list[str]:

@@ -1,0 +1,93 @@
+"""Pictures of a fitted DNR. All bands share a colour scale, so an idle band looks idle."""
+
+from typing import Any
+
+import matplotlib.pyplot as plt
+import mne
+import numpy as np
+import pandas as pd
+from matplotlib.patches import Circle, FancyArrowPatch
+
+from ...trials import Channels
+from ...trials.subjects import scores_of
+from ...viz import PALETTE, colour_scale, finish, get_axes, plot_history
+from ...viz.predictions import plot_predictions
+from ...viz.sensors import draw_head, scalp_positions
+
+
+def _topomap(axes: Any, xy: np.ndarray, values: np.ndarray, scale: Any) -> None:
+    surface = np.linalg.matrix_rank(xy - xy.mean(axis=0), tol=0.1) == 2
+    if surface and len(np.unique(xy.round(6), axis=0)) == len(xy) > 3:
+        look = {"cmap": scale.cmap, "vlim": scale.get_clim(), "contours": 0, "res": 128}
+        reach = "head" if np.ptp(xy, axis=0).min() > 1 else "local"
+        where = {"sphere": 1.0, "outlines": None, "extrapolate": reach, "axes": axes}
+        image, _ = mne.viz.plot_topomap(values, xy, show=False, **look, **where)
+        image.set_clip_path(Circle((0, 0), 1, transform=axes.transData))
+    else:
+        axes.scatter(*xy.T, s=200, color=scale.to_rgba(values), edgecolors="0.25")
+
+
+def _links(axes: Any, xy: np.ndarray, matrix: np.ndarray, names: Any, scale: Any, top: int) -> None:
+    axes.scatter(*xy.T, s=8, color="0.6")
+    rows, columns = np.triu_indices(len(xy), 1)
+    labelled: set[int] = set()
+    for link in np.argsort(matrix[rows, columns])[-top:]:
+        ends = [rows[link], columns[link]]
+        share = float(scale.norm(matrix[*ends]))
+        if share > 0.01:
+            look = {"color": scale.to_rgba(matrix[*ends]), "linewidth": 0.7 + 3 * share}
+            arc = {"arrowstyle": "-", "connectionstyle": "arc3,rad=0.15"}
+            axes.add_artist(FancyArrowPatch(*xy[ends], **arc, **look))
+            labelled.update(ends if share > 0.2 else ())
+    disc = {"boxstyle": "round,pad=0.2", "facecolor": "white", "edgecolor": "0.4", "lw": 0.5}
+    for node in labelled:
+        axes.text(*xy[node], names[node], size=6.5, ha="center", va="center", bbox=disc)
+
+
+def relevance_figure(
+    table: pd.DataFrame, links: np.ndarray | None, channels: Channels, top: int, show: bool
+) -> Any:
+    """Draw ``table``, (C, n_bands), as topomaps, and below them ``links``, (n_bands, C, C)."""
+    if not isinstance(top, int | np.integer) or top < 1:
+        raise ValueError(f"top must be a whole number of at least 1, not {top!r}.")
+    xy = scalp_positions(channels.take(channels.find(list(table.index))))
+    shape = (1 if links is None else 2, table.shape[1])
+    size = (2.8 * shape[1] + 1, 2.9 * shape[0])
+    figure, panels = plt.subplots(*shape, figsize=size, layout="constrained", squeeze=False)
+    scale = colour_scale(table.to_numpy(), from_zero=True)
+    for axes, (band, values) in zip(panels[0], table.items(), strict=True):
+        _topomap(axes, xy, values.to_numpy(), scale)
+        axes.set_title(f"{band}: {values.sum() / (table.to_numpy().sum() or 1):.0%}")
+    figure.colorbar(scale, ax=panels[0], shrink=0.8, label="Channel relevance")
+    if links is not None:
+        scale = colour_scale(links, from_zero=True)
+        scale.set_cmap(scale.cmap.reversed())  # on white, the strongest line is the darkest
+        for axes, matrix in zip(panels[1], links, strict=True):
+            _links(axes, xy, matrix, table.index, scale, top)
+        figure.colorbar(scale, ax=panels[1], shrink=0.8, label="Link relevance")
+    for axes in panels.flat:
+        draw_head(axes)
+    return finish(panels[0, 0], show)
+
+
+def report_figures(model: Any, X: Any, y: Any) -> dict[str, Any]:
+    """Return the figures of ``DNRRegressor.figures``; without positions, relevance is bars."""
+    channels = model.layout_.channels
+    if np.isfinite(channels.positions()[channels.find(model.nodes_)]).all():
+        relevance = model.plot_relevance(show=False)
+    else:
+        table = model.channel_relevance()
+        axes = get_axes(None, (max(6, 0.15 * len(table)), 4))
+        table.plot.bar(stacked=True, ax=axes, color=PALETTE, xlabel="Channel", ylabel="Relevance")
+        relevance = axes.figure
+    figures = {"Relevance by band": relevance, "Training": plot_history(model.history_, show=False)}
+    if y is not None:
+        features = model.extract(X, model.layout_)
+        true = scores_of(features.names, y, features.named)
+        figures["Predicted against true skill"] = plot_predictions(
+            true,
+            *model.predict(features, return_std=True),
+            title="Training subjects flatter the model",
+            show=False,
+        )
+    return figures
