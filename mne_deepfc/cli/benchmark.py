@@ -13,7 +13,6 @@ import click
 import mne_deepfc as dfc
 
 _METHODS = "kcs-fcnet,ts-lr,csp-lda"
-_METRICS = {"roc_auc": "ROC-AUC"}
 
 
 def _items(text: str) -> list[str]:
@@ -168,9 +167,11 @@ def command(context: click.Context, /, **options: Any) -> None:
 
 
 def _show_scores(results: Any) -> None:
+    from ..evaluation.summary import metric_name
+
     for dataset, own in results.groupby("dataset", sort=False):
         metric, table = own["metric"].iloc[0], dfc.evaluation.score_summary(own)
-        click.echo(f"\n{dataset}, {own['evaluation'].iloc[0]}, {_METRICS.get(metric, metric)}")
+        click.echo(f"\n{dataset}, {own['evaluation'].iloc[0]}, {metric_name(metric, pretty=True)}")
         width = max(map(len, [*table["pipeline"], "method"]))
         click.echo(f"{'method':{width}}  score  95% interval    subjects  fit (s)")
         for row in table.itertuples():
@@ -182,7 +183,7 @@ def _show_scores(results: Any) -> None:
 
 
 def _show_skill(results: Any) -> None:
-    summary = dfc.evaluation.skill_summary(results)
+    summary = dfc.evaluation.skill_summary(results).drop(columns="note")  # also a warning
     click.echo("\n" + summary.to_string(index=False, float_format="{:.3f}".format, na_rep="-"))
 
 

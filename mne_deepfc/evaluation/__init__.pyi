@@ -1,7 +1,15 @@
+from .auditing import Audit as Audit
+from .auditing import audit as audit
 from .pipelines import moabb_definitions as moabb_definitions
 from .pipelines import moabb_pipelines as moabb_pipelines
 from .runs import FailedUnitsWarning as FailedUnitsWarning
 from .runs import benchmark as benchmark
 from .skill import SkillEvaluation as SkillEvaluation
+from .skill_folds import leave_one_subject_out as leave_one_subject_out
+from .skill_folds import predict_runs as predict_runs
+from .skill_groups import SkillGroups as SkillGroups
+from .skill_groups import group_summary as group_summary
+from .skill_plot import plot_skill as plot_skill
+from .skill_scores import regression_scores as regression_scores
 from .skill_scores import skill_summary as skill_summary
 from .summary import score_summary as score_summary

@@ -3,6 +3,8 @@
 import functools
 import hashlib
 import json
+import logging
+import pickle
 import sys
 from collections.abc import Mapping
 from enum import Enum
@@ -14,6 +16,7 @@ import joblib
 import mne
 import numpy as np
 from sklearn.base import BaseEstimator
+from sklearn.frozen import FrozenEstimator
 
 # They change what is shown, not what is computed.
 _COSMETIC = ("verbose",)
@@ -50,12 +53,14 @@ def describe(value: Any, _inside: tuple[int, ...] = ()) -> Any:
         return inner(value.tolist()) if value.size <= 64 else joblib.hash(value)
     if isinstance(value, type | FunctionType | MethodType | CodeType | functools.partial):
         return _describe_code(value, inner)
-    if isinstance(value, ModuleType):
-        return value.__name__
+    if isinstance(value, ModuleType | logging.Logger):
+        return value.name if isinstance(value, logging.Logger) else value.__name__
     return {"class": inner(type(value)), **inner(_state(value))}
 
 
 def _state(value: Any) -> dict[str, Any]:
+    if isinstance(value, FrozenEstimator):  # what it has learned counts too
+        return {"estimator": value.estimator, "state": joblib.hash(value)}
     if isinstance(value, BaseEstimator):
         return {k: v for k, v in value.get_params(deep=False).items() if k not in _COSMETIC}
     if isinstance(value, mne.BaseEpochs | mne.io.BaseRaw):
@@ -73,7 +78,10 @@ def _state(value: Any) -> dict[str, Any]:
         return {"array": np.asarray(value.detach() if hasattr(value, "detach") else value)}
     if getattr(value, "__dict__", None) and not isinstance(value, np.random.RandomState):
         return vars(value)
-    return {"state": joblib.hash(value)}
+    try:
+        return {"state": joblib.hash(value)}
+    except (TypeError, pickle.PicklingError):  # a lock or an open file is known by its class
+        return {}
 
 
 def _describe_code(value: Any, inner: Any) -> Any:
@@ -91,9 +99,8 @@ def _describe_code(value: Any, inner: Any) -> Any:
             item.__code__
             for kind in value.__mro__
             if not _release(kind.__module__) and kind.__module__ not in sys.stdlib_module_names
-            for key, item in vars(kind).items()
-            # Written by the dataclass decorator, from fields that the parameters show.
-            if isinstance(item, FunctionType) and item.__code__.co_filename != "<string>"
+            for item in vars(kind).values()
+            if isinstance(item, FunctionType)
         ]
     else:
         packages = [release] if (release := _release(value.__module__)) else []

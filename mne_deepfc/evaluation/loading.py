@@ -16,9 +16,9 @@ import pandas as pd
 from moabb.datasets import PhysionetMI
 from moabb.datasets.download import get_dataset_path, nemar_store
 
-from ..trials import FRONTAL, SENSORIMOTOR, Channels, plain_name
+from ..trials import Channels, plain_name
+from .groups import in_group
 
-GROUPS = {"sensorimotor": SENSORIMOTOR, "frontal": FRONTAL}
 _PROVIDER = "MOABB_DOWNLOAD_PROVIDER"
 
 
@@ -34,19 +34,13 @@ class Data(NamedTuple):
 class Request:
     """Which channels a method gets.
 
-    ``channels`` is None for the dataset's own, a key of ``GROUPS`` or names; ``types`` are wanted
+    ``channels`` is None for the dataset's own, a group's name, or names; ``types`` are wanted
     besides, and the channels named in ``emg`` are EMG whatever the dataset says.
     """
 
     channels: str | tuple[str, ...] | None = None
     types: tuple[str, ...] = ()
     emg: tuple[str, ...] = ()
-
-
-def in_group(names: Any, group: str) -> list[str]:
-    """Return those of ``names`` that belong to the sensorimotor or the frontal ``group``."""
-    members = set(map(plain_name, GROUPS[group]))
-    return [name for name in names if plain_name(name) in members]
 
 
 @contextmanager
@@ -152,7 +146,8 @@ def load(dataset: Any, paradigm: Any, subject: Any, as_epochs: bool) -> Data:
         try:
             data = Data(*paradigm.get_data(dataset, [subject], return_epochs=as_epochs))
         except ValueError as error:
-            if "No objects to concatenate" not in str(error):
+            # What MOABB ends in when no run has an event, or every epoch was dropped.
+            if not str(error).startswith(("No objects to concatenate", "zero-size array")):
                 raise
             data = None
     if data is None or not len(data.y):

@@ -3,9 +3,10 @@
 import ast
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from numbers import Integral
 from typing import Any
 
-from sklearn.base import BaseEstimator, clone
+from sklearn.base import BaseEstimator, clone, is_regressor
 
 from .. import estimators
 from ..registry import MethodSpec, get_method, list_methods
@@ -30,6 +31,11 @@ class Method:
     def takes_epochs(self) -> bool:
         """Whether it gets Epochs; other scikit-learn estimators get MOABB's arrays."""
         return self.spec is not None or takes_epochs(self.estimator)
+
+    @property
+    def is_regressor(self) -> bool:
+        """Whether it gives one value a subject."""
+        return self.spec.task == "regression" if self.spec else is_regressor(self.estimator)
 
 
 def parts_of(estimator: Any) -> list[Any]:
@@ -67,6 +73,12 @@ def extra_channels(estimator: Any, spec: MethodSpec | None) -> tuple[list[str], 
             names += [str(item) for item in items if isinstance(item, str)]
     types = get_channel_type_constants()
     return list(spec.extra_channel_types if spec else ()), [n for n in names if n not in types]
+
+
+def check_whole(name: str, value: Any, lowest: int) -> None:
+    """Refuse a ``value`` that is neither None nor a whole number from ``lowest``."""
+    if value is not None and (not isinstance(value, Integral) or int(value) < lowest):
+        raise ValueError(f"{name} must be a whole number of at least {lowest}, not {value!r}.")
 
 
 def parse_call(text: str) -> tuple[str, dict[str, Any]]:
@@ -185,7 +197,7 @@ def moabb_definitions(
     chosen = [paradigms] if isinstance(paradigms, str) else list(paradigms or ())
     definitions = []
     for method in as_methods(_or_classifiers(methods), random_state=random_state, sfreq=sfreq):
-        if method.spec and method.spec.task != "classification":
+        if method.is_regressor:
             raise ValueError(
                 f"moabb.benchmark scores only classifiers. Run {method.name} with "
                 "mne_deepfc.benchmark(..., evaluation='skill')."

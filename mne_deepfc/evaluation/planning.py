@@ -2,20 +2,17 @@
 
 from collections.abc import Iterator
 from dataclasses import asdict, dataclass
-from numbers import Integral
 from typing import Any
 
-from sklearn.base import is_regressor
-
 from ..datasets.own import OwnDataset
+from .groups import GROUPS
 from .identity import describe, describe_dataset, digest
-from .loading import GROUPS, Request
+from .loading import Request
 from .pipelines import Method, extra_channels
 from .scoring import EVALUATIONS
+from .skill_scores import check_cohort_size
 from .sources import narrow, paradigm_for, select_subjects, without_unused_runs
 from .units import Unit
-
-_FEWEST_SUBJECTS = {"cross-subject": 2, "skill": 5}
 
 
 @dataclass(frozen=True)
@@ -32,12 +29,6 @@ class Options:
     with_figures: bool
 
 
-def check_whole(name: str, value: Any, lowest: int) -> None:
-    """Refuse a ``value`` that is neither None nor a whole number from ``lowest``."""
-    if value is not None and (not isinstance(value, Integral) or int(value) < lowest):
-        raise ValueError(f"{name} must be a whole number of at least {lowest}, not {value!r}.")
-
-
 def evaluation_name(evaluation: Any) -> str:
     """Return "within-session" for that, for "WithinSession" or for MOABB's class."""
     names = [*EVALUATIONS, "skill"]
@@ -49,7 +40,7 @@ def evaluation_name(evaluation: Any) -> str:
 
 
 def _check_task(method: Method, evaluation: str) -> None:
-    regressor = method.spec.task == "regression" if method.spec else is_regressor(method.estimator)
+    regressor = method.is_regressor
     if regressor and evaluation != "skill":
         raise ValueError(f"{method.name} predicts one value a subject. Use the evaluation 'skill'.")
     if evaluation == "skill" and not regressor:
@@ -64,8 +55,9 @@ def _check_design(dataset: Any, subjects: list[Any], options: Options) -> None:
         raise ValueError(f"The evaluation {name!r} sets its own folds. Leave n_splits out.")
     if options.n_permutations and name == "skill":
         raise ValueError("The audit is for classifiers. The skill summary has its own p-value.")
-    fewest = (name == "cross-subject" and n_splits) or _FEWEST_SUBJECTS.get(name, 1)
-    if len(subjects) < fewest:
+    if name == "skill":
+        check_cohort_size(len(subjects), dataset.code)
+    if name == "cross-subject" and len(subjects) < (fewest := n_splits or 2):
         raise ValueError(
             f"The evaluation {name!r} needs at least {fewest} subjects, and {dataset.code} has "
             f"{len(subjects)} here. Select more subjects."
@@ -124,7 +116,7 @@ def plan(
             raise ValueError("Channels are chosen twice. Leave out channels, or the paradigm's.")
         if not paradigm.interpolate_missing_channels:  # so that a method can add its EMG
             channels, paradigm.channels = tuple(paradigm.channels), None
-    pooled = options.evaluation in _FEWEST_SUBJECTS
+    pooled = options.evaluation in ("cross-subject", "skill")
     setting = {
         "dataset": describe_dataset(dataset),
         "paradigm": describe(paradigm),

@@ -19,8 +19,9 @@ from ..estimators.runtime import draw_seed, progress
 from . import tables, workers
 from .folder import Folder
 from .identity import digest
-from .pipelines import as_methods
-from .planning import Options, check_whole, evaluation_name, plan
+from .pipelines import as_methods, check_whole
+from .planning import Options, evaluation_name, plan
+from .report import render
 from .sources import as_datasets
 from .units import Record, Unit
 
@@ -210,6 +211,7 @@ def _publish(folder: Folder) -> None:
         for name, build in optional.items():
             if len(table := build(records)) or (folder.path / name).exists():
                 write_atomically(folder.path / name, tables.as_csv(table))
+        write_atomically(folder.path / "report.html", render(records))
 
 
 def _warn(records: list[Record]) -> None:

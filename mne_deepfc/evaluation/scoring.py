@@ -16,6 +16,7 @@ from sklearn.metrics import check_scoring
 from sklearn.model_selection import LeaveOneGroupOut
 
 from .loading import Data
+from .summary import metric_name
 
 EVALUATIONS = {
     "within-session": WithinSessionEvaluation,
@@ -24,15 +25,6 @@ EVALUATIONS = {
 }
 
 Watcher = Callable[[Any, Any, Any], None]
-
-
-def metric_name(scoring: Any) -> str:
-    """Return the name of the score that MOABB puts in the column ``score``."""
-    if isinstance(scoring, str):
-        return scoring
-    if isinstance(scoring, Mapping | list):
-        return str(next(iter(scoring)))
-    return getattr(getattr(scoring, "_score_func", scoring), "__name__", "score")
 
 
 def _strict(scoring: Any, watch: Watcher) -> Any:

@@ -76,6 +76,8 @@ def as_datasets(datasets: Any) -> list[Any]:
 
 def paradigm_for(paradigm: Any, dataset: Any) -> Any:
     """Return a paradigm of this dataset's own, checked and prepared for it."""
+    if paradigm is None and hasattr(dataset, "default_paradigm"):
+        paradigm = dataset.default_paradigm()
     if paradigm is None:
         paradigm = _DEFAULT_PARADIGMS.get(dataset.paradigm, "MotorImagery")
         if paradigm == "MotorImagery":

@@ -9,6 +9,15 @@ from scipy import stats
 BASELINES = ("ts-lr", "csp-lda", "eegnet", "shallowconvnet", "deepconvnet")
 
 
+def metric_name(scoring: Any, pretty: bool = False) -> str:
+    """Return the name of the score that MOABB puts in the column ``score``."""
+    if isinstance(scoring, dict | list):
+        scoring = str(next(iter(scoring)))
+    if not isinstance(scoring, str):
+        scoring = getattr(getattr(scoring, "_score_func", scoring), "__name__", "score")
+    return "ROC-AUC" if pretty and scoring == "roc_auc" else scoring
+
+
 def chance_level(metric: str, n_classes: int, majority: float) -> float:
     """Return what guessing scores, given the largest class's share; NaN for an unknown metric."""
     levels = {"accuracy": majority, "balanced_accuracy": 1 / n_classes, "matthews_corrcoef": 0.0}

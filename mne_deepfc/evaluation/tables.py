@@ -31,6 +31,8 @@ def _difference(first: Any, other: Any) -> str:
     """Say in a few words what ``other`` changes; single values say it best."""
     old, new = dict(flatten(first)), dict(flatten(other))
     changed = {key: value for key, value in new.items() if old.get(key) != value}
+    if "evaluation" in changed:
+        changed.pop("n_splits", None)
     words = {}
     for path, value in changed.items():
         name = path.rpartition(".")[2]
@@ -104,7 +106,8 @@ def results_table(records: list[Record]) -> pd.DataFrame:
     table = _table([r for r in records if r["identity"]["kind"] != "audit"], COLUMNS)
     last = ["evaluation", "metric", "unit"]
     table = table.reindex(columns=[*table.columns.drop(last, errors="ignore"), *last])
-    return table.astype(dict.fromkeys(COLUMNS[:5], "float32"))  # as MOABB stores them
+    scores = [name for name in table if name.startswith("score_")]
+    return table.astype(dict.fromkeys(COLUMNS[:5] + scores, "float32"))  # as MOABB stores them
 
 
 def audit_table(records: list[Record]) -> pd.DataFrame:

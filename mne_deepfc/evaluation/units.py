@@ -1,14 +1,13 @@
 """One unit of work, and how any process turns it into a record."""
 
-import base64
 import copy
-import io
 import json
 import tempfile
 import threading
 import traceback
 import warnings
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import mne
@@ -19,8 +18,10 @@ from sklearn.model_selection import GroupKFold
 from .. import evaluation
 from .identity import digest
 from .loading import Data, Request, data_folder, load, load_cohort, serving
+from .pictures import draw
 from .pipelines import Method
-from .scoring import evaluate, metric_name
+from .scoring import evaluate
+from .summary import metric_name
 
 Record = dict[str, Any]
 
@@ -143,7 +144,7 @@ def _score(unit: Unit) -> Record:
 
     def keep_first(model: Any, X: Any, y: Any) -> None:
         if unit.with_figures and not models and hasattr(model, "figures"):
-            models.append((model, X, y))
+            models.append(partial(model.figures, X, y))
 
     table = evaluate(
         setting["evaluation"],
@@ -162,26 +163,8 @@ def _score(unit: Unit) -> Record:
         "rows": _rows(table.sort_values("session", kind="stable")),
         "metric": metric_name(unit.paradigm.scoring),
         "majority": float(pd.Series(data.y).value_counts(normalize=True).max()),
-        "figures": _figures(*models[0]) if models else {},
+        "figures": draw(models[0]) if models else {},
     }
-
-
-def _figures(model: Any, X: Any, y: Any) -> dict[str, str]:
-    """Return a model's pictures as PNG in base64; a broken picture does not cost the score."""
-    import matplotlib.pyplot as plt
-
-    pictures, before = {}, set(plt.get_fignums())
-    try:
-        with plt.ioff():
-            for title, figure in model.figures(X, y).items():
-                figure.savefig(png := io.BytesIO(), format="png", dpi=90, bbox_inches="tight")
-                pictures[str(title)] = base64.b64encode(png.getvalue()).decode()
-    except Exception as error:
-        warnings.warn(f"Its figures failed ({type(error).__name__}: {error})", stacklevel=1)
-    finally:
-        for number in set(plt.get_fignums()) - before:
-            plt.close(number)
-    return pictures
 
 
 def _skill(unit: Unit) -> Record:
@@ -192,7 +175,13 @@ def _skill(unit: Unit) -> Record:
             random_state=unit.identity["setting"]["random_state"],
             hdf5_path=cache,
         ).process({"method": unit.method.estimator})
-    return {"rows": _rows(table), "metric": "skill", "figures": {}}
+
+    def figures() -> dict[str, Any]:
+        named = table.assign(pipeline=unit.method.name)
+        return {"Predicted against true skill": evaluation.plot_skill(named, show=False)}
+
+    pictures = draw(figures) if unit.with_figures else {}
+    return {"rows": _rows(table), "metric": "r2", "figures": pictures}
 
 
 def _pre_cue(unit: Unit) -> Data | None:

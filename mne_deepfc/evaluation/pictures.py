@@ -1,0 +1,31 @@
+"""Figures as PNG in base64, for records and the report."""
+
+import base64
+import io
+import warnings
+from collections.abc import Callable, Mapping
+from typing import Any
+
+
+def as_png(figure: Any, **options: Any) -> str:
+    """Return a figure as base64; ``options`` go to ``savefig``."""
+    figure.savefig(png := io.BytesIO(), format="png", dpi=90, **options)
+    return base64.b64encode(png.getvalue()).decode()
+
+
+def draw(figures: Callable[[], Mapping[str, Any]]) -> dict[str, str]:
+    """Return and close what ``figures()`` draws; a broken picture does not cost the score."""
+    import matplotlib.pyplot as plt
+
+    pictures, before = {}, set(plt.get_fignums())
+    try:
+        with plt.ioff():
+            for title, figure in figures().items():
+                tight = None if figure.get_layout_engine() else "tight"  # it draws once more
+                pictures[str(title)] = as_png(figure, bbox_inches=tight)
+    except Exception as error:
+        warnings.warn(f"Its figures failed ({type(error).__name__}: {error})", stacklevel=1)
+    finally:
+        for number in set(plt.get_fignums()) - before:
+            plt.close(number)
+    return pictures

@@ -1,0 +1,73 @@
+import subprocess
+import sys
+
+import pandas as pd
+import pytest
+from click.testing import CliRunner
+
+import mne_deepfc as dfc
+from mne_deepfc.cli.benchmark import command
+
+SMALL = "SimulatedMotorImagery:n_sessions=1:n_trials=20:ch_names=['C3','C4','Fp1']"
+
+
+def run(*arguments):
+    return CliRunner().invoke(command, list(map(str, arguments)), catch_exceptions=False)
+
+
+def test_the_default_data_is_said_to_be_simulated_and_three_methods_run():
+    result = run("--subjects", "1", "--channels", "C3,C4", "--n-splits", 2)
+    assert result.exit_code == 0
+    assert "The data is simulated" in result.stdout
+    names = [line.split()[0] for line in result.stdout.splitlines()[-3:]]
+    assert names == ["kcs-fcnet", "ts-lr", "csp-lda"]
+
+
+def test_a_failure_is_listed_and_sets_the_exit_status(tmp_path):
+    methods = "csp-lda:band=(8,13),ts-lr:C=-1"
+    options = ["--subjects", "1-2,4", "--channels", "sensorimotor", "--out", tmp_path]
+    result = run("--dataset", SMALL, "--methods", methods, *options)
+    assert result.exit_code == 1
+    assert "subject 1, 2, 4: ValueError: C must be a number above 0" in result.stderr
+    stored = pd.read_csv(tmp_path / "results.csv")
+    assert stored[["subject", "channels"]].to_numpy().tolist() == [[1, 2], [2, 2], [4, 2]]
+    assert f"csp-lda:band=(8,13)  {stored['score'].mean():.3f}" in result.stdout
+
+
+def test_own_epochs_with_an_audit(tmp_path):
+    epochs = dfc.datasets.simulate_imagery(20, skill=0, ch_names=["C3", "C4"])
+    epochs.save(tmp_path / "sub-a-epo.fif")
+    result = run("--epochs", tmp_path, "--methods", "csp-lda", "--audit", "--n-splits", 2)
+    assert "simulated" not in result.stdout
+    assert "subject a, session 0: The cross-validated ROC-AUC" in result.stdout
+    assert "The pre-cue check was not run" in result.stdout
+
+
+def test_skill_prints_its_summary_and_warns_of_few_subjects(tmp_path):
+    options = ["--subjects", "1-5", "--methods", "dnr:max_epochs=3", "--out", tmp_path]
+    with pytest.warns(UserWarning, match="5 subjects are too few"):
+        result = run("--evaluation", "skill", "--dataset", SMALL, *options)
+    assert result.exit_code == 0
+    assert "predict-the-mean" in result.stdout
+    summary = dfc.evaluation.skill_summary(pd.read_csv(tmp_path / "results.csv"))
+    assert f"{summary['r2'][0]:.3f}" in result.stdout
+    assert "Predicted against true" in (tmp_path / "report.html").read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["--subjects", "5-1"], "not a range"),
+        (["--bids", "."], "--interval"),
+        (["--task", "a"], "--bids"),
+    ],
+)
+def test_bad_options(arguments, message):
+    result = run(*arguments)
+    assert result.exit_code == 2
+    assert message in result.stderr
+
+
+def test_importing_the_command_is_light():
+    code = "import sys, mne_deepfc.cli.benchmark; assert not {'mne', 'numpy'} & set(sys.modules)"
+    subprocess.run([sys.executable, "-c", code], check=True)

@@ -1,0 +1,54 @@
+"""Small datasets, and estimators that fail on cue; workers import them from here."""
+
+import os
+import signal
+import warnings
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+import mne_deepfc as dfc
+from mne_deepfc.datasets import SimulatedMotorImagery
+
+NAMES = ["FC3", "C3", "Cz", "C4"]
+
+
+def small(n_subjects=2, n_sessions=1, **options):
+    options = {"n_trials": 20, "ch_names": NAMES, **options}
+    return SimulatedMotorImagery(n_subjects, n_sessions, **options)
+
+
+def assert_same_table(first, second):
+    pd.testing.assert_frame_equal(first.drop(columns="time"), second.drop(columns="time"))
+
+
+class Power(dfc.TrialsClassifier):
+    """The nearest class mean of log power, which goes wrong for subject 2 as ``trouble`` says.
+
+    "kill" strikes only while the file ``fuse`` exists, and removes it.
+    """
+
+    trouble: str = ""
+    fuse: str = ""
+    sharpness: float = 1.0
+
+    def fit_trials(self, trials, y):
+        subjects = set() if trials.metadata is None else set(trials.metadata["subject"])
+        self.struck_ = self.trouble if subjects == {2} else ""
+        if self.struck_ == "raise":
+            raise RuntimeError("<b>planted</b> fault")
+        if self.struck_ == "warn":
+            warnings.warn("planted warning", stacklevel=1)
+        if self.struck_ == "interrupt":
+            raise KeyboardInterrupt
+        if self.struck_ == "kill" and Path(self.fuse).exists():
+            Path(self.fuse).unlink()
+            os.kill(os.getpid(), signal.SIGKILL)
+        power = np.log(trials.data.var(axis=-1))
+        self.means_ = np.array([power[y == label].mean(axis=0) for label in np.unique(y)])
+
+    def predict_trials(self, trials):
+        distance = ((np.log(trials.data.var(axis=-1))[:, None] - self.means_) ** 2).sum(axis=-1)
+        weight = np.exp(-self.sharpness * (distance - distance.min(axis=1, keepdims=True)))
+        return weight / weight.sum(axis=1, keepdims=True)
