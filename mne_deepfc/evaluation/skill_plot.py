@@ -6,8 +6,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 
-from ..viz import finish
-from ..viz.predictions import plot_predictions
+from ..viz import finish, plot_predictions
 from .skill_scores import cohorts, skill_summary
 
 

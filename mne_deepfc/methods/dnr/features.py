@@ -6,8 +6,14 @@ from typing import Any, Literal
 
 import numpy as np
 
-from ...connectivity import band_edges, matrix_to_edges, morlet_connectivity
-from ...connectivity.graph import clustering_coefficient, proportional_threshold, strength
+from ...connectivity import (
+    band_edges,
+    clustering_coefficient,
+    matrix_to_edges,
+    morlet_connectivity,
+    proportional_threshold,
+    strength,
+)
 from ...trials import SENSORIMOTOR, Channels, Trials, plain_name
 
 #: The paper's rhythms, in Hz; it gives no edges.

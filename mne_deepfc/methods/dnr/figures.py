@@ -10,8 +10,7 @@ from matplotlib.patches import Circle, FancyArrowPatch
 
 from ...trials import Channels
 from ...trials.subjects import scores_of
-from ...viz import PALETTE, colour_scale, finish, get_axes, plot_history
-from ...viz.predictions import plot_predictions
+from ...viz import PALETTE, colour_scale, finish, get_axes, plot_history, plot_predictions
 from ...viz.sensors import draw_head, scalp_positions
 
 

@@ -1,0 +1,71 @@
+"""DNR on simulated cohorts of 60 subjects, with and without a planted relation.
+
+python -m tests.benchmarks.accuracy_dnr planted null
+"""
+
+import argparse
+
+import mne
+import numpy as np
+import pandas as pd
+
+import mne_deepfc as dfc
+from mne_deepfc.evaluation import leave_one_subject_out, skill_summary
+from mne_deepfc.evaluation.skill_splits import Folds
+
+
+def cohort(model, seed, **options):
+    rest, scores = dfc.datasets.simulate_cohort(60, random_state=seed, **options)
+    return model.extract(rest), scores
+
+
+def evaluate(model, features, scores):
+    results = leave_one_subject_out(model, features, scores)
+    summary = skill_summary(results)
+    covered = (results["predicted"] - results["skill"]).abs() < 2 * results["predicted_std"]
+    figures = summary.loc[0, ["r2", "r", "mae", "p_value"]].to_dict()
+    return figures | {"ridge_r2": summary["r2"][1], "within_2_sd": covered.mean()}
+
+
+def planted(model, n_seeds=3):
+    """The relation explains 80% of the variance, in another band each time."""
+    for seed, band in zip(range(n_seeds), ["mu", "theta", "low_beta"], strict=False):
+        features, scores = cohort(model, seed, band=band)
+        row = {"seed": seed, "band": band} | evaluate(model, features, scores)
+        relevance = model.fit(features, scores).channel_relevance()
+        row["band_share"] = relevance[band].sum() / relevance.to_numpy().sum()
+        yield row | {"top_channels": " ".join(relevance.sum(axis=1).nlargest(3).index)}
+
+
+def null(model):
+    """There is no relation."""
+    for seed in range(10, 15):
+        yield {"seed": seed} | evaluate(model, *cohort(model, seed, explained=0))
+
+
+def false_positives(model, n_repeats=100):
+    """The sequential test on shuffled scores; what is reported is at least its p-value."""
+    features, scores = cohort(model, 10, explained=0)
+    rng = np.random.default_rng(0)
+    shuffles = (Folds(model, [features], rng.permutation(scores)[None]) for _ in range(n_repeats))
+    p = np.array([folds.sequential_p(rng)[0] for folds in shuffles])
+    yield {"repeats": n_repeats, **{f"p <= {a}": np.mean(p <= a) for a in (0.05, 0.2, 0.5)}}
+
+
+def published(model):
+    """The paper's configuration on the first planted cohort."""
+    return planted(dfc.make("dnr", "published", random_state=0), n_seeds=1)
+
+
+def main():
+    parts = {part.__name__: part for part in (planted, null, false_positives, published)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="+", choices=parts)
+    mne.set_log_level("warning")
+    for name in parser.parse_args().parts:
+        table = pd.DataFrame(parts[name](dfc.make("dnr", random_state=0)))
+        print(f"{name}\n{table.round(4).to_string(index=False)}", flush=True)
+
+
+if __name__ == "__main__":
+    main()
