@@ -1,6 +1,7 @@
 """Methods as MOABB pipelines."""
 
 import ast
+import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from numbers import Integral
@@ -105,6 +106,8 @@ def _build(item: Any, name: Any, tune: int | None, fill: dict[str, Any]) -> Meth
         estimator = estimators.make(registered, **arguments)
         if tune and get_method(registered).search_space:
             estimator = estimators.tune(registered, n_trials=tune, **arguments)
+        elif tune:
+            warnings.warn(f"{registered} has no search space, and is not tuned.", stacklevel=5)
         name = item.strip() if name is None else name
     elif isinstance(item, BaseEstimator):
         if tune:

@@ -37,6 +37,7 @@ def _table(table: pd.DataFrame) -> str:
             float_format="{:.3f}".format,
             classes="table table-sm table-striped w-auto",
         )
+    html = html.replace("<td>", '<td class="pe-4">').replace("<th>", '<th class="pe-4">')
     return f'<div class="table-responsive">{html}</div>'
 
 

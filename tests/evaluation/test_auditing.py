@@ -47,7 +47,7 @@ def test_a_planted_eye_artefact_is_flagged():
     right = left.reshape(-1, 2)[:, ::-1].ravel()
     gains = np.where(epochs.events[:, 2:] == 1, left, right)
     epochs.get_data(copy=False)[:] += gains[..., None] * step
-    table = dfc.audit(dfc.make("ts-lr"), epochs, **QUICK)
+    table = dfc.audit(Power(), epochs, **QUICK)
     assert flagged(table) == {"frontal", "sensorimotor"}
     assert "eye movement may explain" in " ".join(str(table).split())
 

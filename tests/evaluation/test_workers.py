@@ -74,13 +74,13 @@ def test_a_dask_cluster_survives_a_killed_worker_and_names_a_missing_plugin(case
         ) as cluster,
         distributed.Client(cluster) as client,
     ):
-        pids = set(client.run(os.getpid).values())
-        results = dfc.benchmark(methods, small(3), client=cluster.scheduler_address)
-        assert not fuse.exists()
-        client.wait_for_workers(2, timeout=120)
-        assert len(pids & set(client.run(os.getpid).values())) == 1
-        assert_same_table(results, undisturbed)
-
         client.run(lambda: os.environ.update(MNE_DEEPFC_DISABLE_PLUGINS="baselines"))
         with pytest.warns(FailedUnitsWarning, match="worker lacks the plugin.*Install mne-deepfc"):
             dfc.benchmark("csp-lda", small(1))  # finds the active client
+        client.run(lambda: os.environ.pop("MNE_DEEPFC_DISABLE_PLUGINS"))
+
+        pids = set(client.run(os.getpid).values())
+        results = dfc.benchmark(methods, small(3), client=cluster.scheduler_address)
+        assert not fuse.exists()
+        assert len(pids & set(client.run(os.getpid, on_error="ignore").values())) == 1
+        assert_same_table(results, undisturbed)
