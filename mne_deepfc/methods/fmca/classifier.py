@@ -1,0 +1,142 @@
+"""FMCA-T's classifier: a head on the frozen eigenfunctions of the EEG."""
+
+import logging
+import warnings
+from dataclasses import replace
+from typing import Any, Literal
+
+import numpy as np
+from sklearn.linear_model import LogisticRegression
+from sklearn.neural_network import MLPClassifier
+from sklearn.pipeline import Pipeline, make_pipeline
+
+from ...estimators import PipelineClassifier, Positive
+from ...trials import Trials, as_trials, check_duration, labels_of
+from .estimator import FMCA
+from .settings import FMCASettings
+from .views import read_like, split_picks
+
+logger = logging.getLogger("mne")
+
+_SHORTEST_WINDOW = 8  # samples
+
+
+def _halves(trials: Trials) -> tuple[Trials, Trials]:
+    """Return the first and the last half of each trial, which share no sample."""
+    half = trials.n_times // 2
+    return trials.crop(0, half), trials.crop(trials.n_times - half, trials.n_times)
+
+
+class FMCAClassifier(PipelineClassifier, FMCASettings):
+    """Classify EEG from eigenfunctions that are learnt without labels (``fmca-t``).
+
+    The second view is the EMG, which only ``fit`` needs. Without EMG, the views are the two halves
+    of each trial, and the features are what stays the same through a trial.
+
+    It takes the arguments of :class:`~mne_deepfc.TrialsClassifier` and :class:`~mne_deepfc.FMCA`,
+    with ``band=(4, 40)`` and ``working_sfreq=128`` for the EEG, ``band_y=(5, None)`` for the EMG,
+    and:
+
+    Parameters
+    ----------
+    views : "auto" | "emg" | "windows", default "auto"
+        The pair to learn from. "auto" takes the EMG if there is any, and else warns and takes the
+        two time windows.
+    head : "linear" | "mlp", default "linear"
+        Logistic regression, or the paper's three layers of 500 units.
+    C : float, default 1
+        The inverse strength of the head's L2 penalty.
+
+    Attributes
+    ----------
+    views_ : "emg" | "windows"
+        The pair that was used.
+    fmca_ : FMCA
+        The decomposition, which was fitted on filtered and scaled trials.
+    eigenvalues_ : ndarray, shape (n_components,)
+        See :class:`~mne_deepfc.FMCA`.
+    pipeline_ : sklearn.pipeline.Pipeline
+        The head.
+    """
+
+    views: Literal["auto", "emg", "windows"] = "auto"
+    head: Literal["linear", "mlp"] = "linear"
+    C: Positive = 1.0
+
+    def read_training(self, X: Any) -> Trials:
+        """Read the EEG as the base class does, and set the EMG aside for :meth:`fit_trials`."""
+        picks, muscles = split_picks(X, self.picks, self.emg)
+        views = [as_trials(X, picks=picks, sfreq=self.sfreq)]
+        if muscles and self.views != "windows":
+            views.append(as_trials(X, picks=muscles, sfreq=self.sfreq))
+        elif self.views == "emg":
+            raise ValueError(
+                "views='emg' needs a good EMG channel, and there is none. Name mistyped channels "
+                "with emg=[...], or set views='windows'."
+            )
+        self.check_size(*views)
+        self._muscles = views[1:]
+        return self.learn_input(views[0])
+
+    def fit_trials(self, trials: Trials, y: np.ndarray) -> None:
+        """Learn the eigenfunctions without ``y``, and then the head."""
+        muscles = vars(self).pop("_muscles", [])
+        self.views_ = "emg" if muscles else "windows"
+        settings = {name: getattr(self, name) for name in FMCASettings().get_params()}
+        settings |= dict.fromkeys(["band", "working_sfreq", "sfreq", "verbose"])
+        settings |= {"picks": slice(None), "emg": slice(None), "random_state": self.seed_}
+        if not muscles:
+            needed = 2 * _SHORTEST_WINDOW
+            check_duration(trials.n_times, needed, trials.sfreq, "two time windows")
+            settings |= {"band_y": None, "working_sfreq_y": None}
+            self._announce_windows()
+        self.fmca_ = FMCA(**settings).fit(*([trials, *muscles] if muscles else _halves(trials)))
+        self.fmca_.set_params(picks=None, emg=None, callbacks=None)  # so that it can be saved
+        self.eigenvalues_ = self.fmca_.eigenvalues_
+        super().fit_trials(self._features(trials), y)
+        self.history_ = self.fmca_.history_
+
+    def _announce_windows(self) -> None:
+        message = "FMCA-T takes two disjoint time windows of each trial as its views"
+        logger.info(f"{message}, and no EMG")
+        if self.views == "auto":
+            warnings.warn(
+                f"There is no EMG channel, so {message}. Name mistyped channels with emg=[...], "
+                "or set views='windows' to silence this.",
+                stacklevel=4,
+            )
+
+    def build_pipeline(self) -> Pipeline:
+        """Return the unfitted head."""
+        if self.head == "mlp":
+            return make_pipeline(MLPClassifier((500,) * 3, solver="lbfgs", alpha=1 / self.C))
+        return make_pipeline(LogisticRegression(C=self.C, max_iter=500))
+
+    def _features(self, trials: Trials) -> Trials:
+        """Return ``trials`` with the eigenfunctions, (n_trials, K), in place of the samples."""
+        views = (trials,) if self.views_ == "emg" else _halves(trials)
+        fmca = self.fmca_
+        values = [fmca.eigenfunctions(i, fmca.read_view(i, view)) for i, view in enumerate(views)]
+        return replace(trials, data=np.mean(values, axis=0))
+
+    def predict_trials(self, trials: Trials) -> np.ndarray:
+        """Return the head's probabilities."""
+        return super().predict_trials(self._features(trials))
+
+    def eigenfunctions(self, X: Any) -> np.ndarray:
+        """Return the head's input for the EEG in ``X``, shape (n_trials, n_components)."""
+        return self._features(self.read(X)).data
+
+    def read(self, X: Any) -> Trials:
+        """Read the EEG, from arrays too that still have the rows of the EMG."""
+        self.check_fitted()
+        return super().read(X if self.emg is None else read_like(X, self.layout_))
+
+    def figures(self, X: Any, y: Any = None) -> dict[str, Any]:
+        """Return the spectrum, the embedding of ``X`` by class, and the dependence maps."""
+        from . import plots
+
+        trials = self.read(X)
+        labels = labels_of(trials, y)
+        first = trials if self.views_ == "emg" else _halves(trials)[0]
+        return plots.overview(self.fmca_, first, self._features(trials).data, labels)

@@ -1,0 +1,114 @@
+"""The fixed first layer of the compact encoder: each signal as a short sequence of frames.
+
+It has nothing to train, so it runs once a fit, and a training step never touches the samples.
+"""
+
+import math
+
+import torch
+from torch import Tensor, nn
+
+from ...estimators import in_batches
+
+_MOST_SIGNALS = 2000  # the principal waveforms are estimated from about this many
+_WAVEFORM_SCALE = 2.0  # their scores' joint standard deviation, beside log powers
+_BLOCK = 2**20  # samples transformed at a time
+
+
+def band_weights(length: int) -> Tensor:
+    """Return triangular bands over the Fourier bins of ``length`` samples, (n_bins, n_bands).
+
+    Neighbouring centres are one bin or a quarter of their frequency apart, whichever is more.
+    """
+    n_bins = length // 2 + 1
+    centres = [0.0]
+    while centres[-1] < max(n_bins - 1, 1):
+        centres.append(centres[-1] + max(1.0, centres[-1] / 4))
+    knots = torch.tensor([*centres, 1.25 * centres[-1]])
+    low, peak, high = knots[:-2], knots[1:-1], knots[2:]
+    bins = torch.arange(n_bins)[:, None]
+    return torch.minimum((bins - low) / (peak - low), (high - bins) / (high - peak)).clamp(min=0)
+
+
+class Frames(nn.Module):
+    """Describe each half-overlapping frame of each channel by its power and by its waveform.
+
+    Log band powers carry rhythms of any phase. Each frame's share of the trial's scores on the
+    principal waveforms carries what is locked to the event: level, trend, sign and shape.
+
+    Parameters
+    ----------
+    n_chans, n_times : int
+    sfreq : float
+        Sampling rate in Hz.
+    frame_length : float
+        In seconds; a shorter trial is one frame.
+    n_waveforms : int
+        Principal waveforms, which :meth:`fit` finds.
+    """
+
+    bands: Tensor
+    shares: Tensor
+    waveforms: Tensor
+    floor: Tensor
+    centre: Tensor
+
+    def __init__(
+        self, n_chans: int, n_times: int, sfreq: float, frame_length: float, n_waveforms: int
+    ) -> None:
+        super().__init__()
+        self.length = min(n_times, max(8, round(frame_length * sfreq)))
+        self.hop = math.ceil(self.length / 2)
+        self.n_frames = (n_times - self.length) // self.hop + 1
+        self.start = (n_times - self.length) % self.hop // 2
+        self.first_centre = self.start + (self.length - 1) / 2
+        position = (torch.arange(n_times) - self.first_centre) / self.hop
+        distance = position.clamp(0, self.n_frames - 1)[:, None] - torch.arange(self.n_frames)
+        self.register_buffer("shares", (1 - distance.abs()).clamp(min=0), persistent=False)
+        self.register_buffer("bands", band_weights(self.length), persistent=False)
+        self.n_features = self.bands.shape[1] + n_waveforms
+        self.register_buffer("waveforms", torch.zeros(n_times, n_waveforms))
+        self.register_buffer("floor", torch.tensor(1e-10))
+        self.register_buffer("centre", torch.zeros(n_chans, 1, self.n_features))
+
+    def power(self, x: Tensor) -> Tensor:
+        """Return band powers, (..., n_frames, n_bands), of signals, (..., n_times)."""
+        frames = x[..., self.start :].unfold(-1, self.length, self.hop)
+        taper = torch.hann_window(self.length + 2, periodic=False).to(x)[1:-1]
+        spectrum = torch.fft.rfft((frames - frames.mean(dim=-1, keepdim=True)) * taper)
+        return (spectrum.real.square() + spectrum.imag.square()) @ self.bands / self.length**2
+
+    def scores(self, x: Tensor) -> Tensor:
+        """Return (..., n_frames, n_waveforms), whose mean over frames is x · waveform."""
+        basis = self.n_frames * self.shares[:, :, None] * self.waveforms[:, None]
+        return (x @ basis.flatten(1)).unflatten(-1, basis.shape[1:])
+
+    def forward(self, x: Tensor) -> Tensor:
+        """Map trials, (batch, C, T), to centred features, (batch, C, n_frames, n_features)."""
+        return in_batches(self._features, x, max(1, _BLOCK // x[0].numel())) - self.centre
+
+    def _features(self, x: Tensor) -> Tensor:
+        return torch.cat([(self.power(x) + self.floor).log(), self.scores(x)], dim=-1)
+
+    @torch.no_grad()
+    def fit(self, x: Tensor) -> Tensor:
+        """Find the waveforms, the floor of the logarithm and the means of trials, (n, C, T).
+
+        Returns the typical error of each feature's mean over a trial, (n_features,), judged by its
+        steps from frame to frame; 0 for the waveforms, whose steps are part of their shape.
+        """
+        x = x[:: math.ceil(len(x) / max(100, _MOST_SIGNALS // x.shape[1]))]
+        signals = (x - x.mean(dim=0)).flatten(0, 1)
+        rank = min(self.waveforms.shape[1], *signals.shape)
+        if rank:
+            _, singular, axes = torch.svd_lowrank(signals, min(rank + 8, *signals.shape), niter=3)
+            # One scale for all keeps weak waveforms weak, so that their noise is not learnt first.
+            spread = (singular[:rank].norm() / math.sqrt(len(signals))).clamp(min=1e-3)
+            self.waveforms[:, :rank] = _WAVEFORM_SCALE * axes[:, :rank] / spread
+        self.floor.fill_(1e-10 + 1e-4 * in_batches(self.power, x).mean(dim=(2, 3)).median())
+        features = self(x)
+        self.centre += features.mean(dim=(0, 2))[:, None]
+        steps = features.diff(dim=2).abs().flatten(0, 2)
+        error = steps.median(dim=0).values if len(steps) else torch.ones(self.n_features)
+        error[self.bands.shape[1] :] = 0
+        return error / math.sqrt(self.n_frames)

@@ -1,0 +1,218 @@
+"""Figures of a fitted FMCA."""
+
+from typing import Any
+
+import matplotlib.pyplot as plt
+import mne
+import numpy as np
+import pandas as pd
+from matplotlib.ticker import MaxNLocator
+from sklearn.decomposition import PCA
+from sklearn.manifold import TSNE
+
+from ...trials import as_trials, labels_of
+from ...viz import PALETTE, SEQUENTIAL, finish, get_axes, line_style
+from .network import ChannelEncoder
+from .views import view_picks
+
+_MARKERS = "os^Dv"
+_MOST_GROUPS = 12  # a number with more values than this gets a colour bar
+
+
+def conditions(X: Any, by: Any = None) -> pd.Series:
+    """Return a value a trial of ``X``: the metadata column ``by``, ``by`` itself, or the event."""
+    trials = as_trials(X, picks=view_picks(X, None, False))
+    if isinstance(by, str):
+        columns = [] if trials.metadata is None else list(trials.metadata)
+        if by not in columns:
+            raise ValueError(f"The metadata has no column {by!r}. Use one of {columns}, or values.")
+        return trials.metadata[by].reset_index(drop=True)
+    if by is None and trials.events is None:
+        return pd.Series(["all"] * len(trials), name="trials")
+    return pd.Series(labels_of(trials, by), name="event" if by is None else "condition")
+
+
+def _groups(values: pd.Series) -> list[tuple[str, np.ndarray]]:
+    """Return each distinct value's name and rows; missing values are a group too."""
+    codes, names = pd.factorize(values, sort=True, use_na_sentinel=False)
+    return [(str(name), codes == code) for code, name in enumerate(names)]
+
+
+def plot_spectrum(
+    fmca: Any, X: Any = None, y: Any = None, *, axes: Any = None, show: bool = True
+) -> Any:
+    """Draw the held-out eigenvalues beside those of the training trials.
+
+    Parameters
+    ----------
+    fmca : FMCA
+        Fitted.
+    X, y : default None
+        New trials, as for :meth:`~mne_deepfc.FMCA.eigenvalues`, to draw a third curve.
+    axes : matplotlib.axes.Axes | None, default None
+    show : bool, default True
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
+    fmca.check_fitted()
+    curves = {"training trials (inflated)": fmca.training_eigenvalues_}
+    if fmca.validation_fraction:
+        curves["held out in the fit"] = fmca.eigenvalues_
+    if X is not None:
+        curves["new trials"] = fmca.eigenvalues(X, y)
+    axes = get_axes(axes)
+    for i, (name, values) in enumerate(curves.items()):
+        style = line_style(i - 1) if i else {"color": "0.6", "linestyle": "--"}
+        axes.plot(np.arange(1, len(values) + 1), values, marker="o", label=name, **style)
+    axes.set(xlabel="Component", ylabel="Eigenvalue", ylim=(-0.03, 1.03))
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    axes.legend(frameon=False)
+    return finish(axes, show, "Spectrum of the density ratio")
+
+
+def plot_embedding(
+    fmca: Any, X: Any, by: Any = None, *, method: str = "tsne", axes: Any = None, show: bool = True
+) -> Any:
+    """Draw each trial's eigenfunctions in two dimensions.
+
+    Each eigenfunction counts by the root of its eigenvalue, as in the density ratio; if the fit
+    found no dependence, all count alike.
+
+    Parameters
+    ----------
+    fmca : FMCA
+        Fitted.
+    X : mne.Epochs | list of mne.Epochs | ndarray
+        Trials with the first view's channels.
+    by : str | array-like, shape (n_trials,) | None, default None
+        What gives the colours: a metadata column, values, or for None the event names.
+    method : "tsne" | "pca", default "tsne"
+    axes : matplotlib.axes.Axes | None, default None
+    show : bool, default True
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
+    return _embedding(fmca, fmca.transform(X), conditions(X, by), method, axes, show)
+
+
+def _embedding(
+    fmca: Any, features: np.ndarray, values: pd.Series, method: str, axes: Any, show: bool
+) -> Any:
+    if method not in ("tsne", "pca"):
+        raise ValueError(f"method must be 'tsne' or 'pca', not {method!r}.")
+    if len(features) < 3:
+        raise ValueError(f"An embedding needs 3 trials or more, and got {len(features)}.")
+    if fmca.eigenvalues_.any():
+        features = features * np.sqrt(fmca.eigenvalues_.clip(min=0.01))
+    features = np.column_stack([features, np.zeros(len(features))])  # one component has no plane
+    tsne = TSNE(perplexity=min(30, len(features) / 3), random_state=fmca.seed_)
+    points = (tsne if method == "tsne" else PCA(2, svd_solver="full")).fit_transform(features)
+    axes = get_axes(axes, (5.5, 4.5))
+    if pd.api.types.is_float_dtype(values) and values.nunique() > _MOST_GROUPS:
+        dots = axes.scatter(*points.T, s=16, c=values, cmap=SEQUENTIAL)
+        axes.figure.colorbar(dots, ax=axes, label=values.name)
+    else:
+        groups = _groups(values)
+        for i, (name, rows) in enumerate(groups):
+            marker = _MARKERS[i // (len(PALETTE) - 1) % len(_MARKERS)]
+            axes.scatter(*points[rows].T, 16, line_style(i)["color"], marker, label=name)
+        where = {"loc": "center left", "bbox_to_anchor": (1, 0.5), "ncols": 1 + len(groups) // 16}
+        axes.legend(title=values.name, frameon=False, **where)
+    name = {"tsne": "t-SNE", "pca": "Principal axis"}[method]
+    axes.set(xlabel=f"{name} 1", ylabel=f"{name} 2", xticks=[], yticks=[])
+    return finish(axes, show, "Eigenfunctions")
+
+
+def plot_density_ratio(
+    fmca: Any, X: Any, y: Any = None, by: Any = None, *, axes: Any = None, show: bool = True
+) -> Any:
+    """Draw the trials' density ratios by condition.
+
+    Parameters
+    ----------
+    fmca : FMCA
+        Fitted.
+    X, y
+        As for :meth:`~mne_deepfc.FMCA.density_ratio`.
+    by : str | array-like, shape (n_trials,) | None, default None
+        The conditions: a metadata column of ``X``, values, or for None the event names.
+    axes : matplotlib.axes.Axes | None, default None
+    show : bool, default True
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
+    ratio, values = fmca.density_ratio(X, y), conditions(X, by)
+    groups = _groups(values)
+    axes = get_axes(axes)
+    for i, (_, rows) in enumerate(groups):
+        jitter = np.linspace(-0.2, 0.2, rows.sum())
+        axes.scatter(i + jitter, ratio[rows], 10, line_style(i)["color"], alpha=0.6)
+        style = {"widths": 0.6, "showfliers": False, "medianprops": {"color": "black"}}
+        axes.boxplot([ratio[rows]], positions=[i], **style)
+    axes.set_xticks(range(len(groups)), [name for name, _ in groups])
+    axes.axhline(1, color="0.5", linestyle="--", label="independence")
+    axes.set(xlabel=values.name, ylabel="Density ratio")
+    axes.legend(frameon=False)
+    return finish(axes, show, "Dependence of single trials")
+
+
+def plot_maps(fmca: Any, X: Any, *, view: str = "x", n_lines: int = 5, show: bool = True) -> Any:
+    """Draw the channel-level dependence, and the time courses of the strongest channels.
+
+    Channels of one type with positions are drawn on the scalp, and others as bars.
+
+    Parameters
+    ----------
+    fmca : FMCA
+        Fitted.
+    X : mne.Epochs | list of mne.Epochs | ndarray
+    view : "x" | "y", default "x"
+    n_lines : int, default 5
+        The channels whose time courses are named; the others are grey.
+    show : bool, default True
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
+    channels = fmca.channel_dependence(X, view=view)
+    course = fmca.temporal_dependence(X, view=view)
+    strength, kinds = channels.data[:, 0], set(channels.get_channel_types())
+    figure, (left, right) = plt.subplots(
+        1, 2, figsize=(9, 3.6), width_ratios=(2, 3), layout="constrained"
+    )
+    positions = np.array([channel["loc"][:3] for channel in channels.info["chs"]])
+    placed = np.isfinite(positions).all() and len(np.unique(positions, axis=0)) == len(strength)
+    if placed and len(strength) > 3 and kinds in ({"eeg"}, {"csd"}, {"mag"}):
+        image, _ = mne.viz.plot_topomap(
+            strength, channels.info, axes=left, cmap=SEQUENTIAL, vlim=(0, None), show=False
+        )
+        figure.colorbar(image, ax=left, shrink=0.7)
+    else:
+        shown = np.argsort(strength)[-20:]
+        left.barh([channels.ch_names[i] for i in shown], strength[shown], color=PALETTE[0])
+    left.set_title("Channel-level dependence")
+    right.plot(course.times, course.data.T, color="0.85")
+    for i, row in enumerate(np.argsort(-strength)[:n_lines]):
+        name = course.ch_names[row]
+        right.plot(course.times, course.data[row], marker=".", label=name, **line_style(i))
+    right.set(xlabel="Time (s)", ylabel="Dependence")
+    right.legend(frameon=False)
+    return finish(right, show, "Temporal-level dependence")
+
+
+def overview(fmca: Any, X: Any, features: np.ndarray, labels: Any) -> dict[str, Any]:
+    """Return the figures of a report, by title, for the first view ``X`` and its ``features``."""
+    figures = {"Eigenvalues": plot_spectrum(fmca, show=False)}
+    if len(features) >= 3:
+        values = pd.Series(labels)
+        figures["Eigenfunctions"] = _embedding(fmca, features, values, "pca", None, False)
+        if fmca.eigenvalues_.any() and isinstance(fmca.module_.encoders[0], ChannelEncoder):
+            figures["Dependence maps"] = plot_maps(fmca, X, show=False)
+    return figures
