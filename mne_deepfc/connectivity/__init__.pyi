@@ -12,6 +12,8 @@ from .interpretation import class_weights as class_weights
 from .interpretation import frequency_response as frequency_response
 from .interpretation import link_relevance as link_relevance
 from .interpretation import score_patterns as score_patterns
+from .kernel_te import TransferEntropyTest as TransferEntropyTest
+from .kernel_te import median_kernel_te as median_kernel_te
 from .kernel_te import transfer_entropy as transfer_entropy
 from .kernel_te import transfer_entropy_test as transfer_entropy_test
 from .links import as_matrix as as_matrix
@@ -21,8 +23,10 @@ from .phase import phase_locking as phase_locking
 from .phase import plv as plv
 from .phase import weighted_phase_lag as weighted_phase_lag
 from .phase import wpli as wpli
+from .renyi import kernel_transfer_entropy as kernel_transfer_entropy
 from .similarity import correlation as correlation
 from .similarity import correlation_edges as correlation_edges
 from .similarity import gaussian_edges as gaussian_edges
 from .similarity import gaussian_kernel as gaussian_kernel
 from .similarity import matrix_to_edges as matrix_to_edges
+from .takens import Takens as Takens

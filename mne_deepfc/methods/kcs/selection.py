@@ -25,7 +25,9 @@ def elastic_net(features: np.ndarray, y: np.ndarray, sparsity: float, ridge: flo
     lasso, weights = sparsity * float(slopes.max(axis=1).min()), np.zeros_like(slopes)
     if lasso == 0:  # no feature varies with the class
         return weights
-    net = ElasticNet(alpha=lasso + ridge, l1_ratio=lasso / (lasso + ridge), max_iter=10_000)
+    # The descent is cyclic, but without a seed of its own it would draw from the global generator.
+    total = lasso + ridge
+    net = ElasticNet(alpha=total, l1_ratio=lasso / total, max_iter=10_000, random_state=0)
     # A weight stays 0 while the loss pulls on it with less than λ, so most features never enter.
     working = np.zeros(features.shape[1], dtype=bool)
     while (entering := (slopes > lasso).any(axis=0) & ~working).any():
