@@ -14,6 +14,7 @@ _PLAIN = {
     "init_bands": None,
     "max_epochs": 60,
     "learning_rate": 3e-3,
+    "batch_size": None,
 }
 _PUBLISHED = {
     **_PLAIN,
@@ -57,6 +58,12 @@ def deepfc_methods() -> list[MethodSpec]:
             estimator=f"{__name__}.filter_bank:KCSFCClassifier",
             summary="Connectivity by band and window, an elastic net and LDA",
             citation=_CITATION,
-            search_space={"measure": Choice(["gaussian", "correlation", "plv"])},
+            presets={"published": {"window": 2.0}},
+            search_space={
+                "window": Choice([0.5, 1.0, 1.5, 2.0]),
+                "band_width": Choice([4.0, 8.0]),
+                "sparsity": Real(0.1, 0.7),
+                "ridge": Real(0.3, 100, log=True),
+            },
         ),
     ]

@@ -82,7 +82,8 @@ def squared_bandwidth(distances: Tensor) -> Tensor:
 
 def gaussian(distances: Tensor, bandwidth: Tensor, g: Tensor) -> Tensor:
     """Eq. 61: K = exp(−d² / (2·10^g·s²)), from d² and an s² that broadcasts against it."""
-    return (distances * (-0.5 / (10**g * bandwidth))).exp_()
+    # Between channels that are alike, rounding can make d² negative.
+    return (distances.relu() * (-0.5 / (10**g * bandwidth))).exp_()
 
 
 def renyi_entropy(edges: Tensor, n_chans: int) -> Tensor:

@@ -1,18 +1,19 @@
-"""KCS-FCnet in its plain, published and tangent forms; shapes are named as in ``kernels``."""
+"""KCS-FCnet in its plain and published forms; shapes are named as in ``kernels``."""
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
+import numpy as np
 import torch
 from scipy.signal import firwin
 from torch import Tensor, nn
+from torch.autograd.functional import jacobian
 from torch.nn import functional
 
 from ...estimators import max_norm
 from ...trials import check_duration
 from . import kernels
-
-_FLOOR = 0.03  # added to a kernel's eigenvalues: the smallest are mostly sensor noise
 
 
 class KCSFCNet(nn.Module):
@@ -79,24 +80,32 @@ class KCSFCNet(nn.Module):
         filtered = kernels.convolve(self.nodes(x), self.filters)
         return kernels.to_edges(kernels.squared_distances(filtered))
 
-    def edges(self, distances: Tensor) -> Tensor:
+    def kernel(self, distances: Tensor) -> Tensor:
         """Eqs. 60-61: d² to the kernels' edges, both (N, F, E)."""
         return kernels.gaussian(distances, kernels.squared_bandwidth(distances), self.g)
 
-    def classify(self, distances: Tensor) -> Tensor:
-        """Eqs. 60-64: d², (N, F, E), to logits, (N, n_outputs)."""
-        edges = self.edges(distances)
+    def edges(self, x: Tensor) -> Tensor:
+        """Eq. 59: trials, (N, C, T), to the kernels' edges, (N, F, E)."""
+        return self.kernel(self.distances(x))
+
+    def head(self, edges: Tensor) -> Tensor:
+        """Eqs. 62-64: edges, (N, F, E), to logits, (N, n_outputs)."""
         if self.training and self.entropy_weight:
             self._entropy = kernels.renyi_entropy(edges, self.n_nodes).mean()
         return self.final_layer(self.dropout(self.edge_norm(edges.mean(dim=1))))
 
     def forward(self, x: Tensor) -> Tensor:
         """Return the logits of trials, (N, C, T)."""
-        return self.classify(self.distances(x))
+        return self.head(self.edges(x))
 
-    def forward_prepared(self, lagged: Tensor) -> Tensor:
+    def forward_prepared(self, prepared: Tensor) -> Tensor:
         """Return the same logits from the output of :meth:`prepare`."""
-        return self.classify(kernels.filtered_distances(lagged, self.filters))
+        return self.head(self.kernel(kernels.filtered_distances(prepared, self.filters)))
+
+    def edge_weights(self) -> Tensor:
+        """Return the slope of each logit in each edge, (n_outputs, E), at the median distance."""
+        typical = torch.full((1, 1, self.final_layer.in_features), math.exp(-0.5))
+        return jacobian(self.head, typical)[0, :, 0, 0]
 
     def penalty(self) -> Tensor | float:
         """Eq. 66's −w·H for the last training batch."""
@@ -110,8 +119,8 @@ class PublishedKCSFCNet(KCSFCNet):
     It takes the arguments of :class:`KCSFCNet`. The activation rules out the fast form.
     """
 
-    def __init__(self, *args: object, **kwargs: object) -> None:
-        super().__init__(*args, **kwargs)  # type: ignore[arg-type]
+    def __init__(self, *args: Any, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
         self.filter_norm = nn.BatchNorm2d(len(self.filters), eps=1e-3)
         shared = nn.BatchNorm1d(1, eps=1e-3)
         self.edge_norm = nn.Sequential(nn.Unflatten(1, (1, -1)), shared, nn.ELU(), nn.Flatten())
@@ -127,9 +136,9 @@ class PublishedKCSFCNet(KCSFCNet):
         """Return the trials as they are."""
         return x
 
-    def forward_prepared(self, lagged: Tensor) -> Tensor:
+    def forward_prepared(self, prepared: Tensor) -> Tensor:
         """Return the logits of trials."""
-        return self(lagged)
+        return self(prepared)
 
     def constrain(self) -> None:
         """Hold each filter's norm to 2, and each class's weights to 0.5."""
@@ -137,79 +146,13 @@ class PublishedKCSFCNet(KCSFCNet):
         max_norm(self.final_layer.weight, 0.5)
 
 
-class TangentKCSFCNet(nn.Module):
-    """A linear head on the tangent vectors of each filter's kernel in each time window.
-
-    Parameters
-    ----------
-    n_chans, n_outputs, n_times : int
-    sfreq : float
-        In Hz.
-    n_windows : int, default 3
-        Equal parts of the trial that get kernels of their own, besides the whole trial.
-    **kwargs
-        For :class:`KCSFCNet`, which holds the filters as ``trunk``.
-    """
-
-    root: Tensor
-
-    def __init__(
-        self,
-        n_chans: int,
-        n_outputs: int,
-        n_times: int,
-        sfreq: float,
-        n_windows: int = 3,
-        **kwargs: object,
-    ) -> None:
-        super().__init__()
-        self.trunk = KCSFCNet(n_chans, n_outputs, n_times, sfreq, reference_node=True, **kwargs)  # type: ignore[arg-type]
-        check_duration(n_times, 4 * n_windows, sfreq, "the windows", "lower n_windows")
-        nn.init.constant_(self.trunk.g, math.log10(2))  # a wider kernel keeps distant pairs apart
-        self.n_windows = n_windows
-        nodes = self.trunk.n_nodes
-        blocks = (len(self.trunk.filters), n_windows + (n_windows > 1))
-        self.register_buffer("root", torch.eye(nodes).repeat(*blocks, 1, 1))
-        self.final_layer = nn.Linear(math.prod(blocks) * nodes * (nodes + 1) // 2, n_outputs)
-
-    def window_kernels(self, x: Tensor) -> Tensor:
-        """Return the kernels of each window, then of the whole: (N, C, T) to (N, F, W, C, C)."""
-        x = self.trunk.nodes(x)
-        length = x.shape[-1] + self.trunk.filters.shape[-1] - 1
-        x = functional.pad(x - x.mean(dim=1, keepdim=True), (0, -length % self.n_windows))
-        filtered = kernels.convolve(x, self.trunk.filters)
-        windows = filtered.unflatten(-1, (self.n_windows, -1)).transpose(2, 3)
-        distances = kernels.squared_distances(windows)
-        if self.n_windows > 1:
-            distances = torch.cat([distances, distances.sum(dim=2, keepdim=True)], dim=2)
-        bandwidth = kernels.squared_bandwidth(kernels.to_edges(distances))[..., None]
-        floor = _FLOOR * torch.eye(x.shape[1], dtype=x.dtype, device=x.device)
-        return kernels.gaussian(distances, bandwidth, self.trunk.g) + floor
-
-    @torch.no_grad()
-    def centre(self, window_kernels: Tensor) -> None:
-        """Put the tangent spaces at the mean of the training trials' kernels."""
-        values, vectors = torch.linalg.eigh(window_kernels.mean(dim=0))
-        self.root = vectors * values.clamp(min=0).sqrt()[..., None, :] @ vectors.mT
-
-    def features(self, window_kernels: Tensor) -> Tensor:
-        """Return the tangent vectors, (N, F·W, C(C+1)/2)."""
-        return kernels.tangent_vectors(window_kernels, self.root).flatten(1, 2)
-
-    def forward(self, x: Tensor) -> Tensor:
-        """Return the logits of trials, (N, C, T)."""
-        return self.final_layer(self.features(self.window_kernels(x)).flatten(1))
-
-
 def _initial_filters(
     count: int, length: int, bands: Sequence[tuple[float, float]], sfreq: float
 ) -> Tensor:
     filters = (2 * torch.rand(count, length) - 1) / length**0.5
+    if not all(np.shape(band) == (2,) and 0 < band[0] < band[1] for band in bands):
+        raise ValueError(f"init_bands needs pairs (low, high) with 0 < low < high, not {bands}.")
     for row, (low, high) in zip(filters, bands, strict=False):
-        if not 0 < low < high:
-            raise ValueError(
-                f"init_bands needs pairs (low, high) with 0 < low < high, not {bands}."
-            )
         if low < 0.49 * sfreq:  # a band that the rate cannot hold leaves its filter random
             taps = firwin(length, (low, min(high, 0.49 * sfreq)), pass_zero=False, fs=sfreq)
             row.copy_(functional.normalize(torch.from_numpy(taps), dim=0))

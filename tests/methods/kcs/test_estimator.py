@@ -1,0 +1,100 @@
+import mne
+import numpy as np
+import pytest
+from sklearn.model_selection import StratifiedKFold, cross_val_score
+
+import mne_deepfc as dfc
+from mne_deepfc.datasets.head import eeg_info, pink_noise, rhythm
+from tests.recordings import plain_epochs
+
+NAMES = ["F3", "F4", "C3", "Cz", "C4", "P3", "Pz", "P4"]
+
+
+def planted_link(freq, seed=0):
+    """C3 and P4 have a rhythm in both classes, and share it only in class 1."""
+    rng = np.random.default_rng(seed)
+    y = np.arange(60) % 2
+    data = pink_noise(rng, (60, 8, 256), 128)
+    first, second = 0.7 * rhythm(rng, (2, 60, 256), 128, freq, 1.0)
+    data[:, 2] += first
+    data[:, 7] += np.where(y[:, None], first, second)
+    return mne.EpochsArray(1e-5 * data, eeg_info(NAMES, 128)), y
+
+
+def test_the_published_preset_has_the_papers_size():
+    X = np.random.default_rng(0).standard_normal((4, 64, 256))
+    model = dfc.make("kcs-fcnet", "published", sfreq=128, max_epochs=2, learning_rate=0.5)
+    network = model.fit(X, [0, 1, 0, 1]).module_
+    assert sum(weight.numel() for weight in network.parameters()) == 4245
+    assert network.filters.norm(dim=1).max().item() == pytest.approx(2, abs=1e-4)
+    assert network.final_layer.weight.norm(dim=1).max().item() == pytest.approx(0.5, abs=1e-4)
+
+
+@pytest.mark.parametrize("preset", [None, "plain"])
+@pytest.mark.parametrize("freq", [6, 11, 22, 34])
+def test_a_planted_link_ranks_first_and_relevance_peaks_at_its_band(preset, freq):
+    epochs, y = planted_link(freq)
+    model = dfc.make("kcs-fcnet", preset, random_state=0).fit(epochs, y)
+    link = dfc.connectivity.rank_links(model.relevance(1), 1).iloc[0]
+    assert (link["source"], link["target"], link["value"] > 0) == ("C3", "P4", True)
+    assert model.relevance(1, "weight").get_data("dense")[2, 7] > 0
+    freqs, relevance = model.band_relevance(epochs)
+    assert freqs[relevance.argmax()] == pytest.approx(freq, abs=1.5)
+
+
+@pytest.mark.parametrize("freq", [11, 20, 25])
+def test_the_filter_that_carries_the_link_passes_its_band(freq):
+    model = dfc.make("kcs-fcnet", random_state=0).fit(*planted_link(freq))
+    assert model.score(*planted_link(freq, seed=1)) > 0.9
+    freqs, gains = model.filter_spectra()
+    busiest = np.abs(model.patterns_).max(axis=(0, 2)).argmax()
+    assert freqs[gains[busiest].argmax()] == pytest.approx(freq, abs=1 / model.filter_length)
+    assert np.interp(freq, freqs, gains[busiest]) > gains[busiest].max() / 2**0.5
+    assert list(model.figures()) == ["Learned filters", "Relevant links"]
+
+
+def test_a_higher_entropy_weight_gives_sparser_kernels(epochs):
+    means = []
+    for weight in (0, 0.2, 2, 10):
+        model = dfc.make("rkcs-fcnet", entropy_weight=weight, random_state=0).fit(epochs)
+        means.append(model.connectivity(epochs).get_data("dense")[:, ~np.eye(6, dtype=bool)].mean())
+    assert np.diff(means).max() < -0.03
+
+
+@pytest.mark.parametrize("preset", [None, "plain", "published"])
+def test_channels_that_are_all_alike_give_finite_results(epochs, preset):
+    X = epochs.get_data()[:, [0, 0, 0, 0]]
+    model = dfc.make("kcs-fcnet", preset, sfreq=128, max_epochs=3).fit(X, epochs.events[:, 2])
+    assert np.isfinite(model.predict_proba(X)).all()
+
+
+def test_connectivity_is_a_kernel_without_the_reference_node(epochs):
+    dense = dfc.make("kcs-fcnet").fit(epochs).connectivity(epochs).get_data("dense")
+    assert dense.shape == (40, 6, 6)
+    np.testing.assert_array_equal(dense, dense.swapaxes(1, 2))
+    np.testing.assert_array_equal(dense.diagonal(axis1=1, axis2=2), 1)
+    assert np.linalg.eigvalsh(dense).min() > 0
+
+
+@pytest.mark.parametrize(
+    ("params", "error", "message"),
+    [
+        ({"picks": ["C3"]}, ValueError, "at least 2 channels"),
+        ({"filter_length": 3}, ValueError, "300 samples.*lower filter_length"),
+        ({"n_windows": 100}, ValueError, "lower n_windows"),
+        ({"init_bands": [(9, 8)]}, ValueError, "init_bands"),
+        ({"init_bands": (8, 30)}, ValueError, "init_bands"),
+        ({"form": "linear"}, ValueError, "'tangent' or 'plain'"),
+        ({"n_filters": 10**8}, MemoryError, "Lower n_filters"),
+    ],
+)
+def test_settings_that_cannot_work_are_named(epochs, params, error, message):
+    with pytest.raises(error, match=message):
+        dfc.make("kcs-fcnet", **params).fit(epochs)
+
+
+def test_unfiltered_edf_epochs_from_plain_mne(shared_data):
+    epochs = plain_epochs(7)
+    assert epochs.ch_names[0] == "Fc5."
+    model, folds = dfc.make("kcs-fcnet", random_state=0), StratifiedKFold(3)
+    assert cross_val_score(model, epochs, epochs.events[:, 2], cv=folds).mean() > 0.8
