@@ -1,1 +1,56 @@
-"""The command line: thin commands over the public API."""
+"""The command line: thin commands over the public API, which import it only when they run."""
+
+import os
+import warnings
+from typing import Any
+
+import click
+
+from .. import __version__
+from . import benchmark, models, plugins
+
+
+def _one_line(message: object) -> str:
+    return " ".join(str(message).split())
+
+
+def _show_warning(message: Warning | str, category: type[Warning], *args: Any) -> None:
+    if not issubclass(category, FutureWarning | DeprecationWarning):  # these are for programmers
+        click.echo(f"Warning: {_one_line(message)}", err=True)
+
+
+class _Group(click.Group):
+    """Report every error and warning in one line; ``MNE_DEEPFC_DEBUG=1`` keeps the traceback."""
+
+    def invoke(self, ctx: click.Context) -> Any:
+        with warnings.catch_warnings():
+            warnings.showwarning = _show_warning  # type: ignore[assignment]
+            try:
+                return super().invoke(ctx)
+            except (click.exceptions.Exit, click.Abort, BrokenPipeError):
+                raise
+            except click.ClickException as error:
+                short = click.ClickException(_one_line(error.format_message()))
+                short.exit_code = error.exit_code  # type: ignore[misc]
+                raise short from None
+            except Exception as error:
+                if os.environ.get("MNE_DEEPFC_DEBUG"):
+                    raise
+                raise click.ClickException(_one_line(error) or type(error).__name__) from None
+
+
+@click.group(cls=_Group, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(__version__, prog_name="mne-deepfc")
+def main() -> None:
+    """Decode brain signals and their connectivity, with MNE and MOABB."""
+
+
+for _command in (
+    plugins.list_command,
+    benchmark.command,
+    models.fit,
+    models.predict,
+    plugins.new_plugin,
+    plugins.check_plugin,
+):
+    main.add_command(_command)

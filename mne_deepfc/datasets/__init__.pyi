@@ -1,6 +1,7 @@
 from .base import SimulatedDataset as SimulatedDataset
 from .cohort import simulate_cohort as simulate_cohort
 from .cohort_dataset import SimulatedCohort as SimulatedCohort
+from .graphs import GRAPHS as GRAPHS
 from .graphs import simulate_graphs as simulate_graphs
 from .imagery import simulate_imagery as simulate_imagery
 from .imagery import simulate_imagery_raw as simulate_imagery_raw

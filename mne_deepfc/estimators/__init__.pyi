@@ -17,9 +17,12 @@ from .regressor import SubjectFeatures as SubjectFeatures
 from .regressor import SubjectRegressor as SubjectRegressor
 from .runtime import draw_seed as draw_seed
 from .runtime import progress as progress
+from .sliding import score_over_time as score_over_time
 from .tensors import as_tensor as as_tensor
 from .tensors import in_batches as in_batches
 from .tensors import max_norm as max_norm
 from .tensors import seeded as seeded
 from .training import train as train
+from .tuning import TunedClassifier as TunedClassifier
+from .tuning import TunedRegressor as TunedRegressor
 from .tuning import tune as tune

@@ -31,6 +31,9 @@ class Declarative(BaseEstimator):
         for name, inherited in getattr(cls, "__dataclass_fields__", {}).items():
             if name in vars(cls):  # a new default need not repeat the annotation
                 annotations.setdefault(name, inherited.type)
+        for name in annotations:
+            if isinstance(vars(cls).get(name), list):  # instances must not share a list
+                setattr(cls, name, tuple(vars(cls)[name]))
         cls.__annotations__ = annotations
         dataclass(cls, kw_only=True, eq=False, repr=False)
         super().__init_subclass__(**kwargs)

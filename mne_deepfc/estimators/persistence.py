@@ -1,6 +1,5 @@
 """Save and load fitted models; the format is in the manual's page on file formats."""
 
-import copy
 import importlib
 import io
 import json
@@ -164,10 +163,14 @@ def _foreign_types(names: list[str]) -> list[str]:
 
 
 def _without_callbacks(estimator: Any) -> Any:
-    if getattr(estimator, "callbacks", None):
-        estimator = copy.copy(estimator)
-        estimator.callbacks = None
-    return estimator
+    """Return a shallow copy in which no estimator, however nested, has callbacks."""
+    bare = object.__new__(type(estimator))
+    for name, value in vars(estimator).items():
+        nested = isinstance(value, BaseEstimator)
+        vars(bare)[name] = _without_callbacks(value) if nested else value
+    if "callbacks" in vars(bare):
+        bare.callbacks = None
+    return bare
 
 
 def _json(value: Any) -> Any:

@@ -27,17 +27,20 @@ class Layout:
         Samples in a trial; None accepts any length.
     named : bool
         False when ``fit`` was given an array.
+    tmin : float
+        The time of the first sample, in seconds; later data may start elsewhere.
     """
 
     channels: Channels
     sfreq: float
     n_times: int | None
     named: bool
+    tmin: float = 0.0
 
     @classmethod
     def of(cls, trials: Trials) -> "Layout":
         """Record the layout of ``trials``."""
-        return cls(trials.channels, trials.sfreq, trials.n_times, trials.named)
+        return cls(trials.channels, trials.sfreq, trials.n_times, trials.named, trials.tmin)
 
 
 def as_trials(

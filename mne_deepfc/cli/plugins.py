@@ -1,0 +1,43 @@
+"""Commands about plugins: ``list``, ``new-plugin`` and ``check-plugin``."""
+
+from collections import Counter
+from pathlib import Path
+
+import click
+
+from .. import testing
+from ..registry import list_methods
+
+
+@click.command("list")
+def list_command() -> None:
+    """List the installed methods, and any plugin that failed to load."""
+    rows = [("METHOD", "TASK", "PACKAGE", "SUMMARY")]
+    rows += [(spec.name, spec.task, spec.package, spec.summary) for spec in list_methods()]
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    for row in rows:
+        click.echo("  ".join(map(str.ljust, row, widths)).rstrip())
+
+
+@click.command("new-plugin")
+@click.argument("name")
+@click.option("--out", type=click.Path(path_type=Path), help="The new folder. [default: ./NAME]")
+def new_plugin(name: str, out: Path | None) -> None:
+    """Write an installable package with a working method called NAME."""
+    folder = testing.new_plugin(name, out).absolute()
+    click.echo(f'Wrote {folder}. Next:\n  pip install -e "{folder}"')
+    click.echo(f"  mne-deepfc check-plugin {name}")
+
+
+@click.command("check-plugin")
+@click.argument("name")
+@click.option("--check", "checks", multiple=True, help="Run only this check; may be repeated.")
+def check_plugin(name: str, checks: tuple[str, ...]) -> None:
+    """Check that the method NAME keeps the estimator contract."""
+    counts: Counter[str] = Counter()
+    for result in testing.run_checks(name, checks):
+        counts[result.status] += 1
+        click.echo(f"{result.status:8}{result.name}{result.message and ': '}{result.message}")
+    click.echo(f"{name}: " + ", ".join(f"{count} {status}" for status, count in counts.items()))
+    if counts["failed"]:
+        raise click.exceptions.Exit(1)

@@ -1,0 +1,111 @@
+"""One method under test, with its data and the assertions that the checks share."""
+
+import re
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from sklearn.metrics import r2_score, roc_auc_score
+
+from ..estimators import make
+from ..registry import MethodSpec
+from .planted import planted_subjects, planted_trials
+
+Change = Callable[[Any], Any]
+
+
+class NotApplicable(Exception):
+    """The check has nothing to test in this method."""
+
+
+def require(condition: Any, fault: str) -> None:
+    """Fail the check with ``fault`` unless ``condition`` holds."""
+    if not condition:
+        raise AssertionError(fault)
+
+
+def require_close(found: np.ndarray, wanted: np.ndarray, when: str, within: float = 1e-4) -> None:
+    """Fail the check unless two outputs agree; ``when`` says what was varied."""
+    require(found.shape == wanted.shape, f"The output's shape changes {when}.")
+    gap = np.abs(found - wanted).max()
+    require(gap <= within, f"The output changes by {gap:.2g} {when}.")
+
+
+def require_error(action: Callable[[], Any], what: str, *patterns: str) -> None:
+    """Fail the check unless ``action`` is refused in words that match all ``patterns``."""
+    try:
+        action()
+    except (ValueError, TypeError, MemoryError) as error:
+        clear = all(re.search(pattern, str(error), re.IGNORECASE) for pattern in patterns)
+        require(clear, f"The error for {what} does not name the cause: {error}")
+    else:
+        raise AssertionError(f"No error is raised for {what}.")
+
+
+class Case:
+    """A method and planted data: ``X`` is Epochs for a classifier, a list of them for a regressor."""
+
+    def __init__(self, spec: MethodSpec) -> None:
+        self.spec = spec
+        self.classifies = spec.task == "classification"
+        self.X, self.y = self.data(seed=0)
+        self.test_X, self.test_y = self.data(seed=1)
+
+    def data(self, seed: int, size: int | None = None, sfreq: float = 128.0) -> tuple[Any, Any]:
+        """Return new planted data, and its labels or scores."""
+        if not self.classifies:
+            return planted_subjects(size or 24, seed, sfreq)
+        epochs = planted_trials(size or 40, seed, sfreq)
+        return epochs, epochs.events[:, 2] - 1
+
+    def each(self, X: Any, change: Change) -> Any:
+        """Apply ``change`` to a copy of every Epochs in ``X``."""
+        return change(X.copy()) if self.classifies else [change(epochs.copy()) for epochs in X]
+
+    def make(self, **params: Any) -> Any:
+        """Return an unfitted, seeded estimator with the spec's ``check_params``."""
+        return make(self.spec.name, **{**self.spec.check_params, "random_state": 0, **params})
+
+    def fit(self, change: Change | None = None, **params: Any) -> Any:
+        """Fit a new estimator on a copy of the training data, after ``change``."""
+        return self.make(**params).fit(self.each(self.X, change or _same), self.y)
+
+    def output(self, estimator: Any, change: Change | None = None, X: Any = None) -> np.ndarray:
+        """Return probabilities or predicted scores for ``X``; by default, the changed test data."""
+        X = self.each(self.test_X, change or _same) if X is None else X
+        predict = estimator.predict_proba if self.classifies else estimator.predict
+        return np.asarray(predict(X), dtype=float)
+
+    def redo(self, change: Change | None = None, **params: Any) -> np.ndarray:
+        """Return the output when training and test data both go through ``change``."""
+        return self.output(self.fit(change, **params), change)
+
+    def merit(self, output: np.ndarray, y: Any = None) -> float:
+        """Return ROC-AUC, or R² mapped so that 0.5 is chance and 1 is perfect here too."""
+        y = self.test_y if y is None else y
+        require(np.isfinite(output).all(), "The output holds NaN or infinite values.")
+        return roc_auc_score(y, output[:, 1]) if self.classifies else (1 + r2_score(y, output)) / 2
+
+    def require_as_good(self, output: np.ndarray, when: str, y: Any = None) -> None:
+        """Fail the check if ``output`` is clearly worse than on the plain data."""
+        merit, plain = self.merit(output, y), self.merit(self.expected)
+        require(merit >= plain - 0.15, f"The score falls from {plain:.2f} to {merit:.2f} {when}.")
+
+    def has(self, argument: str) -> bool:
+        """Tell whether the estimator takes ``argument``."""
+        return argument in self.make().get_params()
+
+    @cached_property
+    def fitted(self) -> Any:
+        """The estimator fitted on the plain training data."""
+        return self.fit()
+
+    @cached_property
+    def expected(self) -> np.ndarray:
+        """Its output on the plain test data."""
+        return self.output(self.fitted)
+
+
+def _same(epochs: Any) -> Any:
+    return epochs

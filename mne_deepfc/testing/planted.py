@@ -1,0 +1,71 @@
+"""Small recordings with an effect that any sound method finds."""
+
+from typing import Any
+
+import mne
+import numpy as np
+
+from ..datasets.head import eeg_info, pink_noise, rhythm
+
+CHANNELS = ("C3", "FC3", "C4", "FC4", "Cz", "Pz")
+CLASSES = ("left", "right", "third")
+DURATION = 2.0
+
+
+def _noise(rng: np.random.Generator, n_trials: int, sfreq: float) -> np.ndarray:
+    return pink_noise(rng, (n_trials, len(CHANNELS), round(DURATION * sfreq)), sfreq)
+
+
+def _epochs(data: np.ndarray, sfreq: float, codes: np.ndarray) -> Any:
+    events = np.column_stack([np.arange(len(data)) * data.shape[-1], 0 * codes, codes + 1])
+    event_id = {CLASSES[code]: int(code) + 1 for code in np.unique(codes)}
+    info = eeg_info(CHANNELS, sfreq)
+    return mne.EpochsArray(1e-5 * data, info, events, event_id=event_id, verbose="error")
+
+
+def planted_trials(n_trials: int, seed: int, sfreq: float = 128.0, n_classes: int = 2) -> Any:
+    """Return Epochs in which each class has its own pair of channels.
+
+    The first of the pair carries a mu rhythm and an evoked wave, and drives the second 24 ms later.
+    So the class shows in power, in time course and in connectivity.
+    """
+    rng = np.random.default_rng(seed)
+    data = _noise(rng, n_trials, sfreq)
+    codes = rng.permutation(np.arange(n_trials) % n_classes)
+    times = np.arange(data.shape[-1]) / sfreq
+    source = 2 * rhythm(rng, (n_trials, len(times)), sfreq, 11.0, 1.5)
+    source += 2 * np.exp(-0.5 * ((times - 0.5) / 0.05) ** 2)
+    trials = np.arange(n_trials)
+    data[trials, 2 * codes] += source
+    data[trials, 2 * codes + 1] += 0.8 * np.roll(source, round(0.024 * sfreq), axis=-1)
+    return _epochs(data, sfreq, codes)
+
+
+def planted_subjects(n_subjects: int, seed: int, sfreq: float = 128.0) -> tuple[list[Any], Any]:
+    """Return resting Epochs and a score for each subject.
+
+    The power of a mu rhythm that C3 and FC3 share, and so their coupling, follows the score.
+    """
+    rng = np.random.default_rng(seed)
+    levels = rng.permutation(np.linspace(0, 1, n_subjects))
+    rest = []
+    for level in levels:
+        data = _noise(rng, 10, sfreq)
+        source = (0.15 + 0.75 * level) * rhythm(rng, data.shape[::2], sfreq, 10.0, 1.0)
+        data[:, 0] += source
+        data[:, 1] += np.roll(source, round(0.024 * sfreq), axis=-1)
+        rest.append(_epochs(data, sfreq, np.zeros(len(data), dtype=int)))
+    return rest, 0.5 + 0.45 * levels
+
+
+def with_data(epochs: Any, data: np.ndarray, info: Any = None) -> Any:
+    """Return Epochs with the events of ``epochs`` and other data."""
+    info = epochs.info if info is None else info
+    return mne.EpochsArray(data, info, epochs.events, event_id=epochs.event_id, verbose="error")
+
+
+def with_channels(epochs: Any, types: dict[str, str], data: np.ndarray) -> Any:
+    """Return ``epochs`` with more channels, given by name and type, in front."""
+    extra = mne.create_info(list(types), epochs.info["sfreq"], list(types.values()))
+    joined = epochs.copy().add_channels([with_data(epochs, data, extra)], force_update_info=True)
+    return joined.reorder_channels([*types, *epochs.ch_names])

@@ -1,0 +1,52 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+import mne_deepfc as dfc
+from mne_deepfc.estimators.alignment import align_subjects
+from mne_deepfc.testing.planted import planted_trials, with_data
+from mne_deepfc.trials import as_trials
+
+NEURAL = ["kcs-fcnet", "rkcs-fcnet", "tekte-net", "eros-cnn", "eegnet", "shallowconvnet"]
+
+
+def other_head(epochs):
+    return with_data(epochs, epochs.get_data() * np.array([0.1, 0.1, 3, 3, 1, 1])[:, None])
+
+
+@pytest.mark.parametrize("name", [*NEURAL, "deepconvnet", "fmca-t"])
+def test_fine_tuning_learns_the_new_trials_in_a_copy(name):
+    old, new = planted_trials(40, 0), planted_trials(40, 1)
+    model = dfc.make(name, random_state=0, **dfc.get_method(name).check_params).fit(old)
+    before = model.predict_proba(new)
+    swapped = np.where(new.events[:, 2] == 1, "right", "left")
+    tuned = model.fine_tune(new, swapped, max_epochs=60)
+    assert model.score(new, swapped) < 0.3
+    assert tuned.score(new, swapped) > 0.7
+    np.testing.assert_array_equal(model.predict_proba(new), before)
+
+
+def test_fine_tuning_keeps_what_was_learned():
+    old, few, test = (planted_trials(n, seed, n_classes=3) for seed, n in enumerate((60, 9, 60)))
+    tuned = dfc.make("kcs-fcnet", random_state=0).fit(old).fine_tune(few[["left", "right"]])
+    assert tuned.score(test["third"]) > 0.8
+    with pytest.raises(ValueError, match="not seen in fit"):
+        tuned.fine_tune(few, ["feet"] * 9)
+
+
+def test_calibration_undoes_another_head():
+    train, unlabelled, test = (planted_trials(40, seed) for seed in range(3))
+    model = dfc.make("ts-lr", align=True).fit(train)
+    assert model.score(other_head(test)) < 0.7
+    assert model.calibrate(other_head(unlabelled)).score(other_head(test)) > 0.9
+    with pytest.raises(ValueError, match="align=True"):
+        dfc.make("ts-lr").fit(train).calibrate(unlabelled)
+
+
+def test_each_subject_is_whitened_on_its_own():
+    parts = [planted_trials(20, 0), other_head(planted_trials(20, 1))]
+    for subject, epochs in zip("ab", parts, strict=True):
+        epochs.metadata = pd.DataFrame({"subject": [subject] * 20})
+    trials = dfc.trials.Preprocessor().fit_transform(as_trials(parts))
+    for data in np.split(align_subjects(trials, None).data, 2):
+        np.testing.assert_allclose(np.cov(np.hstack(data))[2:, 2:], np.eye(4), atol=0.4)
