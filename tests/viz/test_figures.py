@@ -7,7 +7,7 @@ from matplotlib.patches import ArrowStyle, FancyArrowPatch
 import mne_deepfc as dfc
 from mne_deepfc import viz
 from mne_deepfc.connectivity import to_container
-from mne_deepfc.estimators.sliding import score_over_time
+from mne_deepfc.estimators import score_over_time
 
 NAMES = ["Fz", "C3", "Cz", "C4", "Pz"]
 INFO = mne.create_info(NAMES, 100.0, "eeg")
