@@ -1,0 +1,108 @@
+"""A linear classifier on kernel transfer entropy that is not trained (TEκα)."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from sklearn.linear_model import LogisticRegression
+from sklearn.pipeline import Pipeline, make_pipeline
+from sklearn.preprocessing import StandardScaler
+
+from ...connectivity import activation_patterns, link_relevance, median_kernel_te
+from ...estimators import Count, PipelineClassifier, Positive
+from ...trials import Trials
+from .base import DirectedClassifier
+
+_MEASURE_OPTIONS = ("source_dim", "target_dim", "tau", "delay", "order", "max_samples")
+
+
+class KernelTEClassifier(PipelineClassifier, DirectedClassifier):
+    """Logistic regression on :func:`~mne_deepfc.connectivity.transfer_entropy` (``te-kappa``).
+
+    It takes the arguments of :class:`~mne_deepfc.TrialsClassifier`, and the following. Lags count
+    samples at the working rate.
+
+    Parameters
+    ----------
+    laplacian, average_reference : bool | "auto", default False and "auto"
+        As in :class:`~mne_deepfc.TEKTENetClassifier`.
+    source_dim, target_dim : int, default 3
+    tau : int | None, default None
+    delay : int, default 1
+    order : float, default 2
+    max_samples : int | None, default 256
+        These are as in :func:`~mne_deepfc.connectivity.transfer_entropy`.
+    C : float, default 1
+        The inverse strength of the L2 penalty on the standardised links.
+
+    Attributes
+    ----------
+    measure_args_ : dict
+        The arguments of the transfer entropy in ``fit``.
+    patterns_ : ndarray, shape (n_classes, n_channels * (n_channels - 1))
+        What :meth:`relevance` returns.
+    """
+
+    source_dim: Count = 3
+    tau: Count | None = None
+    max_samples: Count | None = 256
+    C: Positive = 1.0
+
+    def build_pipeline(self) -> Pipeline:
+        """Return the classifier of links, (n_trials, C(C − 1))."""
+        return make_pipeline(StandardScaler(), LogisticRegression(C=self.C, max_iter=1000))
+
+    def estimate_memory(
+        self, n_trials: int, n_chans: int, n_times: int, sfreq: float
+    ) -> tuple[float, str]:
+        """Count the links of all trials, and their standardised copies."""
+        return 40.0 * n_trials * n_chans**2, "Pick fewer channels, or use fewer trials"
+
+    def _links(self, trials: Trials) -> np.ndarray:
+        """Return the transfer entropies off the diagonal in bits, (n_trials, C(C − 1))."""
+        matrices = median_kernel_te(trials.data, trials.sfreq, **self.measure_args_)
+        return matrices[:, ~np.eye(len(trials.channels), dtype=bool)]
+
+    def fit_trials(self, trials: Trials, y: np.ndarray) -> None:
+        """Measure the links, and fit the classifier on them."""
+        self.measure_args_ = {name: getattr(self, name) for name in _MEASURE_OPTIONS}
+        links = self._links(trials)
+        super().fit_trials(replace(trials, data=links), y)
+        scaler, classifier = self.pipeline_
+        self.patterns_ = activation_patterns(scaler.transform(links), classifier.coef_)
+
+    def predict_trials(self, trials: Trials) -> np.ndarray:
+        """Return the classifier's probabilities for the links of ``trials``."""
+        return self.pipeline_.predict_proba(self._links(trials))
+
+    def connectivity(self, X: Any) -> Any:
+        """Return each trial's transfer entropy, as the classifier sees it.
+
+        Parameters
+        ----------
+        X : mne.Epochs | list of mne.Epochs | ndarray, shape (n_trials, n_channels, n_times)
+
+        Returns
+        -------
+        mne_connectivity.EpochConnectivity
+            In bits, dense shape (n_trials, n_channels, n_channels), row = source, with a diagonal
+            of 0.
+        """
+        trials = self.read(X)
+        return self._container(self._links(trials), trials)
+
+    def relevance(self, label: Any = None) -> Any:
+        """Return the correlation of each link with a class's score, over the training trials.
+
+        Parameters
+        ----------
+        label : one of ``classes_`` | None, default None
+            That class's signed values. None takes the root mean square over the classes.
+
+        Returns
+        -------
+        mne_connectivity.Connectivity
+            Row = source.
+        """
+        names = self.ch_names_
+        return link_relevance(self.patterns_, names, self.classes_, label, directed=True)
