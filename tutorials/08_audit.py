@@ -47,8 +47,8 @@ print(audits["Eye movements"])
 # Drift and blocks
 # ----------------
 # Here each electrode's gain wanders, and the labels come in blocks of ten. Shuffled folds test on
-# the neighbours of training trials, so the model only has to recognise the time. A drift is in every
-# channel and before the cue too, so it can raise several flags.
+# the neighbours of training trials, so the model only has to recognise the time. A drift is in
+# every channel and before the cue too, so it can raise several flags.
 wander = gaussian_filter1d(np.random.default_rng(0).standard_normal((60, 8)), 5, axis=0)
 gains = np.exp(0.4 * wander / wander.std(axis=0))
 drift = idle.copy().apply_function(lambda x: x * gains[..., None], channel_wise=False)
@@ -64,8 +64,8 @@ figure, panels = plt.subplots(1, 3, figsize=(10, 3.2), sharey=True, layout="cons
 for axes, (title, table) in zip(panels, audits.items(), strict=True):
     colours = np.where(table["status"] == "flagged", "#D55E00", "#0072B2")
     bars = axes.barh(table["check"], table["score"], color=colours)
-    axes.bar_label(bars, table["status"], padding=3)
-    axes.axvline(0.5, color="black", linestyle="--", linewidth=1)
-    axes.set(title=title, xlabel="ROC-AUC", xlim=(0, 1.3), xticks=[0, 0.5, 1])
+    axes.bar_label(bars, table["status"], label_type="center", color="white")
+    axes.axvline(0.5, color="black", linestyle="--", linewidth=1, zorder=0)
+    axes.set(title=title, xlabel="ROC-AUC", xlim=(0, 1), xticks=[0, 0.5, 1])
 panels[0].invert_yaxis()
 plt.show()

@@ -30,7 +30,7 @@ def _items(text: str) -> list[str]:
 def _subjects(context: Any, parameter: Any, text: str | None) -> list[str] | None:
     if text is None:
         return None
-    subjects = []
+    subjects: list[str] = []
     for item in _items(text):
         if span := re.fullmatch(r"(\d+)-(\d+)", item):
             first, last = map(int, span.groups())
@@ -159,7 +159,7 @@ def command(context: click.Context, /, **options: Any) -> None:
     _show_audit(results.attrs["audit"])
     if options["out"] is not None:
         reused = results.attrs["reused"]
-        click.echo(f"\n{reused} units were already done." if reused else "")
+        click.echo(f"\nUnits that were already done: {reused}" if reused else "")
         click.echo(f"Results and report.html are in {options['out']}")
     if failures := results.attrs["failures"]:
         _show_failures(failures)
@@ -204,7 +204,7 @@ def _show_audit(rows: list[dict[str, Any]]) -> None:
 
 
 def _show_failures(failures: list[dict[str, Any]]) -> None:
-    click.echo(f"\n{len(failures)} units failed, and the scores leave them out:", err=True)
+    click.echo(f"\nFailed units, which the scores leave out: {len(failures)}", err=True)
     subjects: dict[tuple[str, str, str], list[str]] = {}
     for row in failures:
         what = row["pipeline"] if row["kind"] != "audit" else f"the audit of {row['pipeline']}"

@@ -149,7 +149,7 @@ def _as_raw(epochs: Any) -> Any:
     lead, tail = _GAP + max(first, 0), _GAP + max(1 - first - n_times, 0)  # room for the event
     data = np.pad(epochs.get_data(copy=False)[:, kept], [(0, 0), (0, 0), (lead, tail)], "edge")
     starts = lead + data.shape[-1] * np.arange(len(data))
-    raw = mne.io.RawArray(np.hstack(data), mne.pick_info(epochs.info, kept), verbose="error")
+    raw = mne.io.RawArray(np.hstack(list(data)), mne.pick_info(epochs.info, kept), verbose="error")
     names = {code: name for name, code in epochs.event_id.items()}
     marks = mne.Annotations((starts - first) / sfreq, 0, [names[c] for c in epochs.events[:, 2]])
     # One sample of each gap is left to either neighbour, so that rounding rejects no trial.

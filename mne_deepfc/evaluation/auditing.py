@@ -244,8 +244,8 @@ def _sensorimotor(case: _Case) -> _Outcome:
 def _before_cue(case: _Case, pre_cue: Any) -> _Outcome:
     epochs, y = case.epochs, case.experiment.y
     if pre_cue is not None:
-        given = pre_cue if isinstance(pre_cue, tuple) else (pre_cue, None)
-        epochs, y = _read(*given, case.experiment.n_splits)
+        given, labels = pre_cue if isinstance(pre_cue, tuple) else (pre_cue, None)
+        epochs, y = _read(given, labels, case.experiment.n_splits)
     skipped = "The pre-cue check was not run:"
     if not isinstance(epochs, mne.BaseEpochs) or epochs.tmin > -_GUARD - _SHORTEST:
         text = (

@@ -95,7 +95,7 @@ def _describe_code(value: Any, inner: Any) -> Any:
     name = f"{value.__module__}.{value.__qualname__}"
     if isinstance(value, type):
         packages = sorted({_release(kind.__module__) for kind in value.__mro__} - {""})
-        code = [
+        code: list[Any] = [
             item.__code__
             for kind in value.__mro__
             if not _release(kind.__module__) and kind.__module__ not in sys.stdlib_module_names

@@ -136,7 +136,7 @@ def plan(
     contents = {subject: digest(describe(content)) for subject, content in contents.items()}
     for i, (kind, label, read, held_out) in enumerate(_portions(subjects, options)):
         data = digest([contents[subject] for subject in read]) if contents else None
-        shared = {"kind": kind, "setting": setting, "subject": label, "data": data}
+        shared: dict[str, Any] = {"kind": kind, "setting": setting, "subject": label, "data": data}
         if kind == "audit":
             shared["n_permutations"] = options.n_permutations
         source, part = digest([options.run, setting, describe(read), data]), narrow(dataset, read)

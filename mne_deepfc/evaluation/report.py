@@ -149,7 +149,9 @@ def _pictures(records: list[Record]) -> str:
         own = _heading(method)
         if record["identity"]["kind"] == "score":
             subject = record["rows"][0]["subject"]
-            own += _text(f"One fold's model and test trials, subject {subject}.", "text-muted")
+            classes = ", ".join(f"{i} is {name}" for i, name in enumerate(record["classes"]))
+            about = f"One fold's model and test trials, subject {subject}. Class {classes}."
+            own += _text(about, "text-muted")
         for title, png in record["figures"].items():
             own += (
                 f'<figure class="figure me-3 align-top">{_image(png, title)}'

@@ -211,7 +211,10 @@ def _publish(folder: Folder) -> None:
         for name, build in optional.items():
             if len(table := build(records)) or (folder.path / name).exists():
                 write_atomically(folder.path / name, tables.as_csv(table))
-        write_atomically(folder.path / "report.html", render(records))
+        try:
+            write_atomically(folder.path / "report.html", render(records))
+        except Exception as error:  # hours of scores are still returned
+            warnings.warn(f"report.html could not be updated: {error!r}", stacklevel=1)
 
 
 def _warn(records: list[Record]) -> None:

@@ -106,7 +106,7 @@ def _read(unit: Unit) -> tuple[Data, dict[Any, str]]:
         dataset = serving(unit.dataset, unit.request)
         try:
             if unit.held_out is None:
-                forms[form] = load(dataset, unit.paradigm, *dataset.subject_list, as_epochs), {}
+                forms[form] = load(dataset, unit.paradigm, dataset.subject_list[0], as_epochs), {}
             else:
                 forms[form] = load_cohort(dataset, unit.paradigm, as_epochs)
         except Exception as error:
@@ -162,6 +162,7 @@ def _score(unit: Unit) -> Record:
     return {
         "rows": _rows(table.sort_values("session", kind="stable")),
         "metric": metric_name(unit.paradigm.scoring),
+        "classes": np.unique(data.y).astype(str).tolist(),
         "majority": float(pd.Series(data.y).value_counts(normalize=True).max()),
         "figures": draw(models[0]) if models else {},
     }
@@ -192,14 +193,16 @@ def _pre_cue(unit: Unit) -> Data | None:
     if length <= 0:
         return None
     try:
-        return load(serving(unit.dataset, unit.request), paradigm, *unit.dataset.subject_list, True)
+        return load(
+            serving(unit.dataset, unit.request), paradigm, unit.dataset.subject_list[0], True
+        )
     except ValueError:
         return None
 
 
 def _audit(unit: Unit) -> Record:
     dataset, setting = serving(unit.dataset, unit.request), unit.identity["setting"]
-    data, early = load(dataset, unit.paradigm, *dataset.subject_list, True), _pre_cue(unit)
+    data, early = load(dataset, unit.paradigm, dataset.subject_list[0], True), _pre_cue(unit)
     scoring, tables = unit.paradigm.scoring, []
     if isinstance(scoring, dict | list):
         scoring = next(iter(scoring.values() if isinstance(scoring, dict) else scoring))
