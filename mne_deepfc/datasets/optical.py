@@ -46,8 +46,8 @@ def simulate_optical_raw(
 
     Light, modulated at 110 MHz, fades with distance, so far pairs hold only noise. About 0.18 s
     after each key press, a spot in the opposite motor cortex delays and dims the light that passes
-    it, by less than the noise of any channel. The heartbeat and slow drift are far larger, above
-    all in intensity. Presses are 2.2 to 2.8 s apart, in blocks of 40.
+    it, too little to see in one trial of one channel. The heartbeat and slow drift are added to
+    every channel, and hurt intensity most. Presses are 2.2 to 2.8 s apart, in blocks of up to 40.
 
     Parameters
     ----------

@@ -9,8 +9,8 @@ from .optical import EVENTS, MONTAGES, TYPES, simulate_optical_raw
 
 
 def _simulate(subject: int, session: int, **options: Any) -> Any:
-    montage = list(MONTAGES)[session % len(MONTAGES)]
-    return simulate_optical_raw(subject=subject, session=session, **{"montage": montage} | options)
+    options.setdefault("montage", list(MONTAGES)[session % len(MONTAGES)])
+    return simulate_optical_raw(subject=subject, session=session, **options)
 
 
 class SimulatedOptical(SimulatedDataset):

@@ -43,7 +43,7 @@ def preprocess(
 ) -> Any:
     """Take an optical recording to the epochs that ``eros-cnn`` classifies.
 
-    The steps are: unwrap the phase, convert it to picoseconds, select channels, correct the pulse,
+    The steps are: select channels, unwrap the phase, convert it to picoseconds, correct the pulse,
     normalise intensity, de-mean blocks, filter, cut epochs, project to voxels, and scale. None of
     them sees the labels. A step that the recording has no data for is left out, with a
     ``SkippedStepWarning`` that says what is missing.

@@ -161,7 +161,8 @@ def plot_voxels(
 def _samples(groups: list[Any], times: Any) -> list[int]:
     axis, half = groups[0].times, 0.5 / groups[0].info["sfreq"]
     if times is None:
-        return [int(sum(group.nave * np.abs(group.data) for group in groups).max(axis=0).argmax())]
+        size = np.sum([group.nave * np.abs(group.data) for group in groups], axis=0)
+        return [int(size.max(axis=0).argmax())]
     wanted = np.atleast_1d(times)
     if not wanted.size or not ((wanted >= axis[0] - half) & (wanted <= axis[-1] + half)).all():
         raise ValueError(f"times must be from {axis[0]:.3f} to {axis[-1]:.3f} s, not {times!r}.")

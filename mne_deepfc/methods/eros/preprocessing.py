@@ -199,7 +199,7 @@ def response_epochs(
         The responses to keep, such as the correct ones. None takes every annotation that does not
         begin with "bad" or "edge".
     events : ndarray, shape (n_events, 3) | None, default None
-        MNE's events, in place of the annotations.
+        MNE's events, in place of the annotations; ``event_id`` then needs their codes.
     tmin, tmax : float, default −0.716 and 0.716
         In seconds, without ``tmax`` itself: 56 samples at 39.0625 Hz.
     baseline : (float, float) | None, default (−0.998, 0)
@@ -219,6 +219,8 @@ def response_epochs(
         raise ValueError(f"tmin={tmin} must be at least two samples before tmax={tmax}.")
     if events is None:
         events, event_id = _annotated_events(raw, event_id)
+    elif isinstance(event_id, str | list | tuple) and np.asarray(event_id).dtype.kind == "U":
+        raise TypeError("With events=, event_id must map names to codes, as in {'left': 1}.")
     span = [start / sfreq, stop / sfreq, *(edge for edge in baseline or () if edge is not None)]
     with mne.use_log_level("error"):
         epochs = mne.Epochs(raw, events, event_id, min(span), max(span), baseline, preload=True)

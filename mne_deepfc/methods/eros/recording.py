@@ -61,7 +61,7 @@ def by_type(info: Any) -> dict[str, list[int]]:
 def loaded_copy(inst: Any, *kinds: type) -> Any:
     """Return a loaded copy of a Raw, or of one of ``kinds``, whose good channels are finite."""
     kinds = kinds or (mne.io.BaseRaw,)
-    if not isinstance(inst, kinds):
+    if not issubclass(type(inst), kinds):
         wanted = " or ".join(kind.__name__.removeprefix("Base") for kind in kinds)
         raise TypeError(f"This step takes MNE's {wanted}, not a {type(inst).__name__}.")
     good = [inst.ch_names[i] for index in by_type(inst.info).values() for i in index]

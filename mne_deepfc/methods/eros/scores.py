@@ -66,7 +66,7 @@ def summarize(y: np.ndarray, probas: Sequence[np.ndarray]) -> dict[str, float]:
     ``y`` holds class indices, (n_trials,), and each of ``probas`` is (n_trials, n_classes).
     """
     counts = np.unique(y, return_counts=True)[1]
-    row = {}
+    row: dict[str, float] = {}
     for name, variance in {"accuracy": accuracy_variance, "auroc": auroc_variance}.items():
         scores = [METRICS[name](y, proba) for proba in probas]
         low, high = interval(scores, partial(variance, counts=counts))

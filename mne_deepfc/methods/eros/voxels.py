@@ -96,6 +96,8 @@ def path_weights(ends: np.ndarray, grid: VoxelGrid = GRID) -> np.ndarray:
     -------
     ndarray, shape (n_voxels, n_pairs)
     """
+    if not isinstance(grid, VoxelGrid):
+        raise TypeError(f"grid must be a VoxelGrid, such as VoxelGrid(shape=(6, 7)), not {grid!r}.")
     source, detector = ends[:, 0], ends[:, 1]
     inward = _ORIGIN - (source + detector) / 2
     inward /= np.linalg.norm(inward, axis=1, keepdims=True).clip(min=1e-9)
@@ -139,14 +141,14 @@ def project_to_voxels(inst: Any, grid: VoxelGrid = GRID) -> Any:
     if np.isnan(ends).all():
         skip("the projection to voxels, so the channels are used as they are", NO_POSITIONS)
         return inst
-    weights = np.zeros((len(grid.names), len(inst.ch_names)))
-    weights[:, good] = path_weights(ends, grid)
+    weights = path_weights(ends, grid)
     _check_cover(weights, ends, grid)
     types = by_type(inst.info)
     parts = []
     for index in types.values():
-        total = weights[:, index].sum(axis=1, keepdims=True)
-        parts.append(weights[:, index] / np.where(total > 0, total, 1) @ inst.get_data(index))
+        own = weights[:, np.searchsorted(good, index)]
+        total = own.sum(axis=1, keepdims=True)
+        parts.append(own / np.where(total > 0, total, 1) @ inst.get_data(index))
     return _like(inst, np.concatenate(parts, axis=-2), _voxel_info(inst.info, types, grid))
 
 
