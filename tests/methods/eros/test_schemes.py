@@ -1,5 +1,3 @@
-from typing import ClassVar
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -10,6 +8,8 @@ from mne_deepfc.methods.eros.recording import SkippedStepWarning
 from mne_deepfc.methods.eros.schemes import evaluate_schemes, fit_scheme
 from mne_deepfc.methods.eros.scores import accuracy_variance, interval, summarize
 from tests.methods.eros.measures import planted_epochs
+
+FITTED = []  # every Spy that has been fitted
 
 
 def montages(sizes, n_trials=40):
@@ -25,13 +25,12 @@ def montages(sizes, n_trials=40):
 class Spy(dfc.TrialsClassifier):
     """Notes which trials each model learns from and is asked about."""
 
-    models: ClassVar[list] = []
     max_epochs: int = 7
     band = None
 
     def fit_trials(self, trials, y):
         self.learnt_, self.asked_ = [set(trials.metadata["trial"])], []
-        self.models.append(self)
+        FITTED.append(self)
 
     def fine_tune(self, X, y, max_epochs, learning_rate):
         assert (max_epochs, learning_rate) == (7, 1e-4)
@@ -44,15 +43,15 @@ class Spy(dfc.TrialsClassifier):
 
 
 def test_who_learns_from_what():
-    Spy.models.clear()
+    FITTED.clear()
     table = evaluate_schemes(Spy(), montages({"A": 0, "C": 0, "D": 0}, 50))
     assert table["montage"].tolist() == [*"ACD", "all", *"ACD"]
     assert table["n_test"].tolist() == [10, 10, 10, 30, 10, 10, 10]
     assert table.groupby("scheme")["selected"].sum().tolist() == [1, 1, 1]
-    held = set().union(*(model.asked_[1] for model in Spy.models))
+    held = set().union(*(model.asked_[1] for model in FITTED))
     assert len(held) == 30
     seen = []
-    for model in Spy.models:
+    for model in FITTED:
         validation, test = model.asked_
         learnt = set().union(*model.learnt_)
         assert not learnt & (validation | held)
