@@ -18,12 +18,8 @@ import numpy as np
 import pandas as pd
 
 import mne_deepfc as dfc
-from mne_deepfc.evaluation import (
-    leave_one_subject_out,
-    plot_skill,
-    skill_groups,
-    skill_summary,
-)
+from mne_deepfc.evaluation import leave_one_subject_out, plot_skill, skill_summary
+from mne_deepfc.evaluation.skill_groups import cluster_skill
 
 mne.set_log_level("warning")
 rest, scores = dfc.datasets.simulate_cohort(40, explained=0.8)
@@ -69,7 +65,7 @@ print(f"Predicted {mean[0]:.2f} (model s.d. {std[0]:.2f}), true {truth[0]:.2f}")
 # ------------
 # k-means describes the cohort, with the number of groups that has the best silhouette. The groups
 # need the true scores, so they cannot help to predict them.
-groups = skill_groups(scores)
+groups = cluster_skill(scores)
 print(groups.centres.round(2).to_frame().assign(n_subjects=groups.labels.value_counts()))
 
 # %%

@@ -16,7 +16,7 @@ from .skill_scores import cohorts, regression_scores
 
 @dataclass(frozen=True, eq=False)
 class SkillGroups:
-    """What :func:`skill_groups` found.
+    """What :func:`cluster_skill` found.
 
     Attributes
     ----------
@@ -33,7 +33,7 @@ class SkillGroups:
     silhouettes: pd.Series
 
 
-def skill_groups(
+def cluster_skill(
     scores: Any, n_groups: int | None = None, *, max_groups: int = 5, random_state: Any = 0
 ) -> SkillGroups:
     """Group subjects by k-means on their skill.
@@ -86,7 +86,7 @@ def group_summary(results: pd.DataFrame, n_groups: int | None = None) -> pd.Data
     results : pandas.DataFrame
         As for :func:`skill_summary`.
     n_groups : int | None, default None
-        As in :func:`skill_groups`.
+        As in :func:`cluster_skill`.
 
     Returns
     -------
@@ -96,7 +96,7 @@ def group_summary(results: pd.DataFrame, n_groups: int | None = None) -> pd.Data
     """
     table = []
     for labels, rows in cohorts(results):
-        groups = skill_groups(rows["skill"].to_numpy(), n_groups).labels.to_numpy()
+        groups = cluster_skill(rows["skill"].to_numpy(), n_groups).labels.to_numpy()
         for group, own in rows.groupby(groups):
             true, predicted = own["skill"].to_numpy(float), own["predicted"].to_numpy(float)
             about = {"conditional_on_group": group, "n_subjects": len(own)}

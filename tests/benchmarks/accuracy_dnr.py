@@ -57,8 +57,17 @@ def published(model):
     return planted(dfc.make("dnr", "published", random_state=0), n_seeds=1)
 
 
+def measured(model):
+    """The MOABB dataset, where skill is what csp-lda scores, and so is noisier."""
+    from moabb.paradigms import LeftRightImagery
+
+    dataset = dfc.datasets.SimulatedCohort(60)
+    evaluation = dfc.SkillEvaluation(LeftRightImagery(), [dataset], random_state=42)
+    return skill_summary(evaluation.process({"dnr": model})).drop(columns="note")
+
+
 def main():
-    parts = {part.__name__: part for part in (planted, null, false_positives, published)}
+    parts = {part.__name__: part for part in (planted, null, false_positives, published, measured)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="+", choices=parts)
     mne.set_log_level("warning")

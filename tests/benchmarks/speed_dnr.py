@@ -49,9 +49,7 @@ def main():
             repeats=2,
         )
     peak = peak_memory(leave_one_out, 100)
-    print(
-        f"DNR leave-one-out, 100 subjects, all links of 64 channels: {peak / 1e9:.2f} GB (under 2)"
-    )
+    print(f"DNR leave-one-out, 100 subjects, 6,048 links: {peak / 1e9:.2f} GB (under 2)")
 
 
 if __name__ == "__main__":

@@ -8,7 +8,7 @@ from sklearn import metrics
 
 import mne_deepfc as dfc
 from mne_deepfc.evaluation import group_summary, leave_one_subject_out, plot_skill, skill_summary
-from mne_deepfc.evaluation.skill_groups import skill_groups
+from mne_deepfc.evaluation.skill_groups import cluster_skill
 from mne_deepfc.evaluation.skill_splits import Folds, shuffled_pairs_p
 from tests.cohorts import SFREQ, PowerRegressor, coupled
 
@@ -99,13 +99,13 @@ def test_bad_results_and_cohorts_are_refused(results):
 
 def test_groups_are_found_and_ordered_by_skill():
     scores = pd.Series([0.51, 0.9, 0.7, 0.5, 0.92, 0.72, 0.53, 0.71], list("abcdefgh"))
-    groups = skill_groups(scores)
+    groups = cluster_skill(scores)
     assert groups.labels.to_dict() == dict(zip("abcdefgh", [3, 1, 2, 3, 1, 2, 3, 2], strict=True))
     assert groups.centres[1] == pytest.approx(0.91)
     assert groups.silhouettes.idxmax() == 3
-    assert skill_groups(scores.tolist(), 2).labels.max() == 2
+    assert cluster_skill(scores.tolist(), 2).labels.max() == 2
     with pytest.raises(ValueError, match="allow at most 1"):
-        skill_groups([0.5] * 6)
+        cluster_skill([0.5] * 6)
 
 
 def test_scores_by_group_are_labelled_conditional(results):

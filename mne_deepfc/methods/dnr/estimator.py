@@ -135,9 +135,10 @@ class DNRRegressor(SubjectRegressor, NetworkEstimator):
         held = np.random.default_rng(self.seed_).permutation(len(y)) < n_held
         self._adapt_inputs(features[~held], y[~held])
         X, target = self._inputs(features), as_tensor((y - self.score_mean_) / self.score_scale_)
-        validation = (X[held], target[held]) if n_held else None
+        out = torch.as_tensor(held)
+        validation = (X[out], target[out]) if n_held else None
         with seeded(self.seed_):
-            self.train_network(X[~held], target[~held], nn.MSELoss(), validation=validation)
+            self.train_network(X[~out], target[~out], nn.MSELoss(), validation=validation)
         self.inputs_ = X.numpy()
 
     def _adapt_inputs(self, features: np.ndarray, y: np.ndarray) -> None:

@@ -34,9 +34,12 @@ def _links(axes: Any, xy: np.ndarray, matrix: np.ndarray, names: Any, scale: Any
         ends = [rows[link], columns[link]]
         share = float(scale.norm(matrix[*ends]))
         if share > 0.01:
-            look = {"color": scale.to_rgba(matrix[*ends]), "linewidth": 0.7 + 3 * share}
-            arc = {"arrowstyle": "-", "connectionstyle": "arc3,rad=0.15"}
-            axes.add_artist(FancyArrowPatch(*xy[ends], **arc, **look))
+            look: dict[str, Any] = {
+                "color": scale.to_rgba(matrix[*ends]),
+                "linewidth": 0.7 + 3 * share,
+            }
+            arc: dict[str, Any] = {"arrowstyle": "-", "connectionstyle": "arc3,rad=0.15"}
+            axes.add_artist(FancyArrowPatch(xy[ends[0]], xy[ends[1]], **arc, **look))
             labelled.update(ends if share > 0.2 else ())
     disc = {"boxstyle": "round,pad=0.2", "facecolor": "white", "edgecolor": "0.4", "lw": 0.5}
     for node in labelled:
