@@ -12,6 +12,7 @@ import mne_deepfc as dfc
 from mne_deepfc.datasets.sinwav import NOISES
 from mne_deepfc.methods.fmca.comparison import correlation
 from tests.methods.fmca import oracles
+from tests.recordings import RUNS
 
 SEEDS = range(3)
 
@@ -56,10 +57,8 @@ def sinwav():
     cases += [{"level": level, "delay": delay} for level in (0.5, 1) for delay in (0.1, 0.5, 1)]
     for case in cases:
         pair = dfc.datasets.simulate_sinwav(400, random_state=1, **case)
-        print(
-            f"SinWav {case}: total {fmca.score(*pair):.2f}, mean ratio "
-            f"{fmca.density_ratio(*pair).mean():.2f}, correlation {correlation(*pair).iat[0, 0]:.2f}"
-        )
+        total, linear = fmca.score(*pair), correlation(*pair).iat[0, 0]
+        print(f"SinWav {case}: total dependence {total:.2f}, correlation {linear:.2f}")
 
 
 def movement():
@@ -81,12 +80,13 @@ def movement():
 
 
 def subjects():
-    *seen, unseen = oracles.hemispheres()
-    left, right, who = (np.concatenate(part) for part in zip(*seen, strict=True))
-    for name, passes in (("trained", 200), ("untrained", 0)):
-        models = [dfc.FMCA(sfreq=160, max_epochs=passes, random_state=seed) for seed in range(5)]
-        scores = [oracles.readout(m.fit(left, right), left, who, *unseen[::2]) for m in models]
-        print(f"Ten subjects, {name}: {np.mean(scores):.3f}", np.array(scores))
+    for task, runs in RUNS.items():
+        *seen, unseen = oracles.hemispheres(runs)
+        left, right, who = (np.concatenate(part) for part in zip(*seen, strict=True))
+        for name, passes in (("trained", 200), ("untrained", 0)):
+            models = [dfc.FMCA(sfreq=160, max_epochs=passes, random_state=s) for s in range(5)]
+            scores = [oracles.readout(m.fit(left, right), left, who, *unseen[::2]) for m in models]
+            print(f"Ten subjects, {task}, {name}: {np.mean(scores):.3f}", np.array(scores))
 
 
 def main(names=()):

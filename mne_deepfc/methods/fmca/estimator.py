@@ -195,7 +195,7 @@ class FMCA(TransformerMixin, FMCASettings):
                 stacklevel=3,
             )
         self.means_ = np.stack([f.mean(dim=0), g.mean(dim=0)])
-        self.rotations_ = np.stack([to_phi, to_psi])[..., : self.n_components].copy()
+        self.rotations_ = np.stack([to_phi, to_psi])
 
     def read_view(self, view: int, X: Any) -> Trials:
         """Read the channels of ``view``, 0 or 1, from ``X``, filtered and scaled as in ``fit``."""
@@ -210,10 +210,14 @@ class FMCA(TransformerMixin, FMCASettings):
 
     def eigenfunctions(self, view: int, trials: Trials) -> Tensor:
         """Return the eigenfunctions, (n_trials, K), of what :meth:`read_view` returned."""
+        return self._all_eigenfunctions(view, trials)[:, : len(self.eigenvalues_)]
+
+    def _all_eigenfunctions(self, view: int, trials: Trials) -> Tensor:
         outputs = self._encode(view, self.module_.prepare(view, as_tensor(trials.data)))
         return (outputs - torch.tensor(self.means_[view])) @ torch.tensor(self.rotations_[view])
 
-    def _pair(self, X: Any, y: Any, fewest: int = 1) -> tuple[Tensor, Tensor]:
+    def _pair(self, X: Any, y: Any, fewest: int = 1, spare: bool = False) -> tuple[Tensor, Tensor]:
+        """Return both views' eigenfunctions; ``spare`` adds those trained beyond K."""
         Y = y if is_view(y) else X
         first = self._read_raw(0, X)
         if self.two_inputs_ and not is_view(y):
@@ -222,10 +226,10 @@ class FMCA(TransformerMixin, FMCASettings):
         check_pairing(X, Y, first, second)
         if len(first) < fewest:
             raise ValueError(f"Eigenvalues need {fewest} trials or more, and got {len(first)}.")
-        phi, psi = (
-            self.eigenfunctions(v, self._preprocess(v, t)) for v, t in enumerate((first, second))
-        )
-        return phi, psi
+        views = enumerate((first, second))
+        phi, psi = (self._all_eigenfunctions(v, self._preprocess(v, raw)) for v, raw in views)
+        kept = slice(None if spare else len(self.eigenvalues_))
+        return phi[:, kept], psi[:, kept]
 
     def transform(self, X: Any, y: Any = None) -> Any:
         """Return the first view's eigenfunctions, shape (n_trials, n_components).
@@ -243,7 +247,7 @@ class FMCA(TransformerMixin, FMCASettings):
         They are squared correlations of the frozen eigenfunctions, so they lie near 0 for
         independent views. ``X`` and ``y`` are as in :meth:`fit`.
         """
-        return held_out_eigenvalues(*self._pair(X, y, _FEWEST))
+        return held_out_eigenvalues(*self._pair(X, y, _FEWEST, True))[: len(self.eigenvalues_)]
 
     def score(self, X: Any, y: Any = None) -> float:
         """Return the total dependence on new trials: the sum of :meth:`eigenvalues`."""

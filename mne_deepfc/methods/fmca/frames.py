@@ -30,6 +30,15 @@ def band_weights(length: int) -> Tensor:
     return torch.minimum((bins - low) / (peak - low), (high - bins) / (high - peak)).clamp(min=0)
 
 
+def steady(power: Tensor) -> Tensor:
+    """Average powers, (..., n_frames, n_bands), over three frames, and add half their mean.
+
+    The power of noise often dips near 0, and the logarithm would make much of those dips.
+    """
+    padded = torch.cat([power[..., :1, :], power, power[..., -1:, :]], dim=-2)
+    return padded.unfold(-2, 3, 1).mean(dim=-1) + power.mean(dim=-2, keepdim=True) / 2
+
+
 class Frames(nn.Module):
     """Describe each half-overlapping frame of each channel by its power and by its waveform.
 
@@ -88,14 +97,15 @@ class Frames(nn.Module):
         return in_batches(self._features, x, max(1, _BLOCK // x[0].numel())) - self.centre
 
     def _features(self, x: Tensor) -> Tensor:
-        return torch.cat([(self.power(x) + self.floor).log(), self.scores(x)], dim=-1)
+        return torch.cat([(steady(self.power(x)) + self.floor).log(), self.scores(x)], dim=-1)
 
     @torch.no_grad()
     def fit(self, x: Tensor) -> Tensor:
         """Find the waveforms, the floor of the logarithm and the means of trials, (n, C, T).
 
-        Returns the typical error of each feature's mean over a trial, (n_features,), judged by its
-        steps from frame to frame; 0 for the waveforms, whose steps are part of their shape.
+        Returns how noisy each feature is, (n_features,): the error of its mean over a trial, judged
+        by its steps from frame to frame, times that error's share of its variance between trials.
+        It is 0 for the waveforms, whose steps are part of their shape.
         """
         x = x[:: math.ceil(len(x) / max(100, _MOST_SIGNALS // x.shape[1]))]
         signals = (x - x.mean(dim=0)).flatten(0, 1)
@@ -105,10 +115,11 @@ class Frames(nn.Module):
             # One scale for all keeps weak waveforms weak, so that their noise is not learnt first.
             spread = (singular[:rank].norm() / math.sqrt(len(signals))).clamp(min=1e-3)
             self.waveforms[:, :rank] = _WAVEFORM_SCALE * axes[:, :rank] / spread
-        self.floor.fill_(1e-10 + 1e-4 * in_batches(self.power, x).mean(dim=(2, 3)).median())
-        features = self(x)
-        self.centre += features.mean(dim=(0, 2))[:, None]
-        steps = features.diff(dim=2).abs().flatten(0, 2)
-        error = steps.median(dim=0).values if len(steps) else torch.ones(self.n_features)
-        error[self.bands.shape[1] :] = 0
-        return error / math.sqrt(self.n_frames)
+        power = in_batches(self.power, x)
+        self.floor.fill_(1e-10 + 1e-4 * power.mean(dim=(2, 3)).median())
+        means = self(x).mean(dim=2)
+        self.centre += means.mean(dim=0)[:, None]
+        steps = (power + self.floor).log().diff(dim=2).abs().flatten(0, 2)
+        error = steps.median(dim=0).values if len(steps) else torch.ones(power.shape[-1])
+        error = torch.cat([error / math.sqrt(self.n_frames), torch.zeros(self.waveforms.shape[1])])
+        return error * (error.square() / (means.var(dim=0).mean(dim=0) + 1e-12)).clamp(max=1)

@@ -74,14 +74,17 @@ def local_dependence(
     ``prepared`` is the encoder's input, (n_trials, C, ...). ``layer`` is s; None takes the last,
     which has one step and gives the channel-level dependence.
     """
+    channels = prepared.unbind(dim=1)
+    # R_C is taken over all channels, so that their features keep their relative sizes.
+    z = whiten(torch.cat([encoder.temporal_network(c)[-1].features for c in channels], 1), ridge)
     responses = []
-    for signals in prepared.unbind(dim=1):
+    for signals, z_c in zip(channels, z.unbind(dim=1), strict=True):
         layers = encoder.temporal_network(signals)
         depth = len(layers) if layer is None else layer
         if depth not in range(1, len(layers) + 1):
             raise ValueError(f"layer must be from 1 to {len(layers)} here, not {layer!r}.")
         top_down = [(whiten(each.features, ridge), each) for each in layers[depth - 1 :][::-1]]
-        response = channel_ratio(top_down[0][0][:, 0], phi, eigenvalues)[:, None]
+        response = channel_ratio(z_c, phi, eigenvalues)[:, None]
         for (above, geometry), (below, _) in pairwise(top_down):
             response = pass_down(response, below, above, geometry)
         responses.append(response)

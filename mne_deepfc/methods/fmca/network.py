@@ -84,7 +84,8 @@ class CompactEncoder(ChannelEncoder):
     n_waveforms : int, default 8
     noise : float, default 1
         Scales the noise that is added to the features in training, against overfitting. At 1 it is
-        twice a feature's sampling error, or more when there are many features for few trials.
+        twice the spread of a feature that is only noise, and less for one that tells trials apart,
+        with a floor that rises with the number of features for each trial.
     """
 
     cosines: Tensor
@@ -120,9 +121,9 @@ class CompactEncoder(ChannelEncoder):
 
     def adapt(self, x: Tensor) -> None:
         """Fit the frames, and the size of the training noise, to trials, (n_trials, C, T)."""
-        sampling_error = self.frames.fit(x)
+        noisiness = self.frames.fit(x)
         crowding = min(2.0, math.sqrt(self.frames.centre.numel() / len(x)))
-        self.spread = self.noise * (2 * sampling_error).clamp(min=crowding / 2)
+        self.spread = self.noise * (2 * noisiness).clamp(min=crowding / 2)
 
     def prepare(self, x: Tensor) -> Tensor:
         """Map trials, (batch, C, T), to frames, (batch, C, n_frames, n_features)."""

@@ -119,7 +119,7 @@ def _embedding(
         groups = _groups(values)
         for i, (name, rows) in enumerate(groups):
             marker = _MARKERS[i // (len(PALETTE) - 1) % len(_MARKERS)]
-            axes.scatter(*points[rows].T, 16, line_style(i)["color"], marker, label=name)
+            axes.scatter(*points[rows].T, s=16, c=line_style(i)["color"], marker=marker, label=name)
         where = {"loc": "center left", "bbox_to_anchor": (1, 0.5), "ncols": 1 + len(groups) // 16}
         axes.legend(title=values.name, frameon=False, **where)
     name = {"tsne": "t-SNE", "pca": "Principal axis"}[method]
