@@ -28,7 +28,7 @@ class KernelTEClassifier(PipelineClassifier, DirectedClassifier):
         As in :class:`~mne_deepfc.TEKTENetClassifier`.
     source_dim, target_dim : int, default 3
     tau : int | None, default None
-    delay : int, default 1
+    delay : int, default 2
     order : float, default 2
     max_samples : int | None, default 256
         These are as in :func:`~mne_deepfc.connectivity.transfer_entropy`.
@@ -47,6 +47,7 @@ class KernelTEClassifier(PipelineClassifier, DirectedClassifier):
     tau: Count | None = None
     max_samples: Count | None = 256
     C: Positive = 1.0
+    delay = 2
 
     def build_pipeline(self) -> Pipeline:
         """Return the classifier of links, (n_trials, C(C − 1))."""
