@@ -60,8 +60,8 @@ def _between(signals: np.ndarray, takens: Takens, adapt: bool, order: float) -> 
     for tau in np.unique(taus):
         targets = np.flatnonzero(taus == tau)
         present, past, source = replace(takens, tau=int(tau)).embed(torch.tensor(signals))
-        scaled = [_in_bandwidths(z) for z in (present[targets], past[targets], source)]
-        nats = kernel_transfer_entropy(*scaled, mixture=math.inf, order=order)  # type: ignore[misc]
+        present, past, source = map(_in_bandwidths, (present[targets], past[targets], source))
+        nats = kernel_transfer_entropy(present, past, source, math.inf, order)
         values[:, targets] = nats[0].numpy() / math.log(2)
     return values
 
@@ -164,9 +164,9 @@ def transfer_entropy(
         With ``average=True``, a ``Connectivity``.
     """
     trials = as_trials(epochs, picks=picks, sfreq=sfreq)
-    lags = {"source_dim": source_dim, "target_dim": target_dim, "tau": tau, "delay": delay}
+    lags = {"source_dim": source_dim, "target_dim": target_dim, "delay": delay}
     values = median_kernel_te(
-        trials.data, trials.sfreq, order=order, max_samples=max_samples, **lags
+        trials.data, trials.sfreq, tau=tau, order=order, max_samples=max_samples, **lags
     )
     if average:
         return _mean_container(values.mean(axis=0), trials, "transfer_entropy")
