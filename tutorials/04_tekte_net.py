@@ -51,7 +51,8 @@ print(f"te-kappa:  {dfc.make('te-kappa').fit(train).score(test):.2f}")
 
 _, panels = plt.subplots(1, 2, figsize=(9, 3.8), layout="constrained")
 for axes, name in zip(panels, ("G1", "G2"), strict=True):
-    dfc.viz.plot_circle(network.connectivity(test[name]), top=3, title=name, axes=axes, show=False)
+    mean = network.connectivity(test[name]).get_data("dense").mean(axis=0).clip(min=0)
+    dfc.viz.plot_circle(mean, graphs.ch_names, top=3, title=name, axes=axes, show=False)
 plt.show()
 
 # %%
