@@ -1,0 +1,74 @@
+"""
+Cortico-muscular dependence with FMCA-T
+=======================================
+
+Learn without labels what EEG and EMG share, test it, find where and when it arises, and decode
+movements from the EEG alone. Everything here is simulated.
+"""
+
+# %%
+# Three movements, each driven from 1 to 2 s by a source beneath FCz, C3 or C4. For a recording,
+# replace the simulator with ``mne.read_epochs("movements-epo.fif")``. If its EMG channels are not
+# of type "emg", name them: ``dfc.FMCA(emg=["EMG1", "EMG2"])``.
+
+import mne
+
+import mne_deepfc as dfc
+from mne_deepfc.methods.fmca import comparison, plots
+
+mne.set_log_level("warning")
+epochs = dfc.datasets.simulate_movement(360)
+train, test = epochs[:240], epochs[240:]
+
+# %%
+# How much is shared?
+# -------------------
+# Three movements give two eigenvalues near 1, and the effort of each trial adds a smaller one.
+# On the training trials many more look large, which is why they are not the ones reported.
+
+fmca = dfc.FMCA(max_epochs=100, random_state=0).fit(train)
+plots.plot_spectrum(fmca, test)
+print(f"p = {fmca.permutation_test(test).pvalue}")
+
+# %%
+# With the drive cut off from the muscles, nothing is found.
+
+control = dfc.datasets.simulate_movement(120, coupling=0)
+print(dfc.FMCA(random_state=0).fit(control).eigenvalues_[:4])
+
+# %%
+# What is shared?
+# ---------------
+# The eigenfunctions of the EEG fall into the three movements, though the fit saw no label. The
+# density ratio says how much more likely a trial's EEG and EMG are together than apart.
+
+plots.plot_embedding(fmca, test, by="movement")
+plots.plot_density_ratio(fmca, test, by="movement")
+
+# %%
+# Where and when?
+# ---------------
+# The figure draws ``fmca.channel_dependence(test)`` and ``fmca.temporal_dependence(test)``, which
+# are ``mne.Evoked`` objects.
+
+plots.plot_maps(fmca, test)
+
+# %%
+# Beside coherence
+# ----------------
+# Most of the drive modulates the muscles' broadband activity. Coherence sees only the small linear
+# part; mutual information between the trials' beta powers sees more.
+
+picks = ["FCz", "C3", "C4", "Oz"]
+print(comparison.coherence(test, picks=picks).round(2))
+print(comparison.mutual_information(test, picks=picks, band=(13, 30)).round(2))
+
+# %%
+# Decoding from EEG alone
+# -----------------------
+# The classifier needs the EMG only in ``fit``. With ``max_epochs=0`` its encoder stays untrained.
+
+eeg = test.copy().pick("eeg")
+for passes in (100, 0):
+    classifier = dfc.make("fmca-t", max_epochs=passes, random_state=0).fit(train)
+    print(f"Accuracy after at most {passes} passes: {classifier.score(eeg):.2f}")
