@@ -13,8 +13,10 @@ def whitener(data: np.ndarray) -> np.ndarray:
     from pyriemann.estimation import Covariances
     from pyriemann.preprocessing import Whitening
 
-    covariances = Covariances("oas").transform(data) + 1e-10 * np.eye(data.shape[1])
-    return Whitening(metric="riemann").fit(covariances).filters_
+    # No shrinkage, which would leave a weak channel weak; only a floor for an average reference.
+    covariances = Covariances("scm").transform(data)
+    floor = 1e-5 * covariances.diagonal(axis1=1, axis2=2).mean() + 1e-10
+    return Whitening(metric="euclid").fit(covariances + floor * np.eye(data.shape[1])).filters_
 
 
 def align_subjects(trials: Trials, subjects: Any) -> Trials:

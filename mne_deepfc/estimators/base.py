@@ -28,12 +28,13 @@ class Declarative(BaseEstimator):
 
     def __init_subclass__(cls, **kwargs: Any) -> None:
         annotations = dict(inspect.get_annotations(cls))
-        for name, inherited in getattr(cls, "__dataclass_fields__", {}).items():
-            if name in vars(cls):  # a new default need not repeat the annotation
-                annotations.setdefault(name, inherited.type)
-        for name in annotations:
-            if isinstance(vars(cls).get(name), list):  # instances must not share a list
-                setattr(cls, name, tuple(vars(cls)[name]))
+        for base in cls.__mro__[1:]:
+            for name, inherited in getattr(base, "__dataclass_fields__", {}).items():
+                if name in vars(cls):  # a new default need not repeat the annotation
+                    annotations.setdefault(name, inherited.type)
+        for name, hint in annotations.items():
+            if isinstance(vars(cls).get(name), list) and "ClassVar" not in str(hint):
+                setattr(cls, name, tuple(vars(cls)[name]))  # instances must not share a list
         cls.__annotations__ = annotations
         dataclass(cls, kw_only=True, eq=False, repr=False)
         super().__init_subclass__(**kwargs)
@@ -103,8 +104,7 @@ class TrialsEstimator(Declarative):
             with self.log_level():
                 yield
         except BaseException:
-            vars(self).clear()
-            vars(self).update(before)
+            self.__dict__ = before
             raise
 
     def log_level(self) -> Any:

@@ -94,7 +94,7 @@ class NetworkEstimator(TrialsEstimator):
         super().__setstate__(dict(state))
         if "module_" in state:
             builder = object.__new__(type(self))  # set_params may have been called since fit
-            vars(builder).update(vars(self), **self._built_with)
+            builder.__dict__ = {**vars(self), **self._built_with}
             with seeded(0):
                 self.module_ = builder.build_network(**self.network_args_).eval()
             weights = {name: torch.tensor(value) for name, value in state["module_"].items()}

@@ -53,8 +53,8 @@ def _hints(cls: type) -> dict[str, Any]:
         return {}
 
 
-def check_parameters(estimator: object) -> None:
+def check_parameters(estimator: Any) -> None:
     """Raise ``ValueError`` for an argument outside its annotated range or choices."""
-    for name, hint in _hints(type(estimator)).items():
+    for name, hint in _hints(estimator.__class__).items():
         if hasattr(estimator, name) and (text := _expected(hint, getattr(estimator, name))):
             raise ValueError(f"{name} must be {text}, not {getattr(estimator, name)!r}.")

@@ -26,6 +26,7 @@ _LIBRARIES = ("mne-deepfc", "mne", "numpy", "pyriemann", "scikit-learn", "skops"
 _ESTIMATOR_PACKAGES = {"mne_deepfc", "mne", "pyriemann", "sklearn"}
 _VALUES = {
     *(f"{cls.__module__}.{cls.__name__}" for cls in (Channels, Layout, Preprocessor)),
+    "builtins.range",
     "numpy.dtype",
     "sklearn.tree._tree.Tree",
 }
@@ -69,7 +70,8 @@ def save(estimator: Any, path: str | os.PathLike[str], *, overwrite: bool = Fals
 
 _PLAIN = (
     "A model file holds only arrays, plain values, estimators, and the classes and functions of "
-    "installed plugins. Move custom code into a plugin, or use pickle."
+    "installed plugins. Move custom code into a plugin, save the best_estimator_ of a search, or "
+    "use pickle."
 )
 
 

@@ -270,9 +270,9 @@ def _refresh_batch_norm(net: NeuralNet, samples: _Samples) -> None:
         layer.momentum = momentum
 
 
-def _numbers(row: dict[str, Any]) -> dict[str, float]:
+def _numbers(row: dict[str, Any]) -> dict[str, Any]:
     return {
         key: value if key == "epoch" else float(value)
         for key, value in row.items()
         if isinstance(value, Real) and not key.endswith(("_best", "_batch_count"))
-    }  # type: ignore[misc]
+    }

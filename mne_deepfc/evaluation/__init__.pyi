@@ -8,6 +8,7 @@ from .skill import SkillEvaluation as SkillEvaluation
 from .skill_folds import leave_one_subject_out as leave_one_subject_out
 from .skill_folds import predict_runs as predict_runs
 from .skill_groups import SkillGroups as SkillGroups
+from .skill_groups import cluster_skill as cluster_skill
 from .skill_groups import group_summary as group_summary
 from .skill_plot import plot_skill as plot_skill
 from .skill_scores import regression_scores as regression_scores

@@ -44,7 +44,7 @@ def require_error(action: Callable[[], Any], what: str, *patterns: str) -> None:
 
 
 class Case:
-    """A method and planted data: ``X`` is Epochs for a classifier, a list of them for a regressor."""
+    """A method and planted data: ``X`` is Epochs, or for a regressor a list of them."""
 
     def __init__(self, spec: MethodSpec) -> None:
         self.spec = spec

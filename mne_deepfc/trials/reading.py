@@ -171,7 +171,7 @@ def _from_epochs(items: list[Any], picks: Any, like: Layout | None) -> Trials:
     for epochs in loaded:
         same = epochs.ch_names == first.ch_names
         rows = index if same else Channels.from_info(epochs.info).find(channels.names)
-        data = epochs.get_data(copy=False, verbose="error")[:, rows]
+        data = epochs.get_data(copy=False)[:, rows]
         if np.iscomplexobj(data):
             raise TypeError("The Epochs hold complex values. Pass the real-valued signal.")
         parts.append(Trials(data, float(epochs.info["sfreq"]), channels))

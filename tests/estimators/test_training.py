@@ -26,6 +26,14 @@ def test_a_subclass_has_the_whole_signature():
     assert params["learning_rate"] == 1e-3
 
 
+def test_defaults_of_every_base_can_be_changed():
+    class Both(dfc.SubjectRegressor, dfc.estimators.NetworkEstimator):
+        max_epochs = 7
+        picks = ["C3", "C4"]  # noqa: RUF012
+
+    assert (Both().max_epochs, Both().picks) == (7, ("C3", "C4"))
+
+
 @pytest.mark.parametrize(
     ("argument", "value"),
     [

@@ -20,7 +20,7 @@ def test_fine_tuning_learns_the_new_trials_in_a_copy(name):
     model = dfc.make(name, random_state=0, **dfc.get_method(name).check_params).fit(old)
     before = model.predict_proba(new)
     swapped = np.where(new.events[:, 2] == 1, "right", "left")
-    tuned = model.fine_tune(new, swapped, max_epochs=60)
+    tuned = model.fine_tune(new, swapped, max_epochs=60, learning_rate=0.01)
     assert model.score(new, swapped) < 0.3
     assert tuned.score(new, swapped) > 0.7
     np.testing.assert_array_equal(model.predict_proba(new), before)
@@ -49,4 +49,4 @@ def test_each_subject_is_whitened_on_its_own():
         epochs.metadata = pd.DataFrame({"subject": [subject] * 20})
     trials = dfc.trials.Preprocessor().fit_transform(as_trials(parts))
     for data in np.split(align_subjects(trials, None).data, 2):
-        np.testing.assert_allclose(np.cov(np.hstack(data))[2:, 2:], np.eye(4), atol=0.4)
+        np.testing.assert_allclose(np.cov(np.hstack(data)), np.eye(6), atol=0.02)

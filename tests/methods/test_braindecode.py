@@ -35,7 +35,8 @@ def test_networks_train_inside_eegclassifier(network):
     )
     with seeded(0):
         classifier.fit(X, y)
-    assert classifier.module_.final_layer.out_features == 2
+    assert isinstance(classifier.module_.final_layer, torch.nn.Module)
+    assert classifier.predict_proba(X).shape == (32, 2)
     assert np.mean(classifier.predict(X) == y) > 0.85
 
 

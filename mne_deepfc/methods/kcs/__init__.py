@@ -5,7 +5,7 @@ from ...registry import Choice, Integer, MethodSpec, Real, hookimpl
 _CITATION = (
     "García-Murillo, Álvarez-Meza and Castellanos-Dominguez (2023). KCS-FCnet: kernel "
     "cross-spectral functional connectivity network for EEG-based motor imagery classification. "
-    "Diagnostics 13(6)."
+    "Diagnostics 13. doi:10.3390/diagnostics13061122"
 )
 _PLAIN = {
     "form": "plain",
@@ -25,7 +25,7 @@ _PUBLISHED = {
     "max_epochs": 500,
     "learning_rate": 1e-3,
 }
-_FILTERS = {
+_FILTERS: dict[str, Integer | Real] = {
     "n_filters": Integer(2, 6),
     "filter_length": Real(0.12, 0.4),
     "learning_rate": Real(1e-3, 3e-2, log=True),

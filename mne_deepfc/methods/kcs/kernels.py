@@ -87,7 +87,7 @@ def gaussian(distances: Tensor, bandwidth: Tensor, g: Tensor) -> Tensor:
 
 
 def renyi_entropy(edges: Tensor, n_chans: int) -> Tensor:
-    """Eq. 65 as its authors compute it, H = −ln mean(K²) over the whole matrix: (..., E) to (...)."""
+    """Eq. 65 as its authors compute it, H = −ln mean(K²) over the matrix: (..., E) to (...)."""
     return -torch.log((n_chans + 2 * edges.square().sum(dim=-1)) / n_chans**2)
 
 

@@ -57,7 +57,7 @@ class TangentKCSFCNet(nn.Module):
         self.final_layer = RidgeHead(sizes, n_outputs, *_block_prior(n_filters, n_spans))
 
     def window_kernels(self, x: Tensor) -> tuple[Tensor, Tensor]:
-        """Return the kernels of each window, then of the whole, (N, F, W, C, C), and ln s², (N, F)."""
+        """Return the windows' and the whole trial's kernels, (N, F, W, C, C), and ln s², (N, F)."""
         x = self.trunk.nodes(x)
         length = x.shape[-1] + self.trunk.filters.shape[-1] - 1
         x = functional.pad(x - x.mean(dim=1, keepdim=True), (0, -length % self.n_windows))
@@ -96,7 +96,7 @@ class TangentKCSFCNet(nn.Module):
         return edges, self.final_layer.solve(features, y, ridge)
 
     def edge_weights(self) -> Tensor:
-        """Return the slope of each logit in each edge of all kernels, (n_outputs, E), at the mean."""
+        """Return each logit's slope in each edge of all kernels, (n_outputs, E), at their mean."""
 
         def logits(change: Tensor) -> Tensor:
             moved = self.root @ self.root + change + change.T

@@ -48,7 +48,7 @@ def check_lazy_epochs(case: Case) -> None:
 
 
 def check_units(case: Case) -> None:
-    """Divide by a scale learned in fit, for each channel type, before any fixed constant is used."""
+    """Divide by a scale learned in fit, for each channel type, before using any fixed constant."""
     for factor, unit in ((1e6, "microvolts"), (1e-8, "values as small as tesla")):
         output = case.redo(lambda e, factor=factor: with_data(e, factor * e.get_data()))  # type: ignore[misc]
         require_close(output, case.expected, f"for {unit}", 0.02)
