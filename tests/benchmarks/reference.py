@@ -4,7 +4,6 @@ python -m tests.benchmarks.reference ts-lr kcs-fcnet:preset=published --channels
 """
 
 import argparse
-import ast
 import time
 
 import mne
@@ -15,27 +14,26 @@ from sklearn.metrics import roc_auc_score
 from sklearn.model_selection import StratifiedKFold
 
 import mne_deepfc as dfc
+from mne_deepfc.evaluation.pipelines import parse_call
 from mne_deepfc.trials import FRONTAL, SENSORIMOTOR, as_trials
 from tests.recordings import reference_epochs
 
-CHANNELS = {"all": None, "sensorimotor": SENSORIMOTOR, "frontal": FRONTAL}
+CHANNELS = {
+    "all": None,
+    "sensorimotor": SENSORIMOTOR,
+    "frontal": FRONTAL,
+    "three": ["C3", "Cz", "C4"],
+}
 
 
 def build(method, seed=0):
     """Make the estimator for "name" or "name:argument=value:argument=value"."""
-    name, *settings = method.split(":")
-    params = {}
-    for setting in settings:
-        key, value = setting.split("=")
-        try:
-            params[key] = ast.literal_eval(value)
-        except (ValueError, SyntaxError):
-            params[key] = value
+    name, params = parse_call(method)
     return dfc.make(name, random_state=seed, **params)
 
 
-def load(subject, runs, channels):
-    epochs = reference_epochs(subject, runs)
+def load(subject, runs, channels, tmin=0.0):
+    epochs = reference_epochs(subject, runs).crop(tmin)
     return as_trials(epochs, picks=CHANNELS[channels]), epochs.events[:, 2]
 
 
@@ -54,12 +52,13 @@ def main():
     parser.add_argument("--runs", nargs="+", default=["imagined"], choices=["imagined", "executed"])
     parser.add_argument("--subjects", nargs="+", type=int, default=range(1, 11))
     parser.add_argument("--seeds", nargs="+", type=int, default=[42])
+    parser.add_argument("--tmin", type=float, default=0.0, help="seconds to skip after the cue")
     args = parser.parse_args()
     mne.set_log_level("warning")
     for channels in args.channels:
         table = {}
         for runs in args.runs:
-            data = [load(subject, runs, channels) for subject in args.subjects]
+            data = [load(subject, runs, channels, args.tmin) for subject in args.subjects]
             for method in args.methods:
                 start = time.perf_counter()
                 scores = [np.mean([auc(method, *d, seed) for seed in args.seeds]) for d in data]

@@ -1,0 +1,99 @@
+"""Directives that draw their content from the installed package, so that it cannot go stale."""
+
+import importlib
+import inspect
+from pathlib import Path
+from typing import Any
+
+import click
+from sphinx.util.docutils import SphinxDirective
+
+import mne_deepfc as dfc
+from mne_deepfc.cli import main
+
+
+def _table(rows: list[tuple[str, ...]]) -> str:
+    body = "".join("   * - " + "\n     - ".join(row) + "\n" for row in rows)
+    return f".. list-table::\n   :header-rows: 1\n\n{body}"
+
+
+class _Generated(SphinxDirective):
+    def text(self) -> str:
+        raise NotImplementedError
+
+    def run(self) -> list[Any]:
+        return self.parse_text_to_nodes(self.text(), allow_section_headings=True)
+
+
+class MethodTable(_Generated):
+    """The registry's methods."""
+
+    def text(self) -> str:
+        """Return a row a method."""
+        rows = [
+            (f"``{s.name}``", s.task, s.summary, ", ".join(f"``{name}``" for name in s.presets))
+            for s in dfc.list_methods()
+        ]
+        return _table([("Name", "Task", "Summary", "Presets"), *rows])
+
+
+class CheckTable(_Generated):
+    """The conformance checks."""
+
+    def text(self) -> str:
+        """Return a row a check."""
+        rows = [
+            (f"``{n}``", fix.replace("_", r"\_")) for n, fix in dfc.testing.list_checks().items()
+        ]
+        return _table([("Check", "To pass it"), *rows])
+
+
+class CommandHelp(_Generated):
+    """The help text of one command."""
+
+    required_arguments = 1
+
+    def text(self) -> str:
+        """Return it as a literal block."""
+        name = self.arguments[0]
+        context = click.Context(
+            main.commands[name], info_name=f"mne-deepfc {name}", terminal_width=84
+        )
+        return ".. code-block:: text\n\n   " + context.get_help().replace("\n", "\n   ")
+
+
+def write_api(app: Any) -> None:
+    """Write the list of each package's public classes and functions, for autosummary to expand."""
+    folder = Path(app.srcdir) / "generated"
+    folder.mkdir(exist_ok=True)
+    seen: list[Any] = []
+    for name in app.config.api_modules:
+        module = importlib.import_module(name)
+        own = [key for key, value in vars(module).items() if inspect.getmodule(value) is module]
+        public = {key: getattr(module, key) for key in getattr(module, "__all__", own)}
+        names = [
+            key
+            for key, value in public.items()
+            if (inspect.isclass(value) or inspect.isfunction(value))
+            and not key.startswith("_")
+            and value not in seen
+        ]
+        seen += [public[key] for key in names]
+        (folder / f"{name}.rst").write_text(
+            f"{name}\n{'=' * len(name)}\n\n.. automodule:: {name}\n\n"
+            ".. autosummary::\n   :toctree: names\n   :nosignatures:\n\n   "
+            + "\n   ".join(names)
+            + "\n",
+            "utf-8",
+        )
+    app.config.autosummary_generate = [f"generated/{name}.rst" for name in app.config.api_modules]
+
+
+def setup(app: Any) -> dict[str, bool]:
+    """Register the directives."""
+    app.add_directive("method-table", MethodTable)
+    app.add_directive("check-table", CheckTable)
+    app.add_directive("command-help", CommandHelp)
+    app.add_config_value("api_modules", [], "env")
+    app.connect("builder-inited", write_api, priority=100)
+    return {"parallel_read_safe": True}

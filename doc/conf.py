@@ -1,0 +1,58 @@
+"""Sphinx settings. Set MNE_DEEPFC_INTERSPHINX=1 to link to other manuals, which needs a network."""
+
+import os
+import sys
+from pathlib import Path
+
+import mne_deepfc
+
+sys.path.insert(0, str(Path(__file__).parent / "_ext"))
+
+project = "mne-deepfc"
+author = "The mne-deepfc developers"
+copyright = "2026, the mne-deepfc developers"
+release = mne_deepfc.__version__
+
+extensions = [
+    "sphinx.ext.autodoc",
+    "sphinx.ext.autosummary",
+    "sphinx.ext.intersphinx",
+    "sphinx.ext.mathjax",
+    "numpydoc",
+    "sphinx_gallery.gen_gallery",
+    "from_package",
+]
+exclude_patterns = ["_build"]
+templates_path = ["_templates"]
+
+_PACKAGES = "connectivity viz datasets evaluation estimators trials registry testing"
+_EROS = "pipeline preprocessing pulse selection voxels schemes attribution plots"
+api_modules = [
+    "mne_deepfc",
+    *(f"mne_deepfc.{name}" for name in _PACKAGES.split()),
+    *(f"mne_deepfc.methods.eros.{name}" for name in _EROS.split()),
+]
+autodoc_typehints = "none"
+numpydoc_show_class_members = False
+sphinx_gallery_conf = {
+    "examples_dirs": "../tutorials",
+    "gallery_dirs": "auto_tutorials",
+    "filename_pattern": r"\d\d_",
+    "within_subsection_order": "FileNameSortKey",
+    "download_all_examples": False,
+    "matplotlib_animations": False,
+    "capture_repr": (),
+}
+if os.environ.get("MNE_DEEPFC_INTERSPHINX"):
+    intersphinx_mapping = {
+        "mne": ("https://mne.tools/stable", None),
+        "mne_connectivity": ("https://mne.tools/mne-connectivity/stable", None),
+        "numpy": ("https://numpy.org/doc/stable", None),
+        "sklearn": ("https://scikit-learn.org/stable", None),
+    }
+
+html_theme = "pydata_sphinx_theme"
+html_title = project
+html_theme_options = {"header_links_before_dropdown": 7, "show_toc_level": 2}
+html_sidebars: dict[str, list[str]] = {"install": [], "results": [], "contributing": []}
+html_show_sourcelink = False

@@ -1,0 +1,61 @@
+"""
+KCS-FCnet: which links, in which band?
+======================================
+
+Fit KCS-FCnet on left against right hand, and read what it has learned.
+"""
+
+# %%
+# Fit
+# ---
+# For real data, replace ``epochs`` by your own ``mne.Epochs``; the scalp plots need a montage or
+# 10-05 channel names.
+import matplotlib.pyplot as plt
+import mne
+
+import mne_deepfc as dfc
+
+mne.set_log_level("warning")
+epochs = dfc.datasets.simulate_imagery(160, skill=0.9)
+train, test = epochs[:100], epochs[100:]
+model = dfc.make("kcs-fcnet", random_state=0).fit(train)
+print(f"Accuracy on new trials: {model.score(test):.2f}")
+
+# %%
+# Links and bands
+# ---------------
+# The activation pattern says which links are stronger (red) or weaker (blue) when the model decides
+# for the left hand. That hand's area lies under C4. When its rhythm fades, the electrodes above it
+# differ less from the others, so their links grow.
+relevance = model.relevance("left_hand")
+print(dfc.connectivity.rank_links(relevance, top=5))
+
+figure, (links, nodes, band) = plt.subplots(1, 3, figsize=(11, 3.4), layout="constrained")
+dfc.viz.plot_links(relevance, model.info_, top=25, axes=links, show=False)
+dfc.viz.plot_node_strength(relevance, model.info_, axes=nodes, show=False)
+band.plot(*model.band_relevance(test))
+links.set_title("Links for the left hand")
+nodes.set_title("Their sum at each electrode")
+band.set(title="Where they change", xlabel="Frequency (Hz)", ylabel="Relevance", xlim=(4, 40))
+plt.show()
+
+# %%
+# The filters
+# -----------
+# They start as mu, beta and broad band-passes, and training adjusts them.
+figure, (spectra, loss) = plt.subplots(1, 2, figsize=(9, 3.2), layout="constrained")
+dfc.viz.plot_filter_spectra(*model.filter_spectra(), axes=spectra, show=False)
+dfc.viz.plot_history(model.history_, axes=loss)
+
+# %%
+# Sparser kernels
+# ---------------
+# ``connectivity`` returns one kernel a trial, as an mne-connectivity container. RKCS-FCnet rewards
+# their entropy, so that only the strongest links remain.
+figure, panels = plt.subplots(1, 2, figsize=(11, 4.8), layout="constrained")
+for axes, weight in zip(panels, (0, 10), strict=True):
+    sparse = dfc.make("rkcs-fcnet", entropy_weight=weight, random_state=0).fit(train)
+    dfc.viz.plot_matrix(sparse.connectivity(test).combine(), axes=axes, show=False)
+    axes.images[0].set_clim(0, 1)
+    axes.set_title(f"entropy_weight={weight}")
+plt.show()
