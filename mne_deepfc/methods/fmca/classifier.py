@@ -80,7 +80,7 @@ class FMCAClassifier(PipelineClassifier, FMCASettings):
 
     def fit_trials(self, trials: Trials, y: np.ndarray) -> None:
         """Learn the eigenfunctions without ``y``, and then the head."""
-        muscles = vars(self).pop("_muscles", [])
+        muscles, self._muscles = self._muscles, []
         self.views_ = "emg" if muscles else "windows"
         settings = {name: getattr(self, name) for name in FMCASettings().get_params()}
         settings |= dict.fromkeys(["band", "working_sfreq", "sfreq", "verbose"])

@@ -4,7 +4,7 @@ import logging
 import warnings
 from functools import partial
 from numbers import Integral
-from typing import Any, Self
+from typing import Any, Self, cast
 
 import numpy as np
 import torch
@@ -95,6 +95,10 @@ class FMCA(TransformerMixin, FMCASettings):
     working_sfreq = None
     sfreq_y: Positive | None = None
 
+    @property
+    def _networks(self) -> EncoderPair:
+        return cast(EncoderPair, self.module_)
+
     def build_network(self, views: list[list[Any]]) -> EncoderPair:
         """Return both encoders, given each view's ``[n_chans, n_times, sfreq]``."""
         return EncoderPair(*(self.build_encoder(view, *views[view]) for view in (0, 1)))
@@ -126,7 +130,8 @@ class FMCA(TransformerMixin, FMCASettings):
             self.preprocessor_y_ = Preprocessor(self.band_y, self.working_sfreq_y)
             views = [self.learn_input(first), self.preprocessor_y_.fit_transform(second)]
             with seeded(self.seed_):
-                self._decompose(*self._train(views, held), held)
+                f, g = self._train(views, held)
+            self._decompose(f, g, held)
         return self
 
     def _hold_out(self, n_trials: int) -> Tensor:
@@ -143,11 +148,11 @@ class FMCA(TransformerMixin, FMCASettings):
         self.init_network(views=[[len(v.channels), v.n_times, v.sfreq] for v in views])
         self.module_.eval()
         inputs = []
-        for view, encoder in enumerate(self.module_.encoders):
+        for view, encoder in enumerate(self._networks.encoders):
             x = as_tensor(views[view].data)
             if isinstance(encoder, ChannelEncoder):
                 encoder.adapt(x[~held])
-            inputs.append(self.module_.prepare(view, x))
+            inputs.append(self._networks.prepare(view, x))
             self._check_encoder(view, inputs[view][:2], views[view])
         if self.max_epochs:
             self.train_network(
@@ -173,7 +178,7 @@ class FMCA(TransformerMixin, FMCASettings):
 
     def _encode(self, view: int, prepared: Tensor) -> Tensor:
         batch = min(self.batch_size or 32, 32)
-        return in_batches(partial(self.module_.encode, view), prepared, batch).double()
+        return in_batches(partial(self._networks.encode, view), prepared, batch).double()
 
     def _decompose(self, f: Tensor, g: Tensor, held: Tensor) -> None:
         """Normalise the outputs, (n_trials, K), and measure eigenvalues on the held-out ones."""
@@ -213,7 +218,7 @@ class FMCA(TransformerMixin, FMCASettings):
         return self._all_eigenfunctions(view, trials)[:, : len(self.eigenvalues_)]
 
     def _all_eigenfunctions(self, view: int, trials: Trials) -> Tensor:
-        outputs = self._encode(view, self.module_.prepare(view, as_tensor(trials.data)))
+        outputs = self._encode(view, self._networks.prepare(view, as_tensor(trials.data)))
         return (outputs - torch.tensor(self.means_[view])) @ torch.tensor(self.rotations_[view])
 
     def _pair(self, X: Any, y: Any, fewest: int = 1, spare: bool = False) -> tuple[Tensor, Tensor]:
