@@ -31,6 +31,14 @@ api_modules = [
     "mne_deepfc",
     *(f"mne_deepfc.{name}" for name in _PACKAGES.split()),
     *(f"mne_deepfc.methods.eros.{name}" for name in _EROS.split()),
+    *(
+        f"mne_deepfc.methods.fmca.{name}"
+        for name in ["network", "comparison", "significance", "plots"]
+    ),
+    *(
+        f"mne_deepfc.methods.{name}"
+        for name in ("tekte.plots", "baselines.riemann", "baselines.convnets")
+    ),
 ]
 autodoc_typehints = "none"
 numpydoc_show_class_members = False

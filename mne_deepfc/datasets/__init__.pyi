@@ -7,6 +7,7 @@ from .imagery import simulate_imagery as simulate_imagery
 from .imagery import simulate_imagery_raw as simulate_imagery_raw
 from .imagery_dataset import SimulatedMotorImagery as SimulatedMotorImagery
 from .movement import simulate_movement as simulate_movement
+from .movement import simulate_movement_raw as simulate_movement_raw
 from .movement_dataset import SimulatedMovement as SimulatedMovement
 from .optical import simulate_optical_raw as simulate_optical_raw
 from .optical_dataset import SimulatedOptical as SimulatedOptical

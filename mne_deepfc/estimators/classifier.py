@@ -85,6 +85,18 @@ class TrialsClassifier(ClassifierMixin, TrialsEstimator):
         calibrated.whitener_ = whitener(trials.data)
         return calibrated
 
+    def copy_for(self, X: Any, y: Any) -> tuple[Self, Trials, np.ndarray]:
+        """Begin ``fine_tune``: return a calibrated copy, its trials, and their class indices."""
+        self.check_fitted()
+        model = copy.deepcopy(self) if self.whitener_ is None else self.calibrate(X)
+        trials = model.read(X)
+        labels, classes = labels_of(trials, y).tolist(), self.classes_.tolist()
+        if unknown := sorted(set(labels) - set(classes)):
+            raise ValueError(f"The labels {unknown} were not seen in fit. Use those of {classes}.")
+        if len(set(labels)) < 2:
+            raise ValueError("Only one class is present. Give trials of at least two classes.")
+        return model, trials, np.array([classes.index(label) for label in labels])
+
     def predict_proba(self, X: Any) -> np.ndarray:
         """Return the probability of each of ``classes_``, shape (n_trials, n_classes)."""
         trials = self.read(X)

@@ -1,13 +1,12 @@
 """Estimators around a torch network."""
 
-import copy
 from typing import Any, Self
 
 import numpy as np
 import torch
 from torch import Tensor, nn
 
-from ..trials import Trials, labels_of
+from ..trials import Trials
 from .base import TrialsEstimator
 from .classifier import TrialsClassifier
 from .parameters import Count, Fraction, NonNegative, Positive, check_parameters
@@ -208,21 +207,14 @@ class NeuralClassifier(TrialsClassifier, NetworkEstimator):
         -------
         NeuralClassifier
         """
-        self.check_fitted()
-        tuned = self.calibrate(X) if self.whitener_ is not None else copy.deepcopy(self)
-        trials = tuned.read(X)
-        labels, classes = labels_of(trials, y).tolist(), self.classes_.tolist()
-        if unknown := sorted(set(labels) - set(classes)):
-            raise ValueError(f"The labels {unknown} were not seen in fit. Use those of {classes}.")
-        if len(set(labels)) < 2:
-            raise ValueError("Only one class is present. Give trials of at least two classes.")
+        tuned, trials, codes = self.copy_for(X, y)
         more: dict[str, Any] = {
             "max_epochs": max(1, self.max_epochs // 3) if max_epochs is None else max_epochs,
             "learning_rate": self.learning_rate if learning_rate is None else learning_rate,
         }
         check_parameters(NetworkEstimator(**more))
         with self.log_level(), seeded(self.seed_):
-            tuned.learn(trials, np.array([classes.index(label) for label in labels]), **more)
+            tuned.learn(trials, codes, **more)
         return tuned
 
 

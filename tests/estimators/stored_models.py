@@ -16,16 +16,16 @@ FOLDER = Path(__file__).parent / "models_v1"
 SMALL = {"n_filters": 2, "max_epochs": 10, "n_components": 2}
 
 
-def recording(seed):
+def recording(seed, effect=1.0):
     """Twelve trials from the legacy generator, whose stream NumPy never changes."""
     data = 1e-5 * np.random.RandomState(seed).standard_normal((12, 3, 192))
-    data[::2, 0] += (1 + seed / 4) * data[::2, 1]
+    data[::2, 0] += effect * (1 + seed / 4) * data[::2, 1]
     return mne.EpochsArray(data, mne.create_info(["C3", "Cz", "C4"], 128, "eeg"), verbose="error")
 
 
 def output(model):
     if is_classifier(model):
-        return model.predict_proba(recording(1)[:4])
+        return model.predict_proba(recording(1, effect=0.4)[:6])
     return model.predict([recording(seed) for seed in (8, 9)])
 
 

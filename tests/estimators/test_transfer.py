@@ -20,7 +20,8 @@ def test_fine_tuning_learns_the_new_trials_in_a_copy(name):
     model = dfc.make(name, random_state=0, **dfc.get_method(name).check_params).fit(old)
     before = model.predict_proba(new)
     swapped = np.where(new.events[:, 2] == 1, "right", "left")
-    tuned = model.fine_tune(new, swapped, max_epochs=60, learning_rate=0.01)
+    longer = {} if name == "fmca-t" else {"max_epochs": 60, "learning_rate": 0.01}
+    tuned = model.fine_tune(new, swapped, **longer)
     assert model.score(new, swapped) < 0.3
     assert tuned.score(new, swapped) > 0.7
     np.testing.assert_array_equal(model.predict_proba(new), before)

@@ -56,6 +56,7 @@ class EEGNetClassifier(NeuralClassifier):
             n_times=n_times,
             F1=self.n_filters,
             kernel_length=length,
+            final_layer_with_constraint=True,
             drop_prob=self.dropout,
         )
 

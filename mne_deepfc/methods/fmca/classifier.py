@@ -3,7 +3,7 @@
 import logging
 import warnings
 from dataclasses import replace
-from typing import Any, Literal
+from typing import Any, Literal, Self
 
 import numpy as np
 from sklearn.linear_model import LogisticRegression
@@ -95,6 +95,18 @@ class FMCAClassifier(PipelineClassifier, FMCASettings):
         self.eigenvalues_ = self.fmca_.eigenvalues_
         super().fit_trials(self._features(trials), y)
         self.history_ = self.fmca_.history_
+
+    def fine_tune(self, X: Any, y: Any = None) -> Self:
+        """Return a copy whose head is fitted on these trials; the eigenfunctions carry over.
+
+        ``X`` and ``y`` are as in ``fit``, with every class, and need no EMG.
+        """
+        tuned, trials, codes = self.copy_for(X, y)
+        if len(set(codes)) < len(self.classes_):
+            raise ValueError(f"A class is missing. Give trials of all of {self.classes_.tolist()}.")
+        PipelineClassifier.fit_trials(tuned, tuned._features(trials), codes)
+        tuned.history_ = tuned.fmca_.history_
+        return tuned
 
     def _announce_windows(self) -> None:
         message = "FMCA-T takes two disjoint time windows of each trial as its views"
