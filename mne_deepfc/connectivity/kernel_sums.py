@@ -14,7 +14,7 @@ import torch
 from torch import Tensor
 from torch.autograd.function import once_differentiable
 
-_TILE = 2**18  # kernel values in a tile on a CPU
+_TILE = 2**18  # kernel values in a tile, for each thread of a CPU
 
 #: The dimension and the channels of the past, the present and the source.
 Shapes = tuple[tuple[int, int], ...]
@@ -135,8 +135,10 @@ def _tiles(
     samples = rows[:, :, None]
     partners = torch.cat([rows, rows[..., : n // 2]], dim=-1).unfold(-1, n, 1)
     n_shifts = max(4, (_TILE if rows.is_cpu else 64 * _TILE) // (n_kernels * n))
+    # With whole trials for each thread, no step reads what another core has just written.
+    n_trials = max(1, n_shifts // (n // 2)) * (torch.get_num_threads() if rows.is_cpu else 1)
     tiles: dict[tuple[int, int], _Tile] = {}
-    for trials in _parts(0, len(rows), max(1, n_shifts // (n // 2))):
+    for trials in _parts(0, len(rows), n_trials):
         for shifts in _parts(1, n // 2 + 1, n_shifts):
             size = (trials.stop - trials.start, shifts.stop - shifts.start)
             if size not in tiles:

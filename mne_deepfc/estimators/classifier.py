@@ -2,8 +2,9 @@
 
 import copy
 import warnings
+from contextlib import nullcontext
 from dataclasses import replace
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from sklearn.base import ClassifierMixin
@@ -12,6 +13,7 @@ from sklearn.metrics import accuracy_score
 from ..trials import Trials, encode_labels, labels_of
 from .alignment import align_subjects, whitener
 from .base import TrialsEstimator
+from .threads import serial_blas
 
 
 class TrialsClassifier(ClassifierMixin, TrialsEstimator):
@@ -29,9 +31,15 @@ class TrialsClassifier(ClassifierMixin, TrialsEstimator):
     ----------
     classes_ : ndarray, shape (n_classes,)
         The user's labels, sorted.
+    small_matrices : bool
+        A subclass sets it to True if NumPy's part of its work is quicker on one thread.
     """
 
+    small_matrices: ClassVar[bool] = False
     align: bool = False
+
+    def _threads(self) -> Any:
+        return serial_blas if self.small_matrices else nullcontext()
 
     def fit_trials(self, trials: Trials, y: np.ndarray) -> None:
         """Learn from filtered, scaled ``trials`` and their class indices ``y``, (n_trials,)."""
@@ -58,7 +66,7 @@ class TrialsClassifier(ClassifierMixin, TrialsEstimator):
         -------
         self
         """
-        with self.fitting():
+        with self.fitting(), self._threads():
             trials = self.read_training(X)
             self.classes_, codes = encode_labels(labels_of(trials, y))
             self.whitener_ = whitener(trials.data) if self.align else None
@@ -97,16 +105,21 @@ class TrialsClassifier(ClassifierMixin, TrialsEstimator):
             raise ValueError("Only one class is present. Give trials of at least two classes.")
         return model, trials, np.array([classes.index(label) for label in labels])
 
+    def _read_and_predict(self, X: Any) -> tuple[Trials, np.ndarray]:
+        with self._threads():
+            trials = self.read(X)
+            return trials, self.predict_trials(trials)
+
     def predict_proba(self, X: Any) -> np.ndarray:
         """Return the probability of each of ``classes_``, shape (n_trials, n_classes)."""
-        trials = self.read(X)
+        trials, probabilities = self._read_and_predict(X)
         if trials.kept is not None:
             warnings.warn(
                 f"Epochs {np.flatnonzero(~trials.kept).tolist()} were rejected on load and get no "
                 "prediction. Call epochs.drop_bad() first to keep the events in step.",
                 stacklevel=2,
             )
-        return self.predict_trials(trials)
+        return probabilities
 
     def predict(self, X: Any) -> np.ndarray:
         """Return the most probable label of each trial, shape (n_trials,)."""
@@ -115,12 +128,12 @@ class TrialsClassifier(ClassifierMixin, TrialsEstimator):
 
     def score(self, X: Any, y: Any = None, sample_weight: Any = None) -> float:
         """Return the accuracy on ``X``, against ``y`` or, for None, the event names."""
-        trials = self.read(X)
+        trials, probabilities = self._read_and_predict(X)
         labels = labels_of(trials, y)
         if not set(labels.tolist()) & set(self.classes_.tolist()):
             raise ValueError(
                 f"The labels {np.unique(labels).tolist()} are none of those in fit, "
                 f"{self.classes_.tolist()}. Pass y in the same form as to fit."
             )
-        predicted = self.classes_[self.predict_trials(trials).argmax(axis=1)]
+        predicted = self.classes_[probabilities.argmax(axis=1)]
         return float(accuracy_score(labels, predicted, sample_weight=sample_weight))

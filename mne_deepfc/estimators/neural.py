@@ -111,6 +111,8 @@ class NeuralClassifier(TrialsClassifier, NetworkEstimator):
     ``forward_prepared``.
     """
 
+    small_matrices = True
+
     def build_network(self, n_chans: int, n_outputs: int, n_times: int, sfreq: float) -> nn.Module:
         """Return a network from (batch, n_chans, n_times) at ``sfreq`` Hz to logits."""
         return super().build_network()

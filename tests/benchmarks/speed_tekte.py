@@ -39,7 +39,7 @@ def main():
     def broadcast(entropy):
         return lambda: plain.layer(signals, layer.projections, 1, 1, S=entropy).sum().backward()
 
-    *slow, quick = seconds(broadcast(plain.entropy), broadcast(lean_entropy), fast, repeats=2)
+    *slow, quick = seconds(broadcast(plain.entropy), broadcast(lean_entropy), fast, repeats=5)
     quick /= calls
     print("TE layer, forward and backward, 8 trials × 22 channels × 100 embedded samples")
     for name, time in zip(("as written", "without the trace"), slow, strict=True):

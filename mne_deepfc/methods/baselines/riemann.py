@@ -20,6 +20,7 @@ class DefiniteCovariances(Covariances):
 
 
 class _CovarianceClassifier(PipelineClassifier):
+    small_matrices = True
     band = (8.0, 32.0)
     working_sfreq = 256.0
 
