@@ -2,22 +2,20 @@
 
 import os
 import pickle
-import threading
-import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, wait
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack
 from importlib.metadata import distributions
 from typing import Any
 
 import joblib
-import psutil
 from joblib.externals.loky import ProcessPoolExecutor
 from joblib.externals.loky.backend.reduction import dumps
 from joblib.externals.loky.process_executor import TerminatedWorkerError
 
 from ..registry import get_method
 from .units import Record, Unit, failure, forget_data, run_unit
+from .worker_start import start_worker
 
 Outcomes = Iterator[tuple[Unit, Record | None]]
 Wanted = Callable[[Unit], bool]
@@ -44,11 +42,8 @@ def _pack(unit: Unit) -> tuple[bytes, tuple[str, str, str] | None]:
     """Return a unit as bytes, so that a worker that cannot import it still can say so."""
     spec = unit.method.spec
     installed = spec is not None and any(True for _ in distributions(name=spec.package))
-    return bytes(dumps(unit)), (
-        spec.name,
-        spec.package,
-        spec.version,
-    ) if spec and installed else None
+    plugin = (spec.name, spec.package, spec.version) if spec and installed else None
+    return bytes(dumps(unit)), plugin
 
 
 def _check_plugin(name: str, package: str, version: str) -> None:
@@ -79,19 +74,6 @@ def _run_packed(payload: bytes, plugin: tuple[str, str, str] | None) -> Record:
     return run_unit(unit)
 
 
-def _end_with(parent: int) -> None:
-    """End this worker when the run's process is gone, which after SIGKILL nothing else does."""
-
-    def watch() -> None:
-        with suppress(psutil.NoSuchProcess):
-            process = psutil.Process(parent)
-            while process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
-                time.sleep(0.5)
-        os._exit(1)
-
-    threading.Thread(target=watch, daemon=True).start()
-
-
 def thread_limits(n_jobs: int) -> dict[str, str]:
     """Return the environment in which ``n_jobs`` processes share the cores; lower limits stay."""
     share = max(joblib.cpu_count() // n_jobs, 1)
@@ -111,7 +93,7 @@ class _Worker:
         self.source = unit.source
         try:
             if self.pool is None:
-                start = {"initializer": _end_with, "initargs": (os.getpid(),)}
+                start = {"initializer": start_worker, "initargs": (os.getpid(),)}
                 self.pool = ProcessPoolExecutor(1, env=self.environment, **start)
             return self.pool.submit(_run_packed, *_pack(unit))
         except Exception as error:

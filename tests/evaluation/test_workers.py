@@ -84,3 +84,14 @@ def test_a_dask_cluster_survives_a_killed_worker_and_names_a_missing_plugin(case
         assert not fuse.exists()
         assert len(pids & set(client.run(os.getpid, on_error="ignore").values())) == 1
         assert_same_table(results, undisturbed)
+
+
+def test_local_workers_leave_nothing_behind():
+    script = (
+        "import mne_deepfc as dfc; from tests.evaluation.probes import small;"
+        "print(len(dfc.benchmark('kcs-fcnet', small(1), n_jobs=2)))"
+    )
+    options = {"cwd": Path(__file__).parents[2], "capture_output": True, "text": True}
+    process = subprocess.run([sys.executable, "-c", script], timeout=600, check=True, **options)
+    assert int(process.stdout.split()[-1]) >= 1
+    assert "leaked" not in process.stderr

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 import torch
+from scipy.linalg import cholesky, lapack
 from scipy.optimize import minimize
 from torch import Tensor, nn
 from torch.nn import functional
@@ -21,9 +22,11 @@ def negative_log_posterior(
     """
     weights = prior * np.exp(design @ theta)
     covariance = np.tensordot(weights, grams, 1) + 100  # the constant stands for the intercept
-    inverse, count = np.linalg.inv(covariance), target.shape[1] - 1
+    factor, count = cholesky(covariance.T, lower=True), target.shape[1] - 1
+    half = lapack.dpotri(factor, lower=True)[0]  # the inverse's lower triangle
+    inverse = half + half.T - np.diag(half.diagonal())
     dual = inverse @ target
-    value = np.vdot(target, dual) + count * np.linalg.slogdet(covariance)[1] + theta @ theta
+    value = np.vdot(target, dual) + 2 * count * np.log(factor.diagonal()).sum() + theta @ theta
     slopes = np.tensordot(grams, count * inverse - dual @ dual.T, 2)
     return value / 2, design.T @ (weights * slopes) / 2 + theta
 
@@ -79,6 +82,7 @@ class RidgeHead(nn.Linear):
         """Return each feature's prior variance, (P,), in units of the noise variance."""
         rows = torch.randperm(len(X))[:_MOST_TRIALS] if len(X) > _MOST_TRIALS else slice(None)
         grams = torch.stack([block @ block.T for block in X[rows].split(self.sizes, 1)]).double()
+        grams.diagonal(dim1=1, dim2=2).mul_(1 + 1e-4)  # definite in spite of single precision
         spread = grams.diagonal(dim1=1, dim2=2).mean(dim=1).clamp(min=1e-6)
         grams = torch.cat([grams / spread[:, None, None], torch.diag(1 / balance[rows])[None]])
         prior = np.append(self.shares, ridge)
