@@ -1,5 +1,6 @@
 """FMCA: the eigenvalues and eigenfunctions of the density ratio of two views."""
 
+import copy
 import logging
 import warnings
 from functools import partial
@@ -13,7 +14,7 @@ from torch import Tensor
 
 from ...estimators import Positive, as_tensor, draw_seed, in_batches, seeded
 from ...trials import Layout, Preprocessor, Trials
-from .decomposition import AdaptiveCost, density_ratio, joint_moments, normalise
+from .decomposition import AdaptiveCost, blocks, density_ratio, joint_moments, normalise
 from .maps import dependence_map
 from .network import ChannelEncoder, EncoderPair
 from .settings import FMCASettings
@@ -21,8 +22,9 @@ from .significance import (
     DependenceTest,
     break_ties,
     held_out_eigenvalues,
+    lead_with,
     shuffle_test,
-    significant_eigenvalues,
+    significant_pairs,
 )
 from .views import check_pairing, is_view, read_like, read_views
 
@@ -82,7 +84,7 @@ class FMCA(TransformerMixin, FMCASettings):
     ----------
     eigenvalues_ : ndarray, shape (n_components,)
         On the held-out trials, in falling order. Those that a permutation test does not set apart
-        from chance (p ≤ 0.01, corrected for their number) are 0.
+        from chance (p ≤ 0.01, corrected for their number) are 0. See :meth:`calibrate`.
     training_eigenvalues_ : ndarray, shape (n_components,)
         Algorithm 1's, on all trials of the fit. Overfitting inflates them.
     module_ : EncoderPair
@@ -184,13 +186,17 @@ class FMCA(TransformerMixin, FMCASettings):
         """Normalise the outputs, (n_trials, K), and measure eigenvalues on the held-out ones."""
         if not (f.isfinite().all() and g.isfinite().all()):
             raise RuntimeError("Training diverged: the output is NaN. Lower learning_rate.")
-        to_phi, to_psi, eigenvalues = normalise(joint_moments(f, g))
+        moments = joint_moments(f, g)
+        to_phi, to_psi, eigenvalues = normalise(moments)
         self.training_eigenvalues_ = eigenvalues[: self.n_components].numpy()
         if held.any():
             unseen_f, unseen_g, _ = normalise(joint_moments(f[~held], g[~held]))
-            found = significant_eigenvalues(f[held] @ unseen_f, g[held] @ unseen_g, self.seed_)
+            found, a, b = significant_pairs(f[held] @ unseen_f, g[held] @ unseen_g, self.seed_)
             self.eigenvalues_ = found[: self.n_components]
             rotation = break_ties(f[held] @ to_phi, g[held] @ to_psi, eigenvalues)
+            to_phi, to_psi = to_phi @ rotation, to_psi @ rotation
+            r_f, r_g, _ = blocks(moments)
+            rotation = lead_with(to_phi.T @ r_f @ unseen_f @ a, to_psi.T @ r_g @ unseen_g @ b)
             to_phi, to_psi = to_phi @ rotation, to_psi @ rotation
         else:
             self.eigenvalues_ = self.training_eigenvalues_.copy()
@@ -253,6 +259,18 @@ class FMCA(TransformerMixin, FMCASettings):
         independent views. ``X`` and ``y`` are as in :meth:`fit`.
         """
         return held_out_eigenvalues(*self._pair(X, y, _FEWEST, True))[: len(self.eigenvalues_)]
+
+    def calibrate(self, X: Any, y: Any = None) -> Self:
+        """Return a copy whose ``eigenvalues_``, and their eigenfunctions' order, come from ``X``.
+
+        ``X`` and ``y`` are as in :meth:`fit`, and must be new trials. More of them than the fit
+        held out reveal weaker dependence, for the density ratio and the maps to use.
+        """
+        found, *pairs = significant_pairs(*self._pair(X, y, _FEWEST, True), self.seed_)
+        calibrated = copy.deepcopy(self)
+        calibrated.eigenvalues_ = found[: len(self.eigenvalues_)]
+        calibrated.rotations_ = self.rotations_ @ lead_with(*pairs).numpy()
+        return calibrated
 
     def score(self, X: Any, y: Any = None) -> float:
         """Return the total dependence on new trials: the sum of :meth:`eigenvalues`."""

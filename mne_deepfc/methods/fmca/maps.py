@@ -130,7 +130,9 @@ def dependence_map(
         )
     if not fmca.eigenvalues_.any():
         warnings.warn(
-            "The fit found no dependence between the views, so the map is 0.", stacklevel=3
+            "The fit found no dependence between the views, so the map is 0. Its held-out trials "
+            "may have been too few: try calibrate on more new trials.",
+            stacklevel=3,
         )
     values, layers = local_dependence(
         encoder,

@@ -6,11 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 import torch
 from torch import Tensor
+from torch.nn.functional import normalize
 
 from .decomposition import blocks, correlations, inverse_root, joint_moments, standardise
 
 _CLEAR = 4.0  # standard errors of a chance correlation
 _LEVEL = 0.01  # of the test that a reported eigenvalue must pass
+_SAME = 0.9  # the correlation from which two functions count as one
 _SATURATED = 0.85  # training eigenvalues above this are too close to put in order
 
 
@@ -40,21 +42,30 @@ class DependenceTest:
     pvalues: np.ndarray
 
 
-def held_out_eigenvalues(phi: Tensor, psi: Tensor, chance: float | None = None) -> np.ndarray:
+def _unblend(phi: Tensor, psi: Tensor, chance: float) -> tuple[Tensor, Tensor]:
+    """Return the pairs' correlations, (K,), in falling order, and a basis, (K, K), that has them.
+
+    Overfitting blends pairs, which then show one dependence several times. So those whose
+    correlation exceeds ``chance`` are separated, by one change of basis for both views.
+    """
+    r, basis = correlations(phi, psi), torch.eye(phi.shape[1], dtype=phi.dtype)
+    clear = (r > chance).nonzero()[:, 0]
+    if len(clear):
+        r_f, r_g, p = blocks(joint_moments(standardise(phi[:, clear]), standardise(psi[:, clear])))
+        white = inverse_root(r_f + r_g)
+        r[clear], axes = torch.linalg.eigh(white @ (p + p.T) @ white)
+        basis[clear[:, None], clear] = white @ axes
+    order = r.argsort(descending=True, stable=True)
+    return r[order].clamp(0, 1), basis[:, order]
+
+
+def held_out_eigenvalues(phi: Tensor, psi: Tensor) -> np.ndarray:
     """Return the eigenvalues, (K,), in falling order, of eigenfunctions of new trials, (n, K).
 
     Each is the squared correlation of a pair, or 0 if that is negative. A new SVD would instead
-    find about 4 K / n between independent signals. But overfitting blends pairs, which then show
-    one dependence several times. So those whose correlation exceeds ``chance`` (by default four
-    standard errors) are first unblended, by one change of basis for both views.
+    find about 4 K / n between independent signals.
     """
-    r = correlations(phi, psi)
-    clear = r > (_CLEAR / math.sqrt(len(phi)) if chance is None else chance)
-    if clear.any():
-        r_f, r_g, p = blocks(joint_moments(standardise(phi[:, clear]), standardise(psi[:, clear])))
-        white = inverse_root(r_f + r_g)
-        r[clear] = torch.linalg.eigvalsh(white @ (p + p.T) @ white)
-    return r.clamp(0, 1).square().sort(descending=True).values.numpy()
+    return _unblend(phi, psi, _CLEAR / math.sqrt(len(phi)))[0].square().numpy()
 
 
 def _shuffled(phi: Tensor, psi: Tensor, n_permutations: int, seed: int) -> np.ndarray:
@@ -65,11 +76,34 @@ def _shuffled(phi: Tensor, psi: Tensor, n_permutations: int, seed: int) -> np.nd
     return np.array(sums) / len(a) + 1e-12  # so that a tie counts, whatever its rounding
 
 
-def significant_eigenvalues(phi: Tensor, psi: Tensor, seed: int) -> np.ndarray:
-    """Return :func:`held_out_eigenvalues`, with 0 for those that shuffled pairings can reach."""
+def significant_pairs(phi: Tensor, psi: Tensor, seed: int) -> tuple[np.ndarray, Tensor, Tensor]:
+    """Return :func:`held_out_eigenvalues`, with 0 for those that shuffled pairings can reach.
+
+    Two matrices follow, (K, M), that take ``phi`` and ``psi`` to the M pairs that are left.
+    """
     chance = float(np.quantile(_shuffled(phi, psi, 1000, seed).max(axis=1), 1 - _LEVEL))
-    eigenvalues = held_out_eigenvalues(phi, psi, chance)
-    return np.where(eigenvalues > chance**2, eigenvalues, 0.0)
+    r, basis = _unblend(phi, psi, chance)
+    real = r > max(chance, 0)
+    to_f, to_g = (basis[:, real] / each.std(dim=0).clamp(min=1e-6)[:, None] for each in (phi, psi))
+    return (r * real).square().numpy(), to_f, to_g
+
+
+def lead_with(of_phi: Tensor, of_psi: Tensor) -> Tensor:
+    """Return a rotation, (K, K), after which eigenfunction k is the k-th of M pairs.
+
+    The arguments, (K, M), give the pairs as sums of each view's eigenfunctions. A pair that is
+    nearly one eigenfunction already leaves it as it is, since more trials went into that.
+    """
+    pairs = normalize(normalize(of_phi, dim=0) + normalize(of_psi, dim=0), dim=0)
+    axes: list[Tensor] = []
+    identity = torch.eye(len(pairs), dtype=pairs.dtype)
+    snapped = [identity[p.abs().argmax()] if p.abs().max() > _SAME else p for p in pairs.T]
+    for axis in [*snapped, *identity]:  # Gram-Schmidt, so that the others keep their order
+        for _ in range(2 * bool(axes)):
+            axis = axis - torch.stack(axes).T @ (torch.stack(axes) @ axis)
+        if axis.norm() > 1e-3:
+            axes.append(axis / axis.norm())
+    return torch.stack(axes, dim=1)
 
 
 def shuffle_test(phi: Tensor, psi: Tensor, n_permutations: int, seed: int) -> DependenceTest:

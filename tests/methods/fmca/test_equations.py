@@ -83,11 +83,22 @@ def test_a_blended_dependence_is_counted_once():
     phi[:, 0] = psi[:, 0] = randn(2000, seed=3)
     phi, psi = phi @ mixing, psi @ mixing
     assert (decomposition.correlations(phi, psi) > 0.4).sum() > 1
-    eigenvalues = significance.significant_eigenvalues(phi, psi, 0)
+    eigenvalues, *pairs = significance.significant_pairs(phi, psi, 0)
     assert eigenvalues[0] > 0.9
     assert not eigenvalues[1:].any()
     rotation = significance.break_ties(phi, psi, torch.ones(4))
     assert decomposition.correlations(phi @ rotation, psi @ rotation)[0] > 0.99
+    assert decomposition.correlations(phi @ pairs[0], psi @ pairs[1]) ** 2 == pytest.approx(
+        eigenvalues[0]
+    )
+
+
+def test_a_rotation_puts_the_pairs_first():
+    pairs = torch.tensor([[0, 0.1, 0, 1], [1, 0, 1, 0]], dtype=torch.double).T
+    half = 0.5**0.5
+    expected = [[0, 0, 0, 1], [half, 0, half, 0], [half, 0, -half, 0], [0, 1, 0, 0]]
+    np.testing.assert_allclose(significance.lead_with(pairs, 3 * pairs).T, expected, atol=1e-12)
+    np.testing.assert_array_equal(significance.lead_with(pairs[:, :0], pairs[:, :0]), np.eye(4))
 
 
 def test_the_permutation_test_is_calibrated():

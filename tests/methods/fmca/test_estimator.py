@@ -236,3 +236,29 @@ def test_the_published_network_trains_and_maps():
     assert course.data.shape == (2, 751 // 64)
     assert course.data.any()
     np.testing.assert_allclose(course.times, (31.5 + 64 * np.arange(11)) / 250)
+
+
+def rhythms(n_trials, seed):
+    """One channel of each view has a rhythm, and their log amplitudes correlate at 0.85."""
+    rng, times = np.random.default_rng(seed), np.arange(128) / 64
+    levels = rng.multivariate_normal([0, 0], [[1, 0.85], [0.85, 1]], n_trials, method="cholesky")
+    views = rng.standard_normal((2, n_trials, 8, 128))
+    for view, level, frequency in zip(views, levels.T, (10, 20), strict=True):
+        phase = 2 * np.pi * frequency * times + rng.uniform(0, 7, (n_trials, 1))
+        view[:, 0] += np.exp(0.6 * level)[:, None] * np.sin(phase)
+    return views
+
+
+@pytest.mark.parametrize(("n_components", "seed"), [(1, 0), (1, 1), (16, 2), (16, 3)])
+def test_calibration_pairs_each_eigenvalue_with_its_eigenfunction(n_components, seed):
+    fmca = dfc.FMCA(n_components=n_components, sfreq=64, random_state=seed)
+    train, test = rhythms(300, seed), rhythms(800, 99)
+    before = fmca.fit(*train).eigenvalues_.copy()
+    calibrated = fmca.calibrate(*rhythms(800, 98))
+    assert calibrated.eigenvalues_[0] > 0.35
+    first = calibrated.permutation_test(*test, n_permutations=1).correlations[0]
+    assert first**2 == pytest.approx(calibrated.eigenvalues_[0], abs=0.15)
+    assert calibrated.channel_dependence(test[0]).data.argmax() == 0
+    phi = calibrated.transform(train[0])
+    np.testing.assert_allclose(phi.T @ phi / len(phi), np.eye(n_components), atol=1e-3)
+    np.testing.assert_array_equal(fmca.eigenvalues_, before)
