@@ -16,8 +16,9 @@ from sklearn.base import is_classifier
 from ..estimators import SubjectRegressor, TrialsEstimator, draw_seed, make, progress
 from ..estimators.regressor import SubjectFeatures
 from ..trials import Layout, Trials
-from ..trials.subjects import as_subjects, blame, scores_of
-from .skill_data import at_rate, given_skill, measure_skill, plan_rest, read_rest
+from ..trials.channels import plain_name
+from ..trials.subjects import blame, scores_of
+from .skill_data import at_rate, given_skill, measure_skill, own_rest, plan_rest, read_rest
 from .skill_folds import (
     check_permutations,
     check_regressor,
@@ -41,6 +42,15 @@ class _BandPower(SubjectRegressor):
         return np.log(np.add.reduceat(power.mean(axis=0), edges, axis=-1)[:, :-1] + 1e-12)
 
 
+def _check_channels(rest: Trials, like: Layout) -> None:
+    present = set(map(plain_name, rest.channels.names))
+    if lacking := [name for name in like.channels.names if plain_name(name) not in present]:
+        raise ValueError(
+            f"Channels {lacking} are missing or marked bad, and earlier subjects used them. Repair "
+            "them with interpolate_bads(), or leave them out of the paradigm's channels."
+        )
+
+
 class SkillEvaluation(BaseEvaluation):
     """Predict each subject's skill from rest, by models of the other subjects.
 
@@ -61,8 +71,8 @@ class SkillEvaluation(BaseEvaluation):
     rest : str | (float, float) | mapping | callable | None, default None
         The name of the dataset's rest event; or a pre-cue interval in seconds from the events,
         which must end before the task starts; or a mapping or function from a subject to a
-        recording, where a Raw is cut into 2 s windows. None takes the rest event if there is one,
-        and else the 1.5 s before the events.
+        recording, where a Raw is cut into 2 s windows. With ``by_run``, a list holds a recording a
+        run. None takes the rest event if there is one, and else the 1.5 s before the events.
     by_run : bool, default False
         Predict the skill of each run, in place of one skill a subject.
     transfer : bool, default True
@@ -205,13 +215,14 @@ class SkillEvaluation(BaseEvaluation):
         skill_of = self._skill_source(dataset, seed)
         sources = {name: feature_source(estimator) for name, estimator in pipelines.items()}
         describers = {name: source or _BandPower() for name, source in sources.items()}
+        sfreq = next(filter(None, (getattr(p, "sfreq", None) for p in pipelines.values())), None)
         keep = None in sources.values()
         parts: dict[str, list[list[SubjectFeatures]]] = {name: [] for name in pipelines}
         scores, signals, like = [], [], None
         for subject in progress(subjects, dataset.code):
             with blame(subject), mne.use_log_level("error"):
                 scores.append(skill_of(subject))
-                runs = self._rest_of(dataset, subject, like, len(scores[-1]))
+                runs = self._rest_of(dataset, subject, like, len(scores[-1]), sfreq)
             like = like or Layout.of(runs[0])
             for name, describer in describers.items():
                 layout, own = parts[name][0][0].layout if parts[name] else None, []
@@ -235,20 +246,19 @@ class SkillEvaluation(BaseEvaluation):
         return table, features, [list(run) for run in zip(*signals, strict=False)]
 
     def _rest_of(
-        self, dataset: Any, subject: Any, like: Layout | None, n_runs: int
+        self, dataset: Any, subject: Any, like: Layout | None, n_runs: int, sfreq: float | None
     ) -> list[Trials]:
         """Return a subject's rest: one for each run, or one that serves them all."""
         if self._has_own_rest():
-            if isinstance(self.rest, Mapping) and subject not in self.rest:
-                raise ValueError("rest= has no recording of this subject. Add one.")
-            given = self.rest(subject) if callable(self.rest) else self.rest[subject]
-            own = as_subjects({subject: given})
-            runs = list(own.read(window=SubjectRegressor.window, picks=self.paradigm.channels))
+            reading = {"picks": self.paradigm.channels, "sfreq": sfreq}
+            runs = own_rest(self.rest, dataset.subject_list, subject, self.by_run, **reading)
         else:
             arguments = (self.rest, self.by_run, self.cache_config)
             runs = read_rest(dataset, self.paradigm, subject, *arguments)
-            if len(runs) != n_runs:
-                raise ValueError(f"There are {len(runs)} runs but {n_runs} scores. Give one a run.")
+        if len(runs) != n_runs and not (len(runs) == 1 and self._has_own_rest()):
+            raise ValueError(f"There are {len(runs)} runs but {n_runs} scores. Give one a run.")
+        if like and self._has_own_rest():
+            _check_channels(runs[0], like)
         return [at_rate(run, like, self.paradigm.resample) for run in runs]
 
     def _skill_source(self, dataset: Any, seed: int) -> Any:

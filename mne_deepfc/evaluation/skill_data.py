@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from itertools import islice
 from typing import Any
 
 import mne
@@ -12,8 +13,9 @@ from sklearn.base import clone
 from sklearn.metrics import check_scoring
 from sklearn.preprocessing import LabelEncoder
 
+from ..estimators import SubjectRegressor
 from ..trials import DATA_TYPES, Channels, Layout, Trials, as_trials
-from ..trials.subjects import scores_of
+from ..trials.subjects import Subjects, as_subjects, scores_of
 
 #: Event names that mean rest, in any letter case.
 REST_EVENTS = ("rest", "resting", "relax", "idle")
@@ -113,12 +115,35 @@ def read_rest(
     return [as_trials(part, picks=picks) for part in (found if by_run else [found])]
 
 
+def own_rest(
+    rest: Any, subjects: list[Any], subject: Any, by_run: bool, **reading: Any
+) -> list[Trials]:
+    """Return a subject's rest from the user's mapping or function; ``reading`` has its options.
+
+    With ``by_run``, a list holds a recording a run. In a mapping, a channel that is bad in any of
+    ``subjects`` is left out of all.
+    """
+    if isinstance(rest, Mapping) and subject not in rest:
+        raise ValueError("rest= has no recording of this subject. Add one.")
+    given = rest(subject) if callable(rest) else rest[subject]
+    runs = list(given) if by_run and isinstance(given, list | tuple) else [given]
+    others = [rest[name] for name in subjects if name in rest] if isinstance(rest, Mapping) else []
+    others = [item for x in others for item in (x if isinstance(x, list | tuple) else [x])]
+    # Only the subject's own runs are read. The others are there for their bad channels.
+    parts = [part for run in runs for part in as_subjects({subject: run}).parts]
+    parts += [(other, None) for other in others]
+    everyone = Subjects((subject,) * len(parts), True, tuple(parts))
+    return list(islice(everyone.read(window=SubjectRegressor.window, **reading), len(runs)))
+
+
 def at_rate(trials: Trials, like: Layout | None, sfreq: float | None) -> Trials:
     """Resample rest to the rate of the earlier subjects, ``like``, or else to ``sfreq`` Hz."""
     target = like.sfreq if like else sfreq or trials.sfreq
     if np.isclose(target, trials.sfreq):
         return trials
-    n_out = (like and like.n_times) or round(trials.n_times * target / trials.sfreq)
+    n_out = round(trials.n_times * target / trials.sfreq)
+    if like and like.n_times and abs(like.n_times - n_out) <= 1:  # equal but for rounding
+        n_out = like.n_times
     data = mne.filter.resample(trials.data, n_out, trials.n_times, npad="auto", verbose="error")
     return replace(trials, data=data, sfreq=float(target))
 

@@ -174,3 +174,44 @@ def test_physionets_rest_events_are_used(shared_data, monkeypatch):
     monkeypatch.setenv("MOABB_DOWNLOAD_PROVIDER", "upstream")
     runs = read_rest(PhysionetMI(), LeftRightImagery(), 1, None, True, None)
     assert [trials.data.shape for trials in runs] == [(14, 64, 480)] * 3
+
+
+def noise(seed, seconds=2, sfreq=80):
+    data = np.random.default_rng(seed).standard_normal((4, 3, seconds * sfreq))
+    return mne.EpochsArray(data, mne.create_info(["C3", "Cz", "C4"], sfreq, "eeg"), verbose="error")
+
+
+def test_rest_of_another_duration_is_refused_at_any_rate():
+    rest = {subject: noise(subject) for subject in SKILL} | {3: noise(3, seconds=4, sfreq=160)}
+    with pytest.raises(ValueError, match=r"Subject 3: The epoch length is 320 samples \(4 s\)"):
+        run(rest=rest)
+
+
+def test_a_channel_that_is_bad_in_a_later_subject():
+    rest = {subject: noise(subject) for subject in SKILL}
+    rest[3].info["bads"] = ["C3"]
+    assert set(run(rest=rest)["channels"]) == {2}
+    with pytest.raises(ValueError, match=r"Subject 3: Channels \['C3'\] are missing or marked bad"):
+        run(rest=rest.get)
+
+
+def test_own_rest_as_arrays():
+    rest = {subject: noise(subject) for subject in SKILL}
+    arrays = {subject: epochs.get_data() for subject, epochs in rest.items()}
+    found = run(model=PowerRegressor(sfreq=80), rest=arrays)
+    np.testing.assert_allclose(found["predicted"], run(rest=rest)["predicted"])
+
+
+def test_own_rest_by_run_keeps_the_runs_apart():
+    options = {"skill": {s: [x, 1 - x] for s, x in SKILL.items()}, "by_run": True}
+    tables = [
+        run(rest={s: [noise(s), noise(s + shift)] for s in SKILL}, transfer=False, **options)
+        for shift in (10, 20)
+    ]
+    same = [
+        a["predicted"].equals(b["predicted"])
+        for (_, a), (_, b) in zip(*(t.groupby("run") for t in tables), strict=True)
+    ]
+    assert same == [True, False]
+    with pytest.raises(ValueError, match="3 runs but 2 scores"):
+        run(rest={s: [noise(s)] * 3 for s in SKILL}, transfer=False, **options)
