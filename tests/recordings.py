@@ -42,5 +42,6 @@ def reference_epochs(subject, runs="imagined"):
         epochs.event_id = {"left_hand": 1, "right_hand": 2}
         epochs.metadata = metadata
         if path:
-            epochs.save(path, fmt="double")
+            path.parent.mkdir(parents=True, exist_ok=True)
+        epochs.save(path, fmt="double")
     return epochs

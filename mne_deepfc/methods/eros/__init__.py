@@ -20,7 +20,7 @@ def deepfc_methods() -> list[MethodSpec]:
             "doi:10.3390/bioengineering11080781",
             presets={
                 "published": {
-                    "band": (0.1, 12.0),
+                    "band": (None, 12.0),  # the high-pass belongs before the baseline correction
                     "dropout": 0.5,
                     "max_epochs": 300,
                     "learning_rate": 1e-3,

@@ -15,7 +15,7 @@ from .recording import AC, DC, PHASE
 from .scores import METRICS
 
 #: The band in Hz of each optical channel type. Intensity drifts far more than phase, and
-#: haemoglobin keeps its slow response.
+#: haemoglobin changes slowly. Any lower edge removes each trial's mean.
 OPTICAL_BANDS = {
     PHASE: (0.1, 12.0),
     **dict.fromkeys((DC, AC, "fnirs_od"), (1.0, 12.0)),
@@ -40,7 +40,8 @@ class EROSCNNClassifier(NeuralClassifier):
     band : "auto" | (float | None, float | None) | mapping | None, default "auto"
         In Hz. "auto" is 0.1-12 for phase, 1-12 for intensity and optical density, 0.01-12 for
         haemoglobin and 1-40 for other types. A mapping from channel type to band replaces some
-        of these. None does not filter.
+        of these. None does not filter. Any lower edge also removes each trial's mean; set it to
+        None where the level after a baseline correction matters.
     n_filters : int, default 8
         Temporal filters, F1.
     n_spatial : int, default 2

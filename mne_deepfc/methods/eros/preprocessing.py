@@ -221,6 +221,7 @@ def response_epochs(
         events, event_id = _annotated_events(raw, event_id)
     elif isinstance(event_id, str | list | tuple) and np.asarray(event_id).dtype.kind == "U":
         raise TypeError("With events=, event_id must map names to codes, as in {'left': 1}.")
+    _check_distinct(events, event_id, sfreq)
     span = [start / sfreq, stop / sfreq, *(edge for edge in baseline or () if edge is not None)]
     with mne.use_log_level("error"):
         epochs = mne.Epochs(raw, events, event_id, min(span), max(span), baseline, preload=True)
@@ -235,6 +236,19 @@ def response_epochs(
         if montage_name is not None:
             epochs.metadata = pd.DataFrame({"montage": [montage_name] * len(epochs)})
     return epochs
+
+
+def _check_distinct(events: Any, event_id: Any, sfreq: float) -> None:
+    samples, codes = np.asarray(events).reshape(-1, 3)[:, ::2].T
+    if event_id is not None:
+        wanted = list(event_id.values()) if isinstance(event_id, Mapping) else event_id
+        samples = samples[np.isin(codes, wanted)]
+    found, counts = np.unique(samples, return_counts=True)
+    if (counts > 1).any():
+        raise ValueError(
+            f"Several of the events {event_id or ''} fall at {found[counts > 1][0] / sfreq:.3f} s. "
+            "Set event_id to those that name the classes."
+        )
 
 
 def _annotated_events(raw: Any, wanted: Any) -> tuple[np.ndarray, dict[str, int]]:

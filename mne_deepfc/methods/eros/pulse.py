@@ -11,7 +11,7 @@ import numpy as np
 from scipy import signal
 
 from ...trials import band_pass
-from .recording import blocks, loaded_copy, optical, skip
+from .recording import blocks, clean, loaded_copy, optical, skip
 
 HEART_RATE = (40.0, 150.0)
 
@@ -25,7 +25,8 @@ def correct_pulse(
 ) -> Any:
     """Subtract the pulse artefact from the good optical channels, block by block.
 
-    A block that is shorter than 10 s, or shows no pulse, is left as it is, with a warning.
+    A block that is shorter than 10 s, or shows no pulse, is left as it is, with a warning. Spans
+    that are annotated as bad stay out of the fit.
 
     Parameters
     ----------
@@ -48,15 +49,18 @@ def correct_pulse(
         raise ValueError(f"n_harmonics must be a whole number of at least 1, not {n_harmonics!r}.")
     raw = loaded_copy(raw)
     index, sfreq = optical(raw.info), raw.info["sfreq"]
+    usable = clean(raw)
     left: dict[str, list[int]] = {}
     for number, block in enumerate(blocks(raw), start=1):
         data = raw[index, block][0]
-        if data.shape[1] < _SHORTEST * sfreq:
+        kept = usable[block][1:] & usable[block][:-1]
+        steps = np.diff(data) * kept  # a bad span counts as flat
+        if kept.sum() + 1 < _SHORTEST * sfreq:
             reason = f"it needs at least {_SHORTEST:g} s of continuous recording"
-        elif (beat := _find_beat(data, sfreq, heart_rate)) is None:
+        elif (beat := _find_beat(steps, sfreq, heart_rate)) is None:
             reason = f"the spectrum has no cardiac peak within heart_rate={heart_rate} a minute"
         else:
-            raw[index, block] = data - _fit_wave(data, beat, n_harmonics)
+            raw[index, block] = data - _fit_wave(steps, kept, beat, n_harmonics)
             continue
         left.setdefault(reason, []).append(number)
     for reason, numbers in left.items():
@@ -65,11 +69,11 @@ def correct_pulse(
 
 
 def _find_beat(
-    data: np.ndarray, sfreq: float, heart_rate: tuple[float, float]
+    steps: np.ndarray, sfreq: float, heart_rate: tuple[float, float]
 ) -> np.ndarray | None:
     """Return the pulse's fundamental as size · exp(i · place in the beat), (n_times,), or None."""
     # Differences flatten the spectrum of drift, which would otherwise tower over the pulse.
-    freqs, power = signal.welch(np.diff(data), sfreq, nperseg=round(_SHORTEST / 2 * sfreq))
+    freqs, power = signal.welch(steps, sfreq, nperseg=round(_SHORTEST / 2 * sfreq))
     low, high = np.array(heart_rate) / 60
     near = (freqs >= low / 2) & (freqs <= 1.5 * high)
     freqs, power = freqs[near], power[:, near]
@@ -84,14 +88,17 @@ def _find_beat(
     # In the differences a harmonic may outgrow the fundamental, but not in the signal itself.
     peak = peaks[np.argmax(share.mean(axis=0)[peaks] / freqs[peaks] ** 2)]
     best = alive[np.argsort(share[:, peak])[-_N_REFERENCES:]]
-    waves = band_pass(data[best], sfreq, (0.7 * freqs[peak], 1.35 * freqs[peak]))
+    signals = np.pad(steps[best].cumsum(axis=1), ((0, 0), (1, 0)))
+    waves = band_pass(signals, sfreq, (0.7 * freqs[peak], 1.35 * freqs[peak]))
     waves /= waves.std(axis=1, keepdims=True)
     return signal.hilbert(np.linalg.svd(waves, full_matrices=False)[2][0])
 
 
-def _fit_wave(data: np.ndarray, beat: np.ndarray, n_harmonics: int) -> np.ndarray:
-    """Return each channel's least-squares pulse wave, (n_channels, n_times)."""
+def _fit_wave(
+    steps: np.ndarray, kept: np.ndarray, beat: np.ndarray, n_harmonics: int
+) -> np.ndarray:
+    """Return each channel's least-squares pulse wave, (n_channels, n_times), from its steps."""
     terms = np.abs(beat) * np.exp(1j * np.outer(np.arange(1, n_harmonics + 1), np.angle(beat)))
     design = np.vstack([terms.real, terms.imag])
     # Fitting differences keeps offsets and drift out of the weights.
-    return np.diff(data) @ np.linalg.pinv(np.diff(design)) @ design
+    return steps @ np.linalg.pinv(np.diff(design) * kept) @ design

@@ -85,6 +85,15 @@ def blocks(raw: Any) -> list[slice]:
     return [slice(start, stop) for start, stop in pairwise(ends)]
 
 
+def clean(raw: Any) -> np.ndarray:
+    """Mark the samples, (n_times,), outside the spans that are annotated as bad."""
+    first = raw.get_data([0], reject_by_annotation="NaN", verbose="error")[0]
+    usable = ~np.isnan(first) | np.isnan(raw.get_data([0])[0])
+    if not usable.any():
+        raise ValueError("The whole recording is annotated as bad. Correct its annotations.")
+    return usable
+
+
 def optode_names(ch_name: str) -> tuple[str, str] | None:
     """Return ("S1", "D2") for "S1_D2 Ph", and None for a name of another form."""
     match = re.match(r"(S\d+)_(D\d+)\b", ch_name)

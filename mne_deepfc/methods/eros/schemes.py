@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from inspect import signature
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,7 @@ import pandas as pd
 from sklearn.base import clone
 from sklearn.model_selection import StratifiedKFold
 
-from ...estimators import draw_seed, make, progress
+from ...estimators import TunedClassifier, draw_seed, make, progress
 from ...trials import Trials, as_trials, encode_labels, labels_of
 from .recording import skip
 from .scores import accuracy, summarize
@@ -181,10 +182,14 @@ def _prepare(estimator: Any, schemes: list[str], n_splits: int, rate: float, see
     if not 0 < rate < np.inf:
         raise ValueError(f"fine_tune_rate must be a number above 0, not {rate!r}.")
     estimator = make(estimator) if isinstance(estimator, str) else clone(estimator)
-    if "pre-train" in schemes and not hasattr(estimator, "fine_tune"):
+    inner = estimator.estimator if isinstance(estimator, TunedClassifier) else estimator
+    continues = (
+        hasattr(inner, "fine_tune") and "max_epochs" in signature(inner.fine_tune).parameters
+    )
+    if "pre-train" in schemes and not continues:
         raise TypeError(
-            f"A {type(estimator).__name__} cannot be fine-tuned. Use a neural classifier, or "
-            "leave out the scheme 'pre-train'."
+            f"A {type(inner).__name__} cannot be fine-tuned pass by pass. Use a neural "
+            "classifier, or leave out the scheme 'pre-train'."
         )
     if getattr(estimator, "random_state", seed) is None:
         estimator.set_params(random_state=seed)
@@ -251,6 +256,7 @@ def _fit(
         if scheme == "pre-train":
             others = session[train[session.montages[train] != name]]
             model = clone(estimator).fit(others.trials, others.labels)
+            model = getattr(model, "best_estimator_", model)
             model = model.fine_tune(
                 own.trials, own.labels, max_epochs=model.max_epochs, learning_rate=rate
             )

@@ -8,7 +8,6 @@ import numpy as np
 
 from .preprocessing import (
     MODULATION_FREQUENCY,
-    demean_blocks,
     in_picoseconds,
     phase_to_picoseconds,
     unwrap_phase,
@@ -17,6 +16,8 @@ from .recording import (
     AC,
     NO_POSITIONS,
     PHASE,
+    blocks,
+    clean,
     loaded_copy,
     optical,
     optode_names,
@@ -149,7 +150,11 @@ def _noisy(raw: Any, limit: float, modulation_frequency: Any) -> list[int]:
     phase = raw.copy().pick(optical(raw.info, PHASE, bads=True))
     if not in_picoseconds(phase.info):
         phase = phase_to_picoseconds(unwrap_phase(phase), modulation_frequency)
-    spread = demean_blocks(phase).get_data(optical(phase.info)).std(axis=1)
+    data, usable = phase.get_data(optical(phase.info)), clean(raw)
+    # Unwrapping a bad span can leave a step, so each side of one has its own mean.
+    cuts = np.union1d(np.flatnonzero(np.diff(usable)) + 1, [b.start for b in blocks(raw)[1:]])
+    pieces = np.split(data, cuts.astype(int), axis=1)
+    spread = np.hstack([p - p.mean(axis=1, keepdims=True) for p in pieces])[:, usable].std(axis=1)
     return [i for i, value in zip(index, spread, strict=True) if not value < limit]
 
 
@@ -157,5 +162,5 @@ def _dark(raw: Any, limit: float) -> list[int]:
     if not (index := optical(raw.info, AC)):
         skip("selection by AC amplitude", f"there is no good {AC} channel")
         return []
-    means = raw.get_data(index).mean(axis=1)
+    means = raw.get_data(index)[:, clean(raw)].mean(axis=1)
     return [i for i, value in zip(index, means, strict=True) if not value > limit]

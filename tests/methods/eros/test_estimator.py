@@ -64,3 +64,10 @@ def test_published_preset_stops_early():
     model = dfc.make("eros-cnn", "published", random_state=0).fit(epochs[:60])
     assert len(model.history_) < 300
     assert model.score(epochs[60:]) > 0.7
+
+
+def test_the_published_preset_keeps_the_level_after_the_baseline():
+    epochs = planted_epochs([PHASE] * 6, n_trials=80, size=0)
+    epochs.get_data(copy=False)[epochs.events[:, 2] == epochs.events[0, 2], 0] += 3
+    model = quick(preset="published", max_epochs=40, learning_rate=1e-2, validation_fraction=0)
+    assert model.fit(epochs[:40]).score(epochs[40:]) > 0.9

@@ -4,6 +4,7 @@ import pytest
 
 from mne_deepfc.methods.eros import preprocessing as steps
 from mne_deepfc.methods.eros.recording import AC, DC, PHASE, SkippedStepWarning
+from mne_deepfc.methods.eros.selection import select_channels
 from tests.methods.eros.measures import SFREQ, planted_epochs, raw_of
 
 TIMES = np.arange(4000) / SFREQ
@@ -98,3 +99,19 @@ def test_bad_input_is_explained():
         steps.filter_band(raw)
     raw.info["bads"] = ["S2_D1 x"]
     assert np.isfinite(steps.filter_band(steps.unwrap_phase(raw)).get_data([0])).all()
+
+
+def test_phase_noise_is_measured_outside_bad_spans():
+    data = 0.01 * np.random.default_rng(0).standard_normal((2, 2000))
+    data[:, 1000:1070] *= 300
+    data[1] *= 100
+    raw = raw_of(data, PHASE).set_annotations(mne.Annotations(995 / SFREQ, 2.1, "BAD_motion"))
+    assert select_channels(raw, distance=None, min_ac=None).info["bads"] == raw.ch_names[1:]
+
+
+def test_coinciding_events_name_the_argument():
+    raw = raw_of(np.ones((1, 400)), PHASE)
+    raw.set_annotations(mne.Annotations([3, 3, 6], 0, ["left", "correct", "right"]))
+    with pytest.raises(ValueError, match=r"fall at 2.995 s. Set event_id"):
+        steps.response_epochs(raw)
+    assert len(steps.response_epochs(raw, ["left", "right"])) == 2

@@ -1,3 +1,4 @@
+import mne
 import numpy as np
 import pytest
 from scipy import signal
@@ -40,3 +41,13 @@ def test_bad_arguments():
         correct_pulse(raw_of(TIMES, DC), heart_rate=(0.7, 2.5))
     with pytest.raises(ValueError, match="n_harmonics"):
         correct_pulse(raw_of(TIMES, DC), n_harmonics=0)
+
+
+def test_a_bad_span_stays_out_of_the_fit():
+    rng = np.random.default_rng(0)
+    pulse = rng.uniform(1, 2, (8, 1)) * signal.sawtooth(2 * np.pi * 1.1 * TIMES, 0.25)
+    rest = 0.1 * rng.standard_normal((8, len(TIMES)))
+    rest[:, (TIMES > 30) & (TIMES < 33)] *= 3000
+    raw = raw_of(rest + pulse, DC).set_annotations(mne.Annotations(29.9, 3.2, "BAD_motion"))
+    left = (correct_pulse(raw).get_data() - rest)[:, (TIMES < 28) | (TIMES > 35)]
+    assert (left.var(axis=1) < 0.02 * pulse.var(axis=1)).all()

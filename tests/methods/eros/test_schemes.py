@@ -128,3 +128,12 @@ def test_intervals_cover_the_truth_over_new_test_sets():
         assert (
             0.92 < ((table[f"{name}_low"] < value) & (value < table[f"{name}_high"])).mean() < 0.99
         )
+
+
+def test_pre_training_takes_a_search_and_refuses_a_frozen_network():
+    parts = montages({"A": 1.0, "B": 1.0}, n_trials=16)
+    search = dfc.tune("eros-cnn", n_trials=1, cv=2, max_epochs=2)
+    model = fit_scheme(search, parts, scheme="pre-train", n_splits=2).models["A"][0]
+    assert len(model.history_) == 4
+    with pytest.raises(TypeError, match="FMCAClassifier cannot be fine-tuned"):
+        fit_scheme("fmca-t", parts, scheme="pre-train")
