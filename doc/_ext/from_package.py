@@ -2,6 +2,7 @@
 
 import importlib
 import inspect
+import sys
 from pathlib import Path
 from typing import Any
 
@@ -89,6 +90,18 @@ def write_api(app: Any) -> None:
     app.config.autosummary_generate = [f"generated/{name}.rst" for name in app.config.api_modules]
 
 
+def skip_foreign(app: Any, what: str, name: str, member: Any, *args: Any) -> bool | None:
+    """Leave out the members that a class has from another library, which documents them itself."""
+    current = app.env.current_document
+    owner = getattr(sys.modules.get(current.autodoc_module), current.autodoc_class, None)
+    if not inspect.isclass(owner):
+        return None
+    source = next((base for base in owner.__mro__ if name in vars(base)), owner)
+    foreign = not source.__module__.startswith(dfc.__name__)
+    argument = name in getattr(owner, "__dataclass_fields__", ())  # the class's text has these
+    return foreign or argument or (name.startswith("set_") and name.endswith("_request")) or None
+
+
 def setup(app: Any) -> dict[str, bool]:
     """Register the directives."""
     app.add_directive("method-table", MethodTable)
@@ -96,4 +109,5 @@ def setup(app: Any) -> dict[str, bool]:
     app.add_directive("command-help", CommandHelp)
     app.add_config_value("api_modules", [], "env")
     app.connect("builder-inited", write_api, priority=100)
+    app.connect("autodoc-skip-member", skip_foreign)
     return {"parallel_read_safe": True}
