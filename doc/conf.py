@@ -40,6 +40,7 @@ api_modules = [
         for name in ("tekte.plots", "baselines.riemann", "baselines.convnets")
     ),
 ]
+toc_object_entries_show_parents = "hide"
 autodoc_typehints = "none"
 numpydoc_show_class_members = False
 sphinx_gallery_conf = {
@@ -62,5 +63,12 @@ if os.environ.get("MNE_DEEPFC_INTERSPHINX"):
 html_theme = "pydata_sphinx_theme"
 html_title = project
 html_theme_options = {"header_links_before_dropdown": 7, "show_toc_level": 2}
-html_sidebars: dict[str, list[str]] = {"install": [], "results": [], "contributing": []}
+html_sidebars: dict[str, list[str]] = {
+    "index": [],
+    "install": [],
+    "results": [],
+    "contributing": [],
+}
+html_static_path = ["_static"]
+html_css_files = ["wide.css"]
 html_show_sourcelink = False

@@ -39,7 +39,7 @@ raw = dfc.datasets.simulate_optical_raw(240, montage="A")
 # too far, too noisy or too dark as bad. The others cover the voxel grids like this:
 
 minute = select_channels(raw.copy().crop(0, 60))
-voxel_quality(minute)
+print(voxel_quality(minute).round(2).to_string())
 
 # %%
 # The heartbeat towers over the rest of the signal until it is fitted and subtracted.
@@ -89,4 +89,4 @@ figure = plot_voxels(relevance, times=0.179)
 other = dfc.datasets.simulate_optical_raw(100, montage="D")
 montages = [epochs[:100], preprocess(other, picks="fnirs_fd_phase", montage_name="D")]
 quick = dfc.make("eros-cnn", max_epochs=15, learning_rate=1e-2)
-evaluate_schemes(quick, montages, n_splits=2).round(2)
+print(evaluate_schemes(quick, montages, n_splits=2).round(2).to_string(index=False))

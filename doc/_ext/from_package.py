@@ -3,6 +3,8 @@
 import importlib
 import inspect
 import sys
+import tempfile
+import textwrap
 from pathlib import Path
 from typing import Any
 
@@ -63,6 +65,18 @@ class CommandHelp(_Generated):
         return ".. code-block:: text\n\n   " + context.get_help().replace("\n", "\n   ")
 
 
+class PluginFile(_Generated):
+    """One source file of the package that ``new-plugin`` writes."""
+
+    required_arguments = 1
+
+    def text(self) -> str:
+        """Return it as a code block."""
+        with tempfile.TemporaryDirectory() as folder:
+            path = next(dfc.testing.new_plugin("my-method", folder).rglob(self.arguments[0]))
+            return ".. code-block:: python\n\n" + textwrap.indent(path.read_text("utf-8"), "   ")
+
+
 def write_api(app: Any) -> None:
     """Write the list of each package's public classes and functions, for autosummary to expand."""
     folder = Path(app.srcdir) / "generated"
@@ -107,6 +121,7 @@ def setup(app: Any) -> dict[str, bool]:
     app.add_directive("method-table", MethodTable)
     app.add_directive("check-table", CheckTable)
     app.add_directive("command-help", CommandHelp)
+    app.add_directive("plugin-file", PluginFile)
     app.add_config_value("api_modules", [], "env")
     app.connect("builder-inited", write_api, priority=100)
     app.connect("autodoc-skip-member", skip_foreign)
