@@ -1,4 +1,5 @@
 from .base import SimulatedDataset as SimulatedDataset
+from .bids import BIDSDataset as BIDSDataset
 from .cohort import simulate_cohort as simulate_cohort
 from .cohort_dataset import SimulatedCohort as SimulatedCohort
 from .graphs import GRAPHS as GRAPHS
@@ -11,7 +12,6 @@ from .movement import simulate_movement_raw as simulate_movement_raw
 from .movement_dataset import SimulatedMovement as SimulatedMovement
 from .optical import simulate_optical_raw as simulate_optical_raw
 from .optical_dataset import SimulatedOptical as SimulatedOptical
-from .own import BIDSDataset as BIDSDataset
 from .own import EpochsDataset as EpochsDataset
 from .own import OwnDataset as OwnDataset
 from .sinwav import simulate_sinwav as simulate_sinwav
