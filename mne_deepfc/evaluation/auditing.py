@@ -9,8 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ..estimators.runtime import draw_seed
-from ..trials import EpochTooShortError, as_trials, encode_labels, labels_of
-from .groups import in_group
+from ..trials import EpochTooShortError, as_trials, encode_labels, in_group, labels_of
 from .pipelines import Method, as_methods, check_whole, extra_channels
 from .resampling import Experiment, fewest_blocks, is_blocked
 from .summary import chance_level, metric_name
@@ -203,7 +202,10 @@ def _significance(case: _Case, p_value: float) -> _Outcome:
 
 
 def _no_channels(group: str) -> _Outcome:
-    text = f"The {group} check was not run: it needs two good {group} EEG channels, by 10-05 name."
+    text = (
+        f"The {group} check was not run: it needs two good {group} EEG channels, by 10-05 name, "
+        "among those that were selected."
+    )
     return _Outcome("not run", text)
 
 

@@ -8,7 +8,9 @@ import pickle
 import sys
 from collections.abc import Mapping
 from enum import Enum
-from pathlib import PurePath
+from importlib.metadata import distributions
+from importlib.util import find_spec
+from pathlib import Path, PurePath
 from types import CodeType, FunctionType, MethodType, ModuleType
 from typing import Any
 
@@ -17,6 +19,8 @@ import mne
 import numpy as np
 from sklearn.base import BaseEstimator
 from sklearn.frozen import FrozenEstimator
+
+from ..registry import MethodSpec
 
 # They change what is shown, not what is computed.
 _COSMETIC = ("verbose",)
@@ -116,6 +120,20 @@ def _release(module: str | None) -> str:
     package = (module or "").partition(".")[0]
     version = getattr(sys.modules.get(package), "__version__", None)
     return f"{package} {version}" if version and package != "__main__" else ""
+
+
+def describe_source(spec: MethodSpec) -> dict[str, str]:
+    """Return a checksum of an installed plugin's code, which changes while it is being written."""
+    if spec.package == "mne-deepfc" or not any(True for _ in distributions(name=spec.package)):
+        return {}
+    target = spec.estimator
+    module = target.partition(":")[0] if isinstance(target, str) else target.__module__
+    found = find_spec(module.partition(".")[0])
+    if found is None:
+        return {}
+    files = [f for at in found.submodule_search_locations or () for f in Path(at).rglob("*.py")]
+    files = sorted(files) or [Path(found.origin or "")]
+    return {"source": joblib.hash([file.read_bytes() for file in files if file.is_file()])[:8]}
 
 
 def describe_dataset(dataset: Any) -> dict[str, Any]:

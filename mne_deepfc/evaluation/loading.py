@@ -2,6 +2,7 @@
 
 import copy
 import os
+import warnings
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -16,8 +17,7 @@ import pandas as pd
 from moabb.datasets import PhysionetMI
 from moabb.datasets.download import get_dataset_path, nemar_store
 
-from ..trials import Channels, plain_name
-from .groups import in_group
+from ..trials import Channels, in_group, plain_name
 
 _PROVIDER = "MOABB_DOWNLOAD_PROVIDER"
 
@@ -164,6 +164,28 @@ def _layout(X: Any) -> tuple[str, Any]:
     return f"{len(X.ch_names)} channels at {X.info['sfreq']:g} Hz", tuple(X.ch_names)
 
 
+def _share_channels(cohort: dict[Any, Any]) -> None:
+    """Cut Epochs down to their common channels, but for those that lack over a quarter."""
+    counts = Counter(name for epochs in cohort.values() for name in epochs.ch_names)
+    usual = [name for name, count in counts.items() if 2 * count >= len(cohort)]
+    lacking = {s: [n for n in usual if n not in epochs.ch_names] for s, epochs in cohort.items()}
+    lacking = {s: names for s, names in lacking.items() if 4 * len(names) <= len(usual)}
+    common = [name for name in usual if not any(name in names for names in lacking.values())]
+    if len(common) < 2:
+        return
+    if dropped := [
+        n for n in counts if n not in common and any(n in cohort[s].ch_names for s in lacking)
+    ]:
+        warnings.warn(
+            f"Channels {dropped} are bad or missing in some subjects, and are left out of all. To "
+            "keep them, repair them with interpolate_bads().",
+            stacklevel=1,
+        )
+    for subject in lacking:
+        if cohort[subject].ch_names != common:
+            cohort[subject].reorder_channels(common)
+
+
 def load_cohort(dataset: Any, paradigm: Any, as_epochs: bool) -> tuple[Data, dict[Any, str]]:
     """Join the subjects that share the commonest rate and channels; say why others are left out."""
     parts = {}
@@ -175,11 +197,14 @@ def load_cohort(dataset: Any, paradigm: Any, as_epochs: bool) -> tuple[Data, dic
                 f"Every fold needs subject {subject}, which cannot be read "
                 f"({type(error).__name__}: {error})"
             ) from error
+    if as_epochs:
+        _share_channels({subject: part.X for subject, part in parts.items()})
     layouts = {subject: _layout(part.X) for subject, part in parts.items()}
     usual = Counter(layouts.values()).most_common(1)[0][0]
     odd = {
         subject: f"Subject {subject} has {layout[0]}, unlike the others' {usual[0]}, and is left "
-        "out of every fold. Give the paradigm resample= or channels= to include it."
+        "out of every fold. To include it, give the paradigm resample= or channels=, or repair "
+        "its bad channels with interpolate_bads()."
         for subject, layout in layouts.items()
         if layout != usual
     }

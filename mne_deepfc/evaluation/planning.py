@@ -5,8 +5,8 @@ from dataclasses import asdict, dataclass
 from typing import Any
 
 from ..datasets.own import OwnDataset
-from .groups import GROUPS
-from .identity import describe, describe_dataset, digest
+from ..trials import GROUPS
+from .identity import describe, describe_dataset, describe_source, digest
 from .loading import Request
 from .pipelines import Method, extra_channels
 from .scoring import EVALUATIONS
@@ -83,6 +83,7 @@ def _describe_method(method: Method, request: Request) -> dict[str, Any]:
     return {
         "name": method.name,
         "plugin": spec and f"{spec.package} {spec.version}",
+        **(describe_source(spec) if spec else {}),
         "estimator": describe(method.estimator),
         "input": describe({**asdict(request), "channels": None, "epochs": method.takes_epochs}),
     }

@@ -31,6 +31,14 @@ def _half_width(values: pd.Series) -> float:
     return stats.t.ppf(0.975, len(values) - 1) * values.sem() if len(values) > 1 else np.nan
 
 
+def _limits(results: pd.DataFrame, dataset: str) -> tuple[float, float]:
+    """Return the range of a dataset's metric; MOABB's own tables do not name it."""
+    own = results[results["dataset"] == dataset]
+    metric = str(own["metric"].iloc[0]) if "metric" in own else "accuracy"
+    share = metric.startswith(("roc_auc", "accuracy", "balanced_accuracy", "f1"))
+    return (0, 1) if share and own["score"].between(0, 1).all() else (-np.inf, np.inf)
+
+
 def subject_means(results: pd.DataFrame) -> pd.DataFrame:
     """Average each subject's sessions, which are not independent."""
     groups = results.groupby(["dataset", "pipeline", "subject"], sort=False)
@@ -49,13 +57,14 @@ def score_summary(results: pd.DataFrame) -> pd.DataFrame:
     -------
     pandas.DataFrame
         One row for each ``dataset`` and ``pipeline``: the number of ``subjects``, their mean
-        ``score``, its 95% t interval from ``low`` to ``high`` (NaN for one subject), and the mean
-        ``time`` of a fit in seconds.
+        ``score``, its 95% t interval from ``low`` to ``high`` (NaN for one subject, and cut
+        to the metric's range), and the mean ``time`` of a fit in seconds.
     """
     rows = []
     for names, own in subject_means(results).groupby(["dataset", "pipeline"], sort=False):
         mean, half = own["score"].mean(skipna=False), _half_width(own["score"])
-        rows.append([*names, len(own), mean, mean - half, mean + half, own["time"].mean()])
+        low, high = np.clip([mean - half, mean + half], *_limits(results, names[0]))
+        rows.append([*names, len(own), mean, low, high, own["time"].mean()])
     columns = ["dataset", "pipeline", "subjects", "score", "low", "high", "time"]
     return pd.DataFrame(rows, columns=columns)
 

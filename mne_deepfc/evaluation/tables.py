@@ -31,6 +31,8 @@ def _difference(first: Any, other: Any) -> str:
     """Say in a few words what ``other`` changes; single values say it best."""
     old, new = dict(flatten(first)), dict(flatten(other))
     changed = {key: value for key, value in new.items() if old.get(key) != value}
+    if "estimator.n_trials" in new.keys() ^ old.keys():  # wrapping a method changes every path
+        return f"tuned, {new['estimator.n_trials']}" if "estimator.n_trials" in new else "not tuned"
     if "evaluation" in changed:
         changed.pop("n_splits", None)
     words = {}

@@ -1,6 +1,6 @@
 """Epochs, lists and arrays in; one validated Trials value out."""
 
-from .channels import DATA_TYPES, FRONTAL, SENSORIMOTOR, Channels, plain_name
+from .channels import DATA_TYPES, FRONTAL, GROUPS, SENSORIMOTOR, Channels, in_group, plain_name
 from .filtering import band_pass, resampled_length
 from .labels import encode_labels, labels_of
 from .laplacian import laplacian_matrix
@@ -12,6 +12,7 @@ from .value import Trials
 __all__ = [
     "DATA_TYPES",
     "FRONTAL",
+    "GROUPS",
     "SENSORIMOTOR",
     "Channels",
     "EpochTooShortError",
@@ -23,6 +24,7 @@ __all__ = [
     "check_duration",
     "check_memory",
     "encode_labels",
+    "in_group",
     "labels_of",
     "laplacian_matrix",
     "plain_name",

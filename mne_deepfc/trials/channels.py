@@ -1,6 +1,6 @@
 """Which channels there are, which to use, and how to find them again."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cache
 from typing import Any
@@ -20,12 +20,21 @@ SENSORIMOTOR = tuple(row + column for row in ("FC", "C", "CP") for column in "53
 #: The ten electrodes nearest the eyes.
 FRONTAL = ("Fp1", "Fpz", "Fp2", "AF7", "AF3", "AFz", "AF4", "AF8", "F7", "F8")
 
-_GROUPS = {"data": DATA_TYPES, "meg": ("mag", "grad"), "fnirs": _OPTICAL_TYPES}
+#: The named groups of electrodes, which ``picks`` accepts.
+GROUPS = {"sensorimotor": SENSORIMOTOR, "frontal": FRONTAL}
+
+_TYPE_GROUPS = {"data": DATA_TYPES, "meg": ("mag", "grad"), "fnirs": _OPTICAL_TYPES}
 
 
 def plain_name(name: str) -> str:
     """Return a channel name without case or padding, so that ``Fc5.`` equals ``FC5``."""
     return name.strip(" .").casefold()
+
+
+def in_group(names: Iterable[str], group: str) -> list[str]:
+    """Return those of ``names`` that belong to the "sensorimotor" or the "frontal" ``group``."""
+    members = set(map(plain_name, GROUPS[group]))
+    return [name for name in names if plain_name(name) in members]
 
 
 @cache
@@ -105,8 +114,8 @@ class Channels:
     def pick(self, picks: Any = None) -> list[int]:
         """Return the positions that MNE-style ``picks`` select.
 
-        Types leave bad channels out, and "all" also stimulus and EOG channels. A channel given by
-        name or by index is always taken.
+        Types, "sensorimotor" and "frontal" leave bad channels out, and "all" also stimulus and EOG
+        channels. A channel given by name or by index is always taken.
         """
         if isinstance(picks, slice):
             index = list(range(len(self)))[picks]
@@ -128,9 +137,11 @@ class Channels:
             return [item % len(self) for item in items]
         if not all(isinstance(item, str) for item in items):
             raise TypeError(f"picks must be channel names, types or indices, not {items}.")
+        if len(items) == 1 and items[0] in GROUPS and items[0] not in self.names:
+            return self.find([n for n in in_group(self.names, items[0]) if n not in self.bads])
         groups: dict[str, Sequence[str]] = {
             **{kind: (kind,) for kind in mne.io.get_channel_type_constants()},
-            **_GROUPS,
+            **_TYPE_GROUPS,
             "all": [kind for kind in self.types if kind not in ("stim", "eog")],
         }
         if not all(item in groups for item in items):

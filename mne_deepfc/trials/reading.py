@@ -153,8 +153,8 @@ def _load(epochs: Any) -> tuple[Any, np.ndarray]:
             loaded = epochs.copy().load_data()
     if not len(loaded):
         raise ValueError(
-            "The Epochs are empty: every epoch was dropped or rejected. See epochs.drop_log, "
-            "and relax reject= or check the event times."
+            "The Epochs are empty: none was selected, or all were dropped or rejected. Check the "
+            "selection, or see epochs.drop_log and relax reject=."
         )
     return loaded, np.isin(epochs.selection, loaded.selection)
 

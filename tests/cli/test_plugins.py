@@ -31,6 +31,10 @@ def test_a_generated_plugin_installs_conforms_and_is_benchmarked(tmp_path, epoch
     results = pd.read_csv(tmp_path / "out" / "results.csv")
     assert set(results["pipeline"]) == {"my-net"}
     assert results["score"].mean() > 0.6
+    network = tmp_path / "site/deepfc_my_net/network.py"
+    network.write_text(network.read_text() + "\nEDITED = True\n")
+    run("mne_deepfc", "benchmark", "--methods", "my-net", "--subjects", "1", "--out", "out")
+    assert pd.read_csv(tmp_path / "out" / "results.csv")["pipeline"].nunique() == 2
 
     epochs.save(tmp_path / "own-epo.fif")
     run("mne_deepfc", "fit", "own-epo.fif", "--method", "my-net", "--out", "model.dfc")

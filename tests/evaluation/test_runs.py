@@ -146,8 +146,11 @@ def test_cross_subject_epochs_say_whose_they_are():
     assert [set(X.metadata["subject"]) for X in SEEN] == [{2, 3}, {1, 3}, {1, 2}]
 
 
-def test_tuning_wraps_methods_given_by_name():
-    results = [dfc.benchmark("csp-lda", small(1), n_splits=2, tune=n) for n in (None, 2)]
+def test_tuning_wraps_methods_given_by_name(tmp_path):
+    options = {"n_splits": 2, "out": tmp_path}
+    results = [dfc.benchmark("csp-lda", small(1), tune=n, **options) for n in (None, 2)]
+    stored = pd.read_csv(tmp_path / "results.csv")
+    assert stored["pipeline"].tolist() == ["csp-lda", "csp-lda (tuned, 2)"]
     assert results[1]["pipeline"].tolist() == ["csp-lda"]
     assert results[1]["score"][0] > 0.6
     assert results[0]["unit"][0] != results[1]["unit"][0]
@@ -211,3 +214,17 @@ def test_bad_arguments_are_refused_before_anything_is_written(options, message, 
     with pytest.raises((ValueError, TypeError, OSError), match=message):
         dfc.benchmark(**arguments)
     assert not (tmp_path / "out").exists()
+
+
+def test_a_bad_channel_costs_no_subject():
+    cohort = {s: dfc.datasets.simulate_imagery(20, subject=s, ch_names=NAMES) for s in (1, 2, 3)}
+    cohort[2].info["bads"] = [NAMES[1]]
+    with pytest.warns(UserWarning, match=rf"Channels \['{NAMES[1]}'\] are bad or missing in some"):
+        results = dfc.benchmark(Power(), cohort, evaluation="cross-subject")
+    assert results["channels"].tolist() == [3, 3, 3]
+
+
+def test_an_interval_stays_in_the_metrics_range():
+    rows = {"dataset": "d", "pipeline": "p", "subject": [1, 2], "score": [0.9, 1.0], "time": 1}
+    (auc,) = dfc.evaluation.score_summary(pd.DataFrame(rows | {"metric": "roc_auc"})).itertuples()
+    assert (auc.low, auc.high) == (pytest.approx(0.95 - 12.706 * 0.05, abs=1e-4), 1)

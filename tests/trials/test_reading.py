@@ -132,3 +132,11 @@ def test_bad_input_names_its_cause(X, options, message):
 def test_bad_labels_name_their_cause(y, message):
     with pytest.raises((ValueError, TypeError), match=message):
         encode_labels(labels_of(as_trials(make_epochs()), y))
+
+
+def test_a_group_picks_its_good_electrodes():
+    info = mne.create_info(["Fp1.", "C4..", "Oz", "Fc5.", "Cz"], 100, "eeg")
+    info["bads"] = ["Cz"]
+    epochs = mne.EpochsArray(np.ones((2, 5, 10)), info)
+    assert as_trials(epochs, picks="sensorimotor").channels.names == ("C4..", "Fc5.")
+    assert as_trials(epochs, picks=["frontal"]).channels.names == ("Fp1.",)
