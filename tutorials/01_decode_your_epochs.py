@@ -54,11 +54,12 @@ dfc.viz.plot_sliding_accuracy(accuracy, chance=0.5)
 # Keep the model
 # --------------
 # The file holds no code, so it is safe to share. Channels are matched by name, in any order.
-model = dfc.make("kcs-fcnet", random_state=0).fit(task[:60])
+split = 3 * len(task) // 4
+model = dfc.make("kcs-fcnet", random_state=0).fit(task[:split])
 with TemporaryDirectory() as folder:
     dfc.save(model, Path(folder) / "subject.dfc")
     model = dfc.load(Path(folder) / "subject.dfc")
 
-later = task[60:].reorder_channels(task.ch_names[::-1])
+later = task[split:].reorder_channels(task.ch_names[::-1])
 print(model.predict(later)[:4])
 print(f"Accuracy on the later trials: {model.score(later):.2f}")

@@ -45,7 +45,7 @@ print(summary.drop(columns="dataset").round(3))
 scores = results.pivot(index="pipeline", columns="subject", values="score").loc[summary["pipeline"]]
 figure, axes = plt.subplots(layout="constrained")
 axes.plot(scores.index, scores.to_numpy(), ".-", color="0.75")
-error = summary["high"] - summary["score"]
+error = [summary["score"] - summary["low"], summary["high"] - summary["score"]]
 axes.errorbar(summary["pipeline"], summary["score"], error, fmt="o", capsize=5, zorder=3)
 axes.axhline(0.5, color="black", linestyle="--", linewidth=1)
 axes.set(ylabel="ROC-AUC", title="Simulated subjects, and their mean with its 95% interval")

@@ -17,7 +17,8 @@ import mne_deepfc as dfc
 
 mne.set_log_level("warning")
 epochs = dfc.datasets.simulate_imagery(160, skill=0.9)
-train, test = epochs[:100], epochs[100:]
+split = 5 * len(epochs) // 8
+train, test = epochs[:split], epochs[split:]
 model = dfc.make("kcs-fcnet", random_state=0).fit(train)
 print(f"Accuracy on new trials: {model.score(test):.2f}")
 
@@ -27,14 +28,15 @@ print(f"Accuracy on new trials: {model.score(test):.2f}")
 # The activation pattern says which links are stronger (red) or weaker (blue) when the model decides
 # for the left hand. That hand's area lies under C4. When its rhythm fades, the electrodes above it
 # differ less from the others, so their links grow.
-relevance = model.relevance("left_hand")
+label = model.classes_[0]  # here, "left_hand"
+relevance = model.relevance(label)
 print(dfc.connectivity.rank_links(relevance, top=5))
 
 figure, (links, nodes, band) = plt.subplots(1, 3, figsize=(11, 3.4), layout="constrained")
 dfc.viz.plot_links(relevance, model.info_, top=25, axes=links, show=False)
 dfc.viz.plot_node_strength(relevance, model.info_, axes=nodes, show=False)
 band.plot(*model.band_relevance(test))
-links.set_title("Links for the left hand")
+links.set_title(f"Links for {label}")
 nodes.set_title("Their sum at each electrode")
 band.set(title="Where they change", xlabel="Frequency (Hz)", ylabel="Relevance", xlim=(4, 40))
 plt.show()

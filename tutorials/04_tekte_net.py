@@ -61,8 +61,9 @@ plt.show()
 # For real data, replace the first line with ``epochs = mne.read_epochs("subject-epo.fif")``.
 
 epochs = dfc.datasets.simulate_imagery(80, skill=1.0, tmin=0.5, tmax=2.5)
-decoder = dfc.make("tekte-net", picks=dfc.trials.SENSORIMOTOR, random_state=0).fit(epochs[:60])
-print(f"Accuracy on held-out trials: {decoder.score(epochs[60:]):.2f}")
+split = 3 * len(epochs) // 4
+decoder = dfc.make("tekte-net", picks="sensorimotor", random_state=0).fit(epochs[:split])
+print(f"Accuracy on held-out trials: {decoder.score(epochs[split:]):.2f}")
 
 # %%
 # The arrows are the 5% of links whose rise most excites each class. A link also grows with the

@@ -18,7 +18,8 @@ from mne_deepfc.methods.fmca import comparison, plots
 
 mne.set_log_level("warning")
 epochs = dfc.datasets.simulate_movement(360)
-train, test = epochs[:240], epochs[240:]
+split = 2 * len(epochs) // 3
+train, test = epochs[:split], epochs[split:]
 
 # %%
 # How much is shared?

@@ -62,7 +62,8 @@ plt.show()
 # ``preprocess`` runs every step. The result has 84 voxels and 56 samples around each key press.
 
 epochs = preprocess(raw, picks="fnirs_fd_phase", montage_name="A")
-train, test = epochs[:160], epochs[160:]
+split = 2 * len(epochs) // 3
+train, test = epochs[:split], epochs[split:]
 clf = dfc.make("eros-cnn", random_state=0).fit(train)
 print(f"Accuracy on {len(test)} held-out trials: {clf.score(test):.2f}")
 

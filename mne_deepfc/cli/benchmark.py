@@ -150,6 +150,8 @@ def command(context: click.Context, /, **options: Any) -> None:
     methods = _items(("dnr" if skill else _METHODS) if methods is None else methods)
     for name in methods:  # before the slow imports
         dfc.get_method(name.partition(":")[0])
+    if options["tune"]:
+        click.echo(f"Each method tries {options['tune']} settings inside each training fold.")
     options["channels"] = options["channels"] and _items(options["channels"])
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", dfc.evaluation.FailedUnitsWarning)  # listed below

@@ -60,7 +60,11 @@ def _report_score(model: Any, trials: Any, y: Any, n_splits: int, seed: int) -> 
 )
 @click.option("--tmin", type=float, help="Seconds from the event.  [default: 0, or as stored]")
 @click.option("--tmax", type=float, help="Seconds from the event.  [default: 3, or as stored]")
-@click.option("--channels", metavar="LIST", help="Names or types.  [default: the data channels]")
+@click.option(
+    "--channels",
+    metavar="LIST",
+    help="Names, types, sensorimotor or frontal.  [default: the data channels]",
+)
 @click.option("--n-splits", type=click.IntRange(2), default=5, show_default=True, help="Folds.")
 @click.option("--seed", type=click.IntRange(0), default=42, show_default=True)
 @click.option("--out", type=click.Path(path_type=Path), required=True, help="The model file.")

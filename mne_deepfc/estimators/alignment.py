@@ -23,6 +23,12 @@ def align_subjects(trials: Trials, subjects: Any) -> Trials:
     """Whiten each subject on its own; ``subjects`` defaults to ``metadata["subject"]``."""
     if subjects is None and trials.metadata is not None and "subject" in trials.metadata:
         subjects = trials.metadata["subject"]
+    counts = (len(trials), len(trials) if trials.kept is None else len(trials.kept))
+    if subjects is not None and np.size(subjects) not in counts:
+        raise ValueError(
+            f"subjects has {np.size(subjects)} entries for {len(trials)} trials. Give one a trial, "
+            "as in np.repeat(names, [len(epochs) for epochs in recordings])."
+        )
     owners = np.zeros(len(trials)) if subjects is None else labels_of(trials, subjects)
     data = np.empty_like(trials.data)
     for subject in np.unique(owners):

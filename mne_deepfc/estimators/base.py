@@ -50,7 +50,8 @@ class TrialsEstimator(Declarative):
     working_sfreq : float | None, default 128
         Faster data is decimated to about this rate, in Hz. None keeps the rate.
     picks : str | list | slice | None, default None
-        Channels as in MNE. None takes the data channels that are not marked bad.
+        Channels as in MNE, "sensorimotor" or "frontal". None takes the data channels that are not
+        marked bad.
     sfreq : float | None, default None
         The sampling rate in Hz of arrays; Epochs carry their own.
     random_state : int | numpy.random.Generator | None, default None

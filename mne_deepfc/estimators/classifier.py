@@ -10,7 +10,7 @@ import numpy as np
 from sklearn.base import ClassifierMixin
 from sklearn.metrics import accuracy_score
 
-from ..trials import Trials, encode_labels, labels_of
+from ..trials import Trials, as_trials, encode_labels, labels_of
 from .alignment import align_subjects, whitener
 from .base import TrialsEstimator
 from .threads import serial_blas
@@ -86,9 +86,12 @@ class TrialsClassifier(ClassifierMixin, TrialsEstimator):
         Until then, a model with ``align=True`` whitens new trials by the mean covariance of all
         its training trials. For an honest score, keep the test trials out of ``X``.
         """
-        trials = super().read(X)
+        self.check_fitted()
         if self.whitener_ is None:
             raise ValueError("This model was fitted without alignment. Fit it with align=True.")
+        like = replace(self.layout_, n_times=None)  # a covariance needs no particular length
+        trials = as_trials(X, picks=self.picks, sfreq=self.sfreq, like=like)
+        trials = self.preprocessor_.transform(trials)
         calibrated = copy.deepcopy(self)
         calibrated.whitener_ = whitener(trials.data)
         return calibrated
@@ -108,7 +111,15 @@ class TrialsClassifier(ClassifierMixin, TrialsEstimator):
     def _read_and_predict(self, X: Any) -> tuple[Trials, np.ndarray]:
         with self._threads():
             trials = self.read(X)
-            return trials, self.predict_trials(trials)
+            probabilities = self.predict_trials(trials)
+        shift = trials.tmin - self.layout_.tmin
+        if trials.named and self.layout_.named and abs(shift) > max(0.05, 2 / trials.sfreq):
+            warnings.warn(
+                f"These epochs start {shift:+.2f} s from those in fit, which had "
+                f"tmin={self.layout_.tmin:g}. If their events mean the same, cut them alike.",
+                stacklevel=3,
+            )
+        return trials, probabilities
 
     def predict_proba(self, X: Any) -> np.ndarray:
         """Return the probability of each of ``classes_``, shape (n_trials, n_classes)."""

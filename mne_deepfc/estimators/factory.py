@@ -30,6 +30,11 @@ def make(name: str, preset: str | None = None, **params: Any) -> Any:
     spec = get_method(name)
     arguments = {**spec.arguments(preset), **params}
     target = spec.load()
+    if isinstance(target, type) and not hasattr(target, "fit"):
+        raise TypeError(
+            f"The spec of {name} points at {target.__name__}, which has no fit. Point it at an "
+            "estimator or a Pipeline; a network goes in a NeuralClassifier's build_network."
+        )
     estimator = clone(target) if isinstance(target, BaseEstimator) else target()
     if isinstance(estimator, Pipeline):
         estimator = WrappedPipeline(pipeline=estimator)

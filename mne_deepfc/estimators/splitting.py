@@ -101,6 +101,11 @@ def check_folds(cv: Any) -> None:
 
 def split(cv: Any, y: np.ndarray, groups: Any = None) -> Folds:
     """Return the ascending training and test positions of each fold of the splitter ``cv``."""
+    if groups is None and "Group" in type(cv).__name__:
+        raise ValueError(
+            f"{type(cv).__name__} needs each trial's group. Fill metadata['subject'], or pass "
+            "subjects= to a tuned estimator's fit."
+        )
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "The groups parameter is ignored")
         return [(np.sort(a), np.sort(b)) for a, b in check_cv(cv).split(y, y, groups)]

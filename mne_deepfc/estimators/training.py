@@ -136,6 +136,15 @@ class _Loop(NeuralNet):
 class _ClassifierLoop(_Loop, NeuralNetClassifier):
     """The same loop with skorch's ``predict``, which its scoring callbacks need."""
 
+    def get_loss(self, y_pred: Any, y_true: Tensor, X: Any = None, training: bool = False) -> Any:
+        weight, found = self.criterion_.weight, getattr(y_pred, "shape", type(y_pred).__name__)
+        if weight is not None and y_true.ndim == 1 and found != (len(y_true), len(weight)):
+            raise ValueError(
+                f"The network must return logits of shape (batch, n_outputs), here "
+                f"{(len(y_true), len(weight))}, but returned {found}. Correct its forward."
+            )
+        return super().get_loss(y_pred, y_true, X, training)
+
 
 def prepared_forward(module: nn.Module) -> Callable[..., Any]:
     """Return the part of ``module`` that follows its ``prepare``: all of it, if it has none."""

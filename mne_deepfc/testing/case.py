@@ -102,6 +102,15 @@ class Case:
         return self.fit()
 
     @cached_property
+    def fault(self) -> str:
+        """Why it cannot be fitted on the plain training data; empty if it can."""
+        try:
+            self.fitted  # noqa: B018
+        except Exception as error:
+            return f"{type(error).__name__}: {error}"
+        return ""
+
+    @cached_property
     def expected(self) -> np.ndarray:
         """Its output on the plain test data."""
         return self.output(self.fitted)

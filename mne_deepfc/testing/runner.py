@@ -13,6 +13,8 @@ from .checks import CHECKS, CLASSIFIER_ONLY
 
 __all__ = ["temporary_plugin"]
 
+_UNFIT = "Correct this first, since no check can run until the method fits plain Epochs."
+
 _cases: dict[str, Case] = {}
 
 
@@ -43,6 +45,8 @@ def _run(case: Case, name: str) -> CheckResult:
         return CheckResult(name, "skipped", "it is about class labels")
     try:
         with warnings.catch_warnings(action="ignore"), mne.use_log_level("error"):
+            if case.fault:
+                return CheckResult(name, "failed", f"{case.fault} Fix: {_UNFIT}")
             CHECKS[name](case)
     except NotApplicable as reason:
         return CheckResult(name, "skipped", str(reason))
@@ -60,7 +64,15 @@ def run_checks(name: str, checks: Sequence[str] | None = None) -> Iterator[Check
         raise ValueError(f"There are no checks {unknown}. The checks are {', '.join(CHECKS)}.")
     if name not in _cases or _cases[name].spec is not spec:  # the checks share one fit
         _cases[name] = Case(spec)
-    return (_run(_cases[name], check) for check in checks)
+    return _until_unfit(_run(_cases[name], check) for check in checks)
+
+
+def _until_unfit(results: Iterator[CheckResult]) -> Iterator[CheckResult]:
+    """Stop at a fault that would only fail every other check in the same way."""
+    for result in results:
+        yield result
+        if result.message.endswith(_UNFIT):
+            return
 
 
 def check_method(name: str, checks: Sequence[str] | None = None) -> list[CheckResult]:

@@ -1,3 +1,5 @@
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -51,3 +53,23 @@ def test_each_subject_is_whitened_on_its_own():
     trials = dfc.trials.Preprocessor().fit_transform(as_trials(parts))
     for data in np.split(align_subjects(trials, None).data, 2):
         np.testing.assert_allclose(np.cov(np.hstack(data)), np.eye(6), atol=0.02)
+
+
+def test_calibration_takes_any_length_and_subjects_are_one_a_trial():
+    epochs = planted_trials(20, 0)
+    model = dfc.make("ts-lr", align=True).fit(epochs)
+    shorter = model.calibrate(epochs.copy().crop(None, epochs.times[-2]))
+    np.testing.assert_allclose(
+        shorter.predict_proba(epochs), model.predict_proba(epochs), atol=0.05
+    )
+    with pytest.raises(ValueError, match="subjects has 2 entries for 40 trials"):
+        model.fit([epochs, epochs], subjects=[1, 2])
+
+
+def test_another_time_window_gets_a_warning():
+    epochs = planted_trials(20, 0)
+    model = dfc.make("kcs-fcnet").fit(epochs)
+    with warnings.catch_warnings(action="error", category=UserWarning):
+        model.predict(epochs)
+    with pytest.warns(UserWarning, match="start -2.00 s from those in fit"):
+        model.predict(epochs.copy().shift_time(-2))

@@ -180,3 +180,19 @@ def test_an_exemption_is_declared_and_reported():
         assert (result.status, result.message) == ("skipped", "declared by the plugin: needs volts")
         with pytest.raises(ValueError, match="no checks"):
             check_method("exempt", ["unit"])
+
+
+class TooNarrow(dfc.NeuralClassifier):
+    def build_network(self, n_chans, n_outputs, n_times, sfreq):
+        return torch.nn.Sequential(torch.nn.Flatten(), torch.nn.Linear(n_chans * n_times, 1))
+
+
+@pytest.mark.parametrize(
+    ("estimator", "cause"),
+    [(TooNarrow, "must return logits of shape"), (torch.nn.Linear, "Linear, which has no fit")],
+)
+def test_a_method_that_cannot_fit_fails_once(estimator, cause):
+    with temporary_plugin(dfc.MethodSpec("broken", estimator, summary="Broken")):
+        (result,) = dfc.testing.run_checks("broken")
+    assert result.status == "failed"
+    assert cause in result.message
