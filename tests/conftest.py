@@ -21,7 +21,7 @@ import mne  # noqa: E402
 import pytest  # noqa: E402
 
 import mne_deepfc as dfc  # noqa: E402
-from tests.recordings import DATA  # noqa: E402
+from tests.real_data import DATA  # noqa: E402
 
 
 def _is_loopback(host):

@@ -16,10 +16,10 @@ nothing to do with the recordings.
 import mne
 import numpy as np
 import pandas as pd
+from mne_deepfc.evaluation.skill_groups import cluster_skill
 
 import mne_deepfc as dfc
 from mne_deepfc.evaluation import leave_one_subject_out, plot_skill, skill_summary
-from mne_deepfc.evaluation.skill_groups import cluster_skill
 
 mne.set_log_level("warning")
 rest, scores = dfc.datasets.simulate_cohort(40, explained=0.8)

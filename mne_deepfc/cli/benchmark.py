@@ -169,7 +169,7 @@ def command(context: click.Context, /, **options: Any) -> None:
 
 
 def _show_scores(results: Any) -> None:
-    from ..evaluation.summary import metric_name
+    from ..evaluation.statistics import metric_name
 
     for dataset, own in results.groupby("dataset", sort=False):
         metric, table = own["metric"].iloc[0], dfc.evaluation.score_summary(own)

@@ -123,7 +123,7 @@ def predict(
         _check_output(out, overwrite, (model_file, *files))
     import pandas as pd
 
-    from ..evaluation.tables import as_csv
+    from ..evaluation.report.tables import as_csv
     from .recordings import Recordings
 
     model = dfc.load(model_file)

@@ -58,6 +58,8 @@ def to_container(
         present = set(trials.events[:, 2])
         attrs["events"] = trials.events
         attrs["event_id"] = {name: c for name, c in trials.event_id.items() if c in present}
+    if trials is not None and trials.trained_on is not None:
+        attrs["n_training_trials"] = int(trials.trained_on.sum())
     container = getattr(mne_connectivity, f"{'Epoch' * len(lead)}{kind}Connectivity")(
         data=np.asarray(matrices, dtype=np.float64).reshape(*lead, len(names) ** 2, *tail),
         n_nodes=len(names),

@@ -1,4 +1,4 @@
-"""Simulated recordings, as Epochs and as MOABB datasets."""
+"""Users' own recordings and simulated ones, as Epochs and as MOABB datasets."""
 
 import lazy_loader
 

@@ -4,14 +4,23 @@ import inspect
 import logging
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
-from dataclasses import dataclass
-from typing import Any, dataclass_transform
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar, dataclass_transform
 
 import mne
+import numpy as np
 from sklearn.base import BaseEstimator
 from sklearn.exceptions import NotFittedError
 
-from ..trials import Layout, Preprocessor, Trials, as_trials, check_memory, resampled_length
+from ..trials import (
+    Layout,
+    Preprocessor,
+    Trials,
+    as_trials,
+    check_memory,
+    fingerprints,
+    resampled_length,
+)
 from .parameters import Positive, check_parameters
 from .runtime import draw_seed
 
@@ -24,7 +33,24 @@ class Declarative(BaseEstimator):
 
     A subclass lists only what it adds or changes, and still has the full, explicit signature that
     scikit-learn needs.
+
+    Attributes
+    ----------
+    stored_defaults : dict
+        For the arguments and fitted attributes that a class has gained since a release, the values
+        that an object stored by that release takes, so that it behaves as it did.
     """
+
+    stored_defaults: ClassVar[dict[str, Any]] = {}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        state = dict(state)
+        fitted = any(name.endswith("_") for name in state)
+        for owner in type(self).__mro__:
+            for name, value in vars(owner).get("stored_defaults", {}).items():
+                if name not in state and (fitted or not name.endswith("_")):
+                    state[name] = value
+        super().__setstate__(state)
 
     def __init_subclass__(cls, **kwargs: Any) -> None:
         annotations = dict(inspect.get_annotations(cls))
@@ -66,7 +92,11 @@ class TrialsEstimator(Declarative):
     preprocessor_ : Preprocessor
     history_ : list of dict
         One row a training pass, with ``epoch``, ``train_loss`` and perhaps ``valid_loss``.
+    fingerprints_ : ndarray, shape (n_trials,)
+        A number per training trial, by which :meth:`read` recognises it.
     """
+
+    stored_defaults: ClassVar[dict[str, Any]] = {"fingerprints_": None}
 
     band: Any = (4.0, 40.0)
     working_sfreq: Positive | None = 128.0
@@ -123,6 +153,7 @@ class TrialsEstimator(Declarative):
         check_memory(needed + n_trials * n_chans * (8 * n_times + 20 * n_out), remedy)
         logger.info(f"Fitting {type(self).__name__} on {n_trials} trials of {n_chans} channels")
         self.layout_ = Layout.of(trials)
+        self.fingerprints_ = fingerprints(trials)
         self.preprocessor_ = self.make_preprocessor()
         return self.preprocessor_.fit_transform(trials)
 
@@ -130,6 +161,8 @@ class TrialsEstimator(Declarative):
         """Read ``X`` after ``fit``: the same channels, filter and scale as in training."""
         self.check_fitted()
         trials = as_trials(X, picks=self.picks, sfreq=self.sfreq, like=self.layout_)
+        if (known := getattr(self, "fingerprints_", None)) is not None:
+            trials = replace(trials, trained_on=np.isin(fingerprints(trials), known))
         return self.preprocessor_.transform(trials)
 
     def check_fitted(self) -> None:

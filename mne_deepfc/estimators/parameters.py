@@ -1,10 +1,13 @@
 """Constructor arguments, checked against their annotations."""
 
+import inspect
+import sys
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache
 from numbers import Integral, Real
-from types import NoneType, UnionType
+from types import NoneType, SimpleNamespace, UnionType
 from typing import Annotated, Any, Literal, Union, get_args, get_origin, get_type_hints
 
 import numpy as np
@@ -47,10 +50,15 @@ def _expected(hint: Any, value: Any) -> str | None:
 
 @cache
 def _hints(cls: type) -> dict[str, Any]:
-    try:
-        return get_type_hints(cls, include_extras=True)
-    except NameError:  # annotations that exist only for type checkers
-        return {}
+    hints = {}
+    for owner in reversed(cls.__mro__):
+        scope = getattr(sys.modules.get(owner.__module__), "__dict__", {})
+        for name, hint in inspect.get_annotations(owner).items():
+            holder = SimpleNamespace(__annotations__={name: hint})
+            # An annotation that only type checkers can resolve leaves an inherited one in force.
+            with suppress(NameError, TypeError):
+                hints |= get_type_hints(holder, scope, include_extras=True)
+    return hints
 
 
 def check_parameters(estimator: Any) -> None:

@@ -5,7 +5,7 @@ from typing import Any
 import mne
 import numpy as np
 
-from ..datasets.head import eeg_info, pink_noise, rhythm
+from ..datasets.simulated.head import eeg_info, pink_noise, rhythm
 
 CHANNELS = ("C3", "FC3", "C4", "FC4", "Cz", "Pz")
 CLASSES = ("left", "right", "third")

@@ -2,6 +2,8 @@
 
 from .channels import DATA_TYPES, FRONTAL, GROUPS, SENSORIMOTOR, Channels, in_group, plain_name
 from .filtering import band_pass, resampled_length
+from .folds import groups_of, purged, stratified_folds
+from .identity import fingerprints, shared_samples
 from .labels import encode_labels, labels_of
 from .laplacian import laplacian_matrix
 from .limits import EpochTooShortError, check_duration, check_memory
@@ -24,9 +26,14 @@ __all__ = [
     "check_duration",
     "check_memory",
     "encode_labels",
+    "fingerprints",
+    "groups_of",
     "in_group",
     "labels_of",
     "laplacian_matrix",
     "plain_name",
+    "purged",
     "resampled_length",
+    "shared_samples",
+    "stratified_folds",
 ]

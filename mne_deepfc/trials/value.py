@@ -32,6 +32,8 @@ class Trials:
         Which of the caller's epochs are here, if MNE rejected some on load.
     named : bool
         False when the channel names are only the row numbers of an array.
+    trained_on : ndarray of bool, shape (n_trials,) | None
+        Which trials the model that read them was fitted on; None if no model read them.
     """
 
     data: np.ndarray
@@ -43,6 +45,7 @@ class Trials:
     metadata: Any = None
     kept: np.ndarray | None = None
     named: bool = True
+    trained_on: np.ndarray | None = None
 
     def __len__(self) -> int:
         return len(self.data)
@@ -56,6 +59,7 @@ class Trials:
             events=None if self.events is None else self.events[rows],
             metadata=None if self.metadata is None else self.metadata.iloc[rows],
             kept=None,
+            trained_on=None if self.trained_on is None else self.trained_on[rows],
         )
 
     @property

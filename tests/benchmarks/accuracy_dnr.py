@@ -11,7 +11,7 @@ import pandas as pd
 
 import mne_deepfc as dfc
 from mne_deepfc.evaluation import leave_one_subject_out, skill_summary
-from mne_deepfc.evaluation.skill_splits import Folds
+from mne_deepfc.evaluation.skill.permutations import Folds
 
 
 def cohort(model, seed, **options):

@@ -11,7 +11,7 @@ import pandas as pd
 from sklearn.model_selection import train_test_split
 
 import mne_deepfc as dfc
-from mne_deepfc.datasets.optical import LATENCY, SITES
+from mne_deepfc.datasets.simulated.optical import LATENCY, SITES
 from mne_deepfc.methods.eros.pipeline import preprocess
 from mne_deepfc.methods.eros.recording import DC, PHASE
 from mne_deepfc.methods.eros.schemes import evaluate_schemes

@@ -9,10 +9,10 @@ import mne
 import numpy as np
 
 import mne_deepfc as dfc
-from mne_deepfc.datasets.sinwav import NOISES
+from mne_deepfc.datasets.simulated.sinwav import NOISES
 from mne_deepfc.methods.fmca.comparison import correlation
 from tests.methods.fmca import oracles
-from tests.recordings import RUNS
+from tests.real_data import RUNS
 
 SEEDS = range(3)
 

@@ -12,7 +12,7 @@ from sklearn.model_selection import StratifiedKFold
 import mne_deepfc as dfc
 from mne_deepfc.trials import as_trials
 from tests.benchmarks.reference import build
-from tests.recordings import edf_path
+from tests.real_data import edf_path
 
 METHODS = ["tekte-net", "tekte-net:kernel=gaussian", "te-kappa"]
 

@@ -13,7 +13,7 @@ from sklearn.metrics import roc_auc_score
 
 from mne_deepfc.trials import SENSORIMOTOR, as_trials
 from tests.benchmarks.reference import build
-from tests.recordings import reference_epochs
+from tests.real_data import reference_epochs
 
 
 def first(y, count):

@@ -16,7 +16,7 @@ from sklearn.model_selection import StratifiedKFold
 import mne_deepfc as dfc
 from mne_deepfc.evaluation.pipelines import parse_call
 from mne_deepfc.trials import FRONTAL, SENSORIMOTOR, as_trials
-from tests.recordings import reference_epochs
+from tests.real_data import reference_epochs
 
 CHANNELS = {
     "all": None,

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 import mne_deepfc as dfc
-from mne_deepfc.datasets.head import eeg_info
+from mne_deepfc.datasets.simulated.head import eeg_info
 from tests.benchmarks.measure import seconds, watch_memory
 
 SFREQ = 160.0

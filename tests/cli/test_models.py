@@ -9,7 +9,7 @@ from click.testing import CliRunner
 
 import mne_deepfc as dfc
 from mne_deepfc.cli import main
-from tests.recordings import edf_path
+from tests.real_data import edf_path
 
 
 @pytest.fixture(autouse=True)

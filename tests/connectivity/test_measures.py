@@ -9,7 +9,7 @@ from scipy.spatial.distance import pdist, squareform
 import mne_deepfc as dfc
 from mne_deepfc.connectivity import autoregressive
 from mne_deepfc.trials import EpochTooShortError, band_pass
-from tests.recordings import plain_epochs
+from tests.real_data import plain_epochs
 
 SFREQ = 128.0
 NAMES = ["gaussian_kernel", "correlation", "plv", "wpli", "dtf", "pdc"]

@@ -2,7 +2,7 @@ import mne
 import numpy as np
 import pytest
 
-from mne_deepfc.datasets.head import CAP, eeg_info
+from mne_deepfc.datasets.simulated.head import CAP, eeg_info
 from mne_deepfc.trials import (
     Channels,
     EpochTooShortError,

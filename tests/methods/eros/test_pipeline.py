@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import mne_deepfc as dfc
-from mne_deepfc.datasets.optical import LATENCY, SITES
+from mne_deepfc.datasets.simulated.optical import LATENCY, SITES
 from mne_deepfc.methods.eros.pipeline import preprocess
 from mne_deepfc.methods.eros.recording import DC, PHASE
 from mne_deepfc.methods.eros.scores import summarize

@@ -5,7 +5,7 @@ import numpy as np
 from sklearn.linear_model import LogisticRegression
 
 from mne_deepfc.trials import as_trials
-from tests.recordings import RUNS, plain_epochs
+from tests.real_data import RUNS, plain_epochs
 
 LEFT = ["FC3", "C5", "C3", "C1", "CP3", "F3", "P3", "O1"]
 RIGHT = ["FC4", "C6", "C4", "C2", "CP4", "F4", "P4", "O2"]

@@ -9,7 +9,7 @@ from sklearn.pipeline import make_pipeline
 from torch import nn
 
 import mne_deepfc as dfc
-from mne_deepfc.datasets.sinwav import NOISES
+from mne_deepfc.datasets.simulated.sinwav import NOISES
 from mne_deepfc.methods.fmca import PUBLISHED
 from mne_deepfc.methods.fmca.comparison import correlation
 

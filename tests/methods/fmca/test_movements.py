@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import mne_deepfc as dfc
-from mne_deepfc.datasets.movement import DRIVE_CHANNELS, DRIVE_WINDOW, MUSCLES
+from mne_deepfc.datasets.simulated.movement import DRIVE_CHANNELS, DRIVE_WINDOW, MUSCLES
 from mne_deepfc.methods.fmca import plots
 
 

@@ -4,8 +4,8 @@ import pytest
 from sklearn.model_selection import StratifiedKFold, cross_val_score
 
 import mne_deepfc as dfc
-from mne_deepfc.datasets.head import eeg_info, pink_noise, rhythm
-from tests.recordings import plain_epochs
+from mne_deepfc.datasets.simulated.head import eeg_info, pink_noise, rhythm
+from tests.real_data import plain_epochs
 
 NAMES = ["F3", "F4", "C3", "Cz", "C4", "P3", "Pz", "P4"]
 

@@ -7,7 +7,7 @@ from scipy.spatial.distance import pdist
 from sklearn.model_selection import cross_val_score
 
 import mne_deepfc as dfc
-from mne_deepfc.datasets.head import rhythm
+from mne_deepfc.datasets.simulated.head import rhythm
 from mne_deepfc.methods.kcs import bank
 from mne_deepfc.methods.kcs.selection import elastic_net
 from mne_deepfc.trials import EpochTooShortError

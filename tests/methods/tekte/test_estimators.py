@@ -7,7 +7,7 @@ from sklearn.model_selection import StratifiedKFold
 import mne_deepfc as dfc
 from mne_deepfc.datasets import GRAPHS
 from mne_deepfc.trials import SENSORIMOTOR, EpochTooShortError, as_trials
-from tests.recordings import plain_epochs
+from tests.real_data import plain_epochs
 
 NAMES = ["tekte-net", "te-kappa"]
 QUICK = {"tekte-net": {"max_epochs": 1, "max_samples": 16}, "te-kappa": {"max_samples": 16}}

@@ -1,0 +1,60 @@
+"""Keep the module paths of earlier releases importable, for scripts and pickles that name them."""
+
+import importlib
+import sys
+from collections.abc import Sequence
+from importlib.machinery import ModuleSpec
+from types import ModuleType
+
+_SIMULATORS = (
+    "base cohort cohort_dataset graphs head imagery imagery_dataset movement movement_dataset "
+    "optical optical_dataset sinwav"
+)
+
+#: From a module's path in release 0.1 to its present one, both within the package.
+MOVED = {
+    **{f"datasets.{name}": f"datasets.simulated.{name}" for name in _SIMULATORS.split()},
+    "evaluation.charts": "evaluation.report.figures",
+    "evaluation.folder": "evaluation.runs.folder",
+    "evaluation.loading": "evaluation.subject_trials",
+    "evaluation.pictures": "evaluation.report.png",
+    "evaluation.planning": "evaluation.runs.planning",
+    "evaluation.resampling": "evaluation.auditing.resampling",
+    "evaluation.scoring": "evaluation.moabb_scoring",
+    "evaluation.skill_data": "evaluation.skill.rest",
+    "evaluation.skill_folds": "evaluation.skill.predictions",
+    "evaluation.skill_groups": "evaluation.skill.groups",
+    "evaluation.skill_plot": "evaluation.skill.plot",
+    "evaluation.skill_scores": "evaluation.skill.scores",
+    "evaluation.skill_splits": "evaluation.skill.permutations",
+    "evaluation.sources": "evaluation.datasets",
+    "evaluation.summary": "evaluation.statistics",
+    "evaluation.tables": "evaluation.report.tables",
+    "evaluation.units": "evaluation.runs.units",
+    "evaluation.workers": "evaluation.runs.workers",
+}
+
+
+class MovedModules:
+    """An import hook that answers an earlier path with the module at the present one."""
+
+    def find_spec(
+        self, name: str, path: Sequence[str] | None, target: ModuleType | None = None
+    ) -> ModuleSpec | None:
+        """Claim the paths in ``MOVED``."""
+        package, _, inner = name.partition(".")
+        if package == __package__ and inner in MOVED:
+            return ModuleSpec(name, self, loader_state=MOVED[inner])  # type: ignore[arg-type]
+        return None
+
+    def create_module(self, spec: ModuleSpec) -> None:
+        """Leave the placeholder to Python."""
+
+    def exec_module(self, module: ModuleType) -> None:
+        """Put the real module in the placeholder's place."""
+        assert module.__spec__ is not None
+        present = f"{__package__}.{module.__spec__.loader_state}"
+        sys.modules[module.__name__] = importlib.import_module(present)
+
+
+sys.meta_path.append(MovedModules())

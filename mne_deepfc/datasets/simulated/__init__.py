@@ -1,0 +1,1 @@
+"""Simulators, their MOABB datasets, and known effects planted in real recordings."""

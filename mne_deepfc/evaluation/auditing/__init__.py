@@ -1,0 +1,5 @@
+"""Whether a score is real, and whether it comes from the brain."""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

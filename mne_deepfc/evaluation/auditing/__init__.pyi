@@ -1,0 +1,2 @@
+from .checks import Audit as Audit
+from .checks import audit as audit

@@ -1,0 +1,120 @@
+"""Cross-validation for the audit: shuffled, chronological, and on permuted labels."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.stats import norm
+from sklearn.base import BaseEstimator, ClassifierMixin, clone
+from sklearn.metrics import check_scoring
+from sklearn.model_selection import StratifiedKFold
+
+from ...estimators.runtime import progress
+
+_ENOUGH_BETTER = 10  # permutations at least as good, after which more cannot change the verdict
+
+
+def blocks_of(y: np.ndarray) -> np.ndarray:
+    """Return the index of each trial's block, a block being a stretch of one label."""
+    return np.r_[0, np.cumsum(y[1:] != y[:-1])]
+
+
+def fewest_blocks(y: np.ndarray) -> int:
+    """Return the number of blocks of the class that has fewest."""
+    return min(len(np.unique(blocks_of(y)[y == label])) for label in np.unique(y))
+
+
+def is_blocked(y: np.ndarray) -> bool:
+    """Tell whether labels change less often than in a random order (runs test, p < 0.001)."""
+    n, counts = len(y), np.bincount(y).astype(float)
+    squares, cubes = (counts**2).sum(), (counts**3).sum()
+    mean = n + 1 - squares / n
+    variance = (squares * (squares + n * (n + 1)) - 2 * n * cubes - n**3) / (n**2 * (n - 1))
+    return bool(norm.cdf((blocks_of(y)[-1] + 1 - mean) / np.sqrt(variance)) < 1e-3)
+
+
+def chronological_folds(y: np.ndarray, n_splits: int) -> Iterator[np.ndarray]:
+    """Yield test masks that hold consecutive trials of each class, in whole blocks if possible."""
+    groups = np.arange(len(y))
+    if is_blocked(y) and fewest_blocks(y) > 1:
+        groups, n_splits = blocks_of(y), min(n_splits, fewest_blocks(y))
+    parts = [np.array_split(np.unique(groups[y == label]), n_splits) for label in np.unique(y)]
+    for fold in zip(*parts, strict=True):
+        yield np.isin(groups, np.concatenate(fold))
+
+
+class _Replay(ClassifierMixin, BaseEstimator):
+    """Answers a scorer with predictions that were made earlier, given by method name."""
+
+    def __init__(self, answers: dict[str, np.ndarray], classes: np.ndarray) -> None:
+        self.answers, self.classes, self.classes_ = answers, classes, classes
+
+    def __getattr__(self, name: str) -> Any:
+        if name not in vars(self).get("answers", ()):
+            raise AttributeError(name)
+
+        def answer(X: Any) -> np.ndarray:
+            return self.answers[name]
+
+        answer.__name__ = name  # scikit-learn tells the kind of response by it
+        return answer
+
+
+@dataclass(frozen=True)
+class Experiment:
+    """An ``estimator``, trials ``X`` that can be indexed, and their class indices ``y``."""
+
+    estimator: Any
+    X: Any
+    y: np.ndarray
+    scoring: Any
+    n_splits: int
+    seed: int
+
+    def shuffled(self, y: np.ndarray | None = None) -> float:
+        """Return the mean score over shuffled stratified folds, which are MOABB's for this seed."""
+        y = self.y if y is None else y
+        scorer = check_scoring(self.estimator, self.scoring)
+        folds = StratifiedKFold(self.n_splits, shuffle=True, random_state=self.seed).split(y, y)
+        scores = [
+            scorer(clone(self.estimator).fit(self.X[train], y[train]), self.X[test], y[test])
+            for train, test in folds
+        ]
+        if not np.isfinite(scores).all():
+            raise FloatingPointError(f"The folds scored {scores}. Check the model and the scorer.")
+        return float(np.mean(scores))
+
+    def chronological(self) -> float:
+        """Return the score of the pooled predictions of chronological folds.
+
+        Pooled, because a drift orders two neighbouring blocks perfectly within any one fold.
+        """
+        answers: dict[str, list[np.ndarray]] = {}
+        truth = []
+        for mask in chronological_folds(self.y, self.n_splits):
+            train, test = np.flatnonzero(~mask), np.flatnonzero(mask)
+            model = clone(self.estimator).fit(self.X[train], self.y[train])
+            truth.append(self.y[test])
+            for name in ("predict", "predict_proba", "decision_function"):
+                if hasattr(model, name):
+                    answers.setdefault(name, []).append(getattr(model, name)(self.X[test]))
+        pooled = _Replay({k: np.concatenate(v) for k, v in answers.items()}, np.unique(self.y))
+        y = np.concatenate(truth)
+        return float(check_scoring(None, self.scoring)(pooled, y, y))
+
+    def permutation_test(
+        self, score: float, n_permutations: int, enough: int = _ENOUGH_BETTER
+    ) -> tuple[float, float]:
+        """Return the p-value of ``score``, and the mean score on permuted labels.
+
+        The test ends once ``enough`` permutations have done as well. Their share of those tried
+        is then a valid p-value, and noise costs few fits.
+        """
+        rng, null = np.random.default_rng(self.seed), []
+        for _ in progress(range(n_permutations), "Permutations"):
+            null.append(self.shuffled(rng.permutation(self.y)))
+            better = sum(value >= score - 1e-12 for value in null)
+            if better >= enough:
+                return better / len(null), float(np.mean(null))
+        return (better + 1) / (n_permutations + 1), float(np.mean(null))

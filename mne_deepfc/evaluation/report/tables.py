@@ -1,0 +1,137 @@
+"""Records as tables, in which results of different settings never share a name."""
+
+import json
+import re
+from collections import defaultdict
+from collections.abc import Iterator
+from typing import Any
+
+import pandas as pd
+
+from ..identity import digest
+from ..records import Record
+
+COLUMNS = ["score", "time", "samples", "samples_test", "n_classes", "subject", "session"]
+COLUMNS += ["channels", "n_sessions", "dataset", "pipeline"]
+FAILURE_COLUMNS = ["dataset", "subject", "pipeline", "kind", "error", "unit"]
+AUDIT_COLUMNS = ["dataset", "subject", "session", "pipeline", "check", "status", "score"]
+AUDIT_COLUMNS += ["chance", "p_value", "finding"]
+
+
+def flatten(description: Any, path: str = "") -> Iterator[tuple[str, Any]]:
+    """Yield the leaves of nested dicts, each with its dotted path."""
+    if isinstance(description, dict):
+        for key, value in description.items():
+            yield from flatten(value, f"{path}.{key}" if path else key)
+    else:
+        yield path, description
+
+
+def _difference(first: Any, other: Any) -> str:
+    """Say in a few words what ``other`` changes; single values say it best."""
+    old, new = dict(flatten(first)), dict(flatten(other))
+    changed = {key: value for key, value in new.items() if old.get(key) != value}
+    if "estimator.n_trials" in new.keys() ^ old.keys():  # wrapping a method changes every path
+        return f"tuned, {new['estimator.n_trials']}" if "estimator.n_trials" in new else "not tuned"
+    if "evaluation" in changed:
+        changed.pop("n_splits", None)
+    words = {}
+    for path, value in changed.items():
+        name = path.rpartition(".")[2]
+        if name == "class":
+            name, value = path.rpartition(".")[0], re.sub(r"^[\w.<>]*\.", "", value)
+            if old.get(path, "").partition(" ")[0] != new[path].partition(" ")[0]:
+                value = value.partition(" ")[0]
+        text = value if isinstance(value, str) else json.dumps(value).replace('"', "")
+        text = str(value) if value is None or isinstance(value, bool) else text
+        words[f"{name}={text if len(text) <= 40 else digest(value)[:6]}"] = isinstance(value, list)
+    return ", ".join(([word for word, long in words.items() if not long] or list(words))[:3])
+
+
+class _Names:
+    """The first description keeps its name; later ones add how they differ from it."""
+
+    def __init__(self) -> None:
+        self.first: dict[str, Any] = {}
+        self.given: dict[str, str] = {}
+
+    def __call__(self, name: str, description: Any) -> str:
+        key = digest(description)
+        if key not in self.given:
+            first = self.first.setdefault(name, description)
+            label = name if first is description else f"{name} ({_difference(first, description)})"
+            if label in self.given.values() or label == f"{name} ()":
+                label = f"{name} ({key[:6]})"
+            self.given[key] = label
+        return self.given[key]
+
+
+def labelled(records: list[Record]) -> list[Record]:
+    """Add the ``dataset`` and ``pipeline`` names under which each record appears."""
+    datasets = _Names()
+    pipelines: dict[str, _Names] = defaultdict(_Names)
+    contents: dict[tuple[str, str], list[str]] = defaultdict(list)
+    labels = {}
+    # A run that only failed does not take the plain name.
+    for record in sorted(records, key=lambda record: "error" in record):
+        identity = record["identity"]
+        dataset = datasets(identity["setting"]["dataset"]["code"], identity["setting"])
+        seen = contents[dataset, identity["subject"]]
+        if identity["data"] not in seen:
+            seen.append(identity["data"])
+        if revision := seen.index(identity["data"]):
+            dataset = f"{dataset} (data {revision + 1})"
+        pipeline = pipelines[dataset](identity["method"]["name"], identity["method"])
+        labels[record["key"]] = {"dataset": dataset, "pipeline": pipeline}
+    return [{**record, **labels[record["key"]]} for record in records]
+
+
+def _table(records: list[Record], columns: list[str]) -> pd.DataFrame:
+    rows = [
+        {
+            **row,
+            "dataset": record["dataset"],
+            "pipeline": record["pipeline"],
+            "evaluation": record["identity"]["setting"]["evaluation"],
+            "metric": record.get("metric"),
+            "unit": record["key"],
+        }
+        for record in records
+        for row in record.get("rows", ())
+    ]
+    table = pd.DataFrame(rows)
+    return table.reindex(columns=list(dict.fromkeys([*columns, *table.columns])))
+
+
+def results_table(records: list[Record]) -> pd.DataFrame:
+    """Return MOABB's columns, then ``evaluation``, ``metric`` and ``unit``."""
+    table = _table([r for r in records if r["identity"]["kind"] != "audit"], COLUMNS)
+    last = ["evaluation", "metric", "unit"]
+    table = table.reindex(columns=[*table.columns.drop(last, errors="ignore"), *last])
+    scores = [name for name in table if name.startswith("score_")]
+    return table.astype(dict.fromkeys(COLUMNS[:5] + scores, "float32"))  # as MOABB stores them
+
+
+def audit_table(records: list[Record]) -> pd.DataFrame:
+    """Return one row for each check; of two audits of one unit, that with more permutations."""
+    audits = [r for r in records if r["identity"]["kind"] == "audit" and "rows" in r]
+    audits.sort(key=lambda record: record["identity"]["n_permutations"])
+    best = {(r["dataset"], r["pipeline"], r["identity"]["subject"]): r for r in audits}
+    return _table(list(best.values()), AUDIT_COLUMNS)[AUDIT_COLUMNS]
+
+
+def failures_table(records: list[Record]) -> pd.DataFrame:
+    """Return one row for each failed unit."""
+    rows = [{**r["identity"], **r, "unit": r["key"]} for r in records if "error" in r]
+    return pd.DataFrame(rows, columns=FAILURE_COLUMNS)
+
+
+def as_csv(table: pd.DataFrame) -> bytes:
+    """Return CSV in which a spreadsheet takes no name for a formula."""
+
+    def text(value: Any) -> Any:
+        risky = isinstance(value, str) and re.match(r"[\t\r\n]|\s*[=+\-@]", value)
+        return f"'{value}" if risky else value
+
+    safe = table.assign(**{n: table[n].map(text) for n in table.select_dtypes(exclude="number")})
+    return safe.rename(columns=text).to_csv(index=False).encode()

@@ -1,0 +1,2 @@
+from .benchmarking import FailedUnitsWarning as FailedUnitsWarning
+from .benchmarking import benchmark as benchmark

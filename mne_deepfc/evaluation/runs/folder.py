@@ -1,0 +1,105 @@
+"""The output folder: one file a unit, and tables that are rebuilt from them."""
+
+import json
+import uuid
+import warnings
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from filelock import FileLock
+
+from ...estimators.files import write_atomically
+from .units import Record
+
+FORMAT, VERSION = "mne-deepfc-benchmark", 1
+_OURS = ("results.csv", "failures.csv", "audit.csv", "report.html", "units", "failures", "runs")
+
+
+def _json(content: Any) -> bytes:
+    return json.dumps(content, indent=1, allow_nan=False).encode() + b"\n"
+
+
+class Folder:
+    """A benchmark's folder, created if need be; several runs may use it at once."""
+
+    def __init__(self, path: Any) -> None:
+        self.path = Path(path).expanduser().absolute()
+        if self.path.exists() and not self.path.is_dir():
+            raise NotADirectoryError(f"{self.path} is a file. Give a folder for the results.")
+        marker = self.path / "format.json"
+        # In this order, because another run writes the marker before anything else.
+        taken = [name for name in _OURS if (self.path / name).exists()]
+        if not marker.exists():
+            if taken:
+                raise FileExistsError(
+                    f"{self.path} holds {', '.join(taken)}, which a benchmark would overwrite, and "
+                    "is not a benchmark's folder. Choose a new or empty folder."
+                )
+            self.path.mkdir(parents=True, exist_ok=True)
+            write_atomically(marker, _json({"format": FORMAT, "version": VERSION}))
+        self._check_format(marker)
+        for name in ("units", "failures", "runs"):
+            (self.path / name).mkdir(exist_ok=True)
+
+    def _check_format(self, marker: Path) -> None:
+        try:
+            stated = json.loads(marker.read_bytes())
+            version = int(stated["version"]) if stated["format"] == FORMAT else None
+        except (ValueError, KeyError, TypeError):
+            version = None
+        if version is None:
+            raise ValueError(f"{marker} does not describe a benchmark. Choose another folder.")
+        if version > VERSION:
+            raise ValueError(
+                f"{self.path} has format version {version}, and this release reads up to "
+                f"{VERSION}. Upgrade mne-deepfc, or choose another folder."
+            )
+
+    def lock(self) -> FileLock:
+        """Return the lock under which the tables are rebuilt; it dies with its process."""
+        return FileLock(self.path / ".lock")
+
+    def add_run(self, run: str, settings: dict[str, Any]) -> None:
+        """Record what is needed to repeat a run."""
+        write_atomically(self.path / "runs" / f"{run}.json", _json(settings))
+
+    def get(self, key: str) -> Record | None:
+        """Return a finished unit's record, or None."""
+        return _read(self.path / "units" / f"{key}.json")
+
+    def put(self, record: Record) -> Record:
+        """Store a record and return the one that stands: a finished unit is never replaced."""
+        name = f"{record['key']}.json"
+        if "error" in record:
+            write_atomically(self.path / "failures" / name, _json(record))
+        else:
+            with suppress(FileExistsError):
+                write_atomically(self.path / "units" / name, _json(record), overwrite=False)
+        return self.get(record["key"]) or record
+
+    def records(self) -> list[Record]:
+        """Return every finished unit and every failure not since made good, oldest run first."""
+        found = {}
+        for name in ("failures", "units"):
+            for path in (self.path / name).glob("*.json"):
+                if record := _read(path):
+                    found[record["key"]] = record
+        return sorted(found.values(), key=lambda record: (record["run"], record["position"]))
+
+
+def _read(path: Path) -> Record | None:
+    try:
+        record = json.loads(path.read_bytes())
+        whole = {"identity", "run", "position"} <= set(record) and {"rows", "error"} & set(record)
+        if whole and record["key"] == path.stem:
+            return record
+    except FileNotFoundError:
+        return None
+    except (ValueError, KeyError, TypeError):
+        pass
+    aside = path.with_suffix(f".{uuid.uuid4().hex[:8]}.damaged")
+    with suppress(FileNotFoundError):
+        path.rename(aside)
+        warnings.warn(f"{path} is damaged. It is kept as {aside.name}, and redone.", stacklevel=2)
+    return None

@@ -1,0 +1,189 @@
+"""Run units here, in local processes, or on a Dask cluster."""
+
+import os
+import pickle
+from collections.abc import Callable, Iterator
+from concurrent.futures import FIRST_COMPLETED, Future, wait
+from contextlib import ExitStack
+from importlib.metadata import distributions
+from typing import Any
+
+import joblib
+from joblib.externals.loky import ProcessPoolExecutor
+from joblib.externals.loky.backend.reduction import dumps
+from joblib.externals.loky.process_executor import TerminatedWorkerError
+
+from ...registry import get_method
+from .units import Record, Unit, failure, forget_data, run_unit
+from .worker_start import start_worker
+
+Outcomes = Iterator[tuple[Unit, Record | None]]
+Wanted = Callable[[Unit], bool]
+
+_THREAD_VARIABLES = (
+    "OMP_NUM_THREADS",
+    "OPENBLAS_NUM_THREADS",
+    "MKL_NUM_THREADS",
+    "VECLIB_MAXIMUM_THREADS",
+    "NUMBA_NUM_THREADS",
+)
+
+
+def run_here(units: list[Unit], wanted: Wanted) -> Outcomes:
+    """Yield each unit with its record, or with None if it is no longer ``wanted``."""
+    try:
+        for unit in units:
+            yield unit, run_unit(unit) if wanted(unit) else None
+    finally:
+        forget_data()
+
+
+def _pack(unit: Unit) -> tuple[bytes, tuple[str, str, str] | None]:
+    """Return a unit as bytes, so that a worker that cannot import it still can say so."""
+    spec = unit.method.spec
+    installed = spec is not None and any(True for _ in distributions(name=spec.package))
+    plugin = (spec.name, spec.package, spec.version) if spec and installed else None
+    return bytes(dumps(unit)), plugin
+
+
+def _check_plugin(name: str, package: str, version: str) -> None:
+    try:
+        found = get_method(name).version
+    except ValueError as error:
+        raise ImportError(
+            f"A worker lacks the plugin that provides {name!r}. Install {package} {version} on "
+            f"every worker and restart them. There: {error}"
+        ) from None
+    if found != version:
+        raise ImportError(f"A worker has {package} {found}. Install {version} on every worker.")
+
+
+def _run_packed(payload: bytes, plugin: tuple[str, str, str] | None) -> Record:
+    try:
+        if plugin is not None:
+            _check_plugin(*plugin)
+        try:
+            unit = pickle.loads(payload)
+        except (ImportError, AttributeError) as error:
+            raise ImportError(
+                f"A worker cannot import the method or the dataset ({error}). Install the plugin "
+                "or package on every worker and restart them."
+            ) from error
+    except Exception as error:
+        return failure(error)
+    return run_unit(unit)
+
+
+def thread_limits(n_jobs: int) -> dict[str, str]:
+    """Return the environment in which ``n_jobs`` processes share the cores; lower limits stay."""
+    share = max(joblib.cpu_count() // n_jobs, 1)
+    asked = {name: os.environ.get(name, "") for name in _THREAD_VARIABLES}
+    return {k: str(min(int(v) or share, share) if v.isdigit() else share) for k, v in asked.items()}
+
+
+class _Worker:
+    """One process in a pool of its own, so that a crash is the fault of one known unit."""
+
+    def __init__(self, n_jobs: int) -> None:
+        self.environment = {**thread_limits(n_jobs), "MPLBACKEND": "agg"}
+        self.pool: Any = None
+        self.source = ""
+
+    def submit(self, unit: Unit) -> Future[Record]:
+        self.source = unit.source
+        try:
+            if self.pool is None:
+                start = {"initializer": start_worker, "initargs": (os.getpid(),)}
+                self.pool = ProcessPoolExecutor(1, env=self.environment, **start)
+            return self.pool.submit(_run_packed, *_pack(unit))
+        except Exception as error:
+            failed: Future[Record] = Future()
+            failed.set_exception(error)
+            return failed
+
+    def stop(self) -> None:
+        if self.pool is not None:
+            self.pool.shutdown(kill_workers=True)
+            self.pool = None
+
+
+def _next_for(worker: _Worker, workers: list[_Worker], waiting: list[Unit]) -> Unit:
+    """Take a unit whose trials this worker holds, or else one whose trials no worker does."""
+    held = {other.source for other in workers}
+    ranks = [(unit.source != worker.source, unit.source in held) for unit in waiting]
+    return waiting.pop(ranks.index(min(ranks)))
+
+
+def run_locally(units: list[Unit], wanted: Wanted, n_jobs: int) -> Outcomes:
+    """Like :func:`run_here`, in ``n_jobs`` processes, as the units end."""
+    waiting, workers = list(units), [_Worker(n_jobs) for _ in range(n_jobs)]
+    idle = list(workers)
+    running: dict[Future[Record], tuple[_Worker, Unit]] = {}
+    try:
+        while waiting or running:
+            while waiting and idle:
+                unit = _next_for(idle[-1], workers, waiting)
+                if wanted(unit):
+                    worker = idle.pop()
+                    running[worker.submit(unit)] = worker, unit
+                else:
+                    yield unit, None
+            for future in wait(running, return_when=FIRST_COMPLETED).done:
+                worker, unit = running.pop(future)
+                idle.append(worker)
+                error = future.exception()
+                if isinstance(error, TerminatedWorkerError):
+                    worker.stop()
+                    error = RuntimeError(
+                        "The process that ran this unit died: it crashed, or was killed for want "
+                        "of memory. Lower n_jobs, and run again."
+                    )
+                yield unit, future.result() if error is None else failure(error)
+    finally:
+        for worker in workers:
+            worker.stop()
+
+
+def connect(client: Any, stack: ExitStack) -> Any:
+    """Return a Dask client from one, from a cluster or an address; ``stack`` closes a new one."""
+    try:
+        from distributed import Client
+    except ImportError as error:
+        raise ImportError(
+            "A cluster needs Dask. Install mne-deepfc with its dask extra: pip install '.[dask]'."
+        ) from error
+    if isinstance(client, Client):
+        return client
+    try:
+        return stack.enter_context(Client(client, set_as_default=False))
+    except OSError as error:
+        raise ConnectionError(
+            f"No Dask scheduler answers at {client}. Start one with 'dask scheduler', and give "
+            "the address that it prints."
+        ) from error
+
+
+def run_on_cluster(units: list[Unit], client: Any) -> Outcomes:
+    """Like :func:`run_here`, on a Dask ``client``, which repeats the unit of a lost worker."""
+    from distributed import as_completed
+
+    futures = {}
+    try:
+        for i, unit in enumerate(units):
+            try:
+                packed = _pack(unit)
+            except Exception as error:
+                yield unit, failure(error)
+                continue
+            key = f"unit-{unit.source}{unit.key}"
+            futures[client.submit(_run_packed, *packed, key=key, priority=-i)] = unit
+        for future in as_completed(list(futures), loop=client.loop):
+            try:
+                record = future.result()
+            except Exception as error:
+                record = failure(error)
+            yield futures.pop(future), record
+            future.release()
+    finally:
+        if futures and client.status == "running":
+            client.cancel(list(futures))

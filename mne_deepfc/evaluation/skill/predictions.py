@@ -1,0 +1,193 @@
+"""Leave-one-subject-out predictions as a table, for one run or run by run."""
+
+import warnings
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sklearn.base import clone, is_classifier
+from sklearn.linear_model import RidgeCV
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
+
+from ...estimators import SubjectRegressor, draw_seed
+from ...estimators.regressor import SubjectFeatures
+from ...estimators.tuning import TunedRegressor
+from ...trials.subjects import scores_of
+from .permutations import Folds, shuffled_pairs_p
+from .scores import check_cohort_size, shortfall
+
+
+def with_seed(estimator: Any, seed: int) -> Any:
+    """Return a clone in which every ``random_state`` that was None is ``seed``."""
+    unset = [name for name, value in estimator.get_params().items() if value is None]
+    seeds = {name: seed for name in unset if name.rpartition("__")[2] == "random_state"}
+    return clone(estimator).set_params(**seeds)
+
+
+def feature_source(estimator: Any) -> SubjectRegressor | None:
+    """Return the regressor whose features ``estimator`` takes in place of recordings, if any."""
+    if isinstance(estimator, TunedRegressor) and isinstance(estimator.estimator, SubjectRegressor):
+        given = {name: getattr(estimator, name) for name in ("picks", "sfreq")}
+        inner = clone(estimator.estimator)
+        inner.set_params(**{name: value for name, value in given.items() if value is not None})
+        return None if set(estimator.space) & set(inner.feature_params()) else inner
+    return estimator if isinstance(estimator, SubjectRegressor) else None
+
+
+def check_regressor(name: str, estimator: Any, transfer: bool) -> None:
+    """Refuse, before any work, an estimator that the folds could not use."""
+    if not (hasattr(estimator, "fit") and hasattr(estimator, "get_params")):
+        raise TypeError(f"{name} is not an estimator. Make one with mne_deepfc.make('dnr').")
+    if is_classifier(estimator):
+        raise TypeError(
+            f"{name} is a classifier, and predicting skill needs a regressor such as 'dnr'. To "
+            "measure skill with it, pass it as skill=."
+        )
+    inherited = (
+        getattr(type(estimator), "update_features", None) is SubjectRegressor.update_features
+    )
+    if transfer and (inherited or not hasattr(estimator, "fine_tune")):
+        raise TypeError(f"{name} cannot carry its weights from run to run. Set transfer=False.")
+
+
+def check_permutations(n_permutations: Any) -> None:
+    """Refuse an ``n_permutations`` that is neither None nor a whole number."""
+    whole = isinstance(n_permutations, int | np.integer) and n_permutations >= 0
+    if not (whole or n_permutations is None):
+        raise ValueError(f"n_permutations must be None or from 0 up, not {n_permutations!r}.")
+
+
+def score_folds(
+    folds: Folds, features: Sequence[SubjectFeatures], n_permutations: int | None, seed: int
+) -> pd.DataFrame:
+    """Run ``folds``, and ridge regression on ``features``; return a row a run and subject."""
+    scores, names = folds.scores, features[0].names
+    if (np.ptp(scores, axis=1) == 0).any():
+        raise ValueError("Every subject has the same skill, so there is nothing to predict.")
+    folds = replace(folds, estimator=with_seed(folds.estimator, seed))
+    ridge = Folds(
+        make_pipeline(StandardScaler(), RidgeCV(np.logspace(-1, 7, 17))),
+        [run.values.reshape(len(run), -1) for run in features],
+        scores,
+    )
+
+    def test(model: Folds, predicted: np.ndarray) -> np.ndarray:
+        rng = np.random.default_rng(seed)
+        if n_permutations is None:
+            # The larger of two p-values is valid if either is. The second ties a small p to the
+            # predictions that are reported.
+            return np.maximum(model.sequential_p(rng), shuffled_pairs_p(scores, predicted, rng))
+        if n_permutations == 0:
+            return np.full(len(scores), np.nan)
+        return model.repeated_p(predicted, n_permutations, rng)
+
+    (predicted, spread, seconds), linear = folds.leave_one_out(), ridge.leave_one_out()[0]
+    return pd.DataFrame(
+        {
+            "subject": list(names) * len(scores),
+            "run": np.repeat(np.arange(len(scores)) + 1, len(names)),
+            "score": (1 - (scores - predicted) ** 2 / scores.var(axis=1, keepdims=True)).ravel(),
+            "time": seconds.ravel(),
+            "skill": scores.ravel(),
+            "predicted": predicted.ravel(),
+            "predicted_std": spread.ravel(),
+            "p_value": np.repeat(test(folds, predicted), len(names)),
+            "ridge_predicted": linear.ravel(),
+            "ridge_p_value": np.repeat(test(ridge, linear), len(names)),
+        }
+    )
+
+
+def predict_runs(
+    estimator: Any,
+    rest: Sequence[Any],
+    scores: Sequence[Any],
+    *,
+    transfer: bool = True,
+    n_permutations: int | None = None,
+    random_state: Any = 0,
+    n_jobs: int = 1,
+) -> pd.DataFrame:
+    """Predict each subject's skill run by run, from models that never saw that subject.
+
+    Parameters
+    ----------
+    estimator : SubjectRegressor
+    rest, scores : sequence
+        For each run, what the estimator's ``fit`` takes. Every run has the same subjects.
+    transfer : bool, default True
+        Start each run's model from the weights of the previous run's. The held-out subject is
+        absent from the training of every run.
+    n_permutations, random_state, n_jobs
+        As in :func:`leave_one_subject_out`.
+
+    Returns
+    -------
+    pandas.DataFrame
+        As from :func:`leave_one_subject_out`, with a row a run and subject; ``run`` counts from 1.
+    """
+    check_regressor(type(estimator).__name__, estimator, transfer)
+    check_permutations(n_permutations)
+    seed = draw_seed(random_state)
+    if (source := feature_source(estimator)) is None:
+        raise TypeError(
+            "Features are computed once, so the estimator must be a SubjectRegressor, or a search "
+            "over settings that leave its features alone. For others, use SkillEvaluation."
+        )
+    if len(rest) != len(scores) or not len(rest):
+        raise ValueError(f"Give rest and scores for each run, not {len(rest)} and {len(scores)}.")
+    features, values = [], []
+    first = source.extract(rest[0])
+    check_cohort_size(len(first))
+    for run, (recordings, given) in enumerate(zip(rest, scores, strict=True), 1):
+        own = first if run == 1 else source.extract(recordings, first.layout)
+        if odd := sorted(set(own.names) ^ set(first.names), key=str):
+            raise ValueError(f"Subjects {odd} are in only one of runs 1 and {run}. Leave them out.")
+        rows = [own.names.index(name) for name in first.names]
+        features.append(own[rows])
+        values.append(scores_of(own.names, given, own.named)[rows])
+    if note := shortfall(len(first)):
+        warnings.warn(note, stacklevel=2)
+    folds = Folds(estimator, features, np.array(values), transfer, n_jobs)
+    return score_folds(folds, features, n_permutations, seed)
+
+
+def leave_one_subject_out(
+    estimator: Any,
+    rest: Any,
+    scores: Any,
+    *,
+    n_permutations: int | None = None,
+    random_state: Any = 0,
+    n_jobs: int = 1,
+) -> pd.DataFrame:
+    """Predict each subject's score from a model of all the others.
+
+    Features are computed once a subject. Everything that is learned, scaling and selection
+    included, is learned inside each fold.
+
+    Parameters
+    ----------
+    estimator : SubjectRegressor
+    rest, scores
+        What the estimator's ``fit`` takes; at least five subjects.
+    n_permutations : int | None, default None
+        None gives the sequential permutation test, which needs ten more fits. A number repeats the
+        whole leave-one-out on that many shuffles of the scores; 0 gives no p-value.
+    random_state : int | numpy.random.Generator | None, default 0
+        Fixes the test, and the estimator if it has no ``random_state`` of its own.
+    n_jobs : int, default 1
+        Processes for the folds.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row a subject, for :func:`skill_summary`: ``subject``, ``skill``, ``predicted``,
+        ``predicted_std``, ``score`` (whose mean is R²), ``time`` (of the fit, in seconds),
+        ``ridge_predicted``, and the cohort's ``p_value`` and ``ridge_p_value``.
+    """
+    options = {"n_permutations": n_permutations, "random_state": random_state, "n_jobs": n_jobs}
+    return predict_runs(estimator, [rest], [scores], transfer=False, **options).drop(columns="run")

@@ -1,0 +1,139 @@
+"""Recognise trials that were seen before, and trials that share samples."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import mne
+import numpy as np
+
+from .reading import as_trials
+from .value import Trials
+
+if TYPE_CHECKING:
+    from ..typing import EpochsLike, Labels
+
+_SHORTEST = 8  # samples that two trials must share to be recognised
+_TOLERANCE = 1e-4  # of a typical step; it covers baseline correction and storage as float32
+
+
+def fingerprints(trials: Trials) -> np.ndarray:
+    """Return a 64-bit number per trial that survives a change of unit or baseline, (n_trials,).
+
+    Each bit says whether one channel rises at one sample.
+    """
+    n_chans, n_times = trials.data.shape[1:]
+    rows, columns = np.arange(64) % n_chans, np.linspace(0, max(n_times - 2, 0), 64).astype(int)
+    rises = trials.data[:, rows, (columns + 1) % n_times] > trials.data[:, rows, columns]
+    return np.ascontiguousarray(np.packbits(rises, axis=1)).view("<u8")[:, 0]
+
+
+def shared_samples(X: EpochsLike, y: Labels | None = None) -> np.ndarray:
+    """Find the pairs of trials that hold the same stretch of a recording.
+
+    Overlapping windows, markers sent twice and copied files make such pairs. With one trial of a
+    pair on each side of a split, a classifier can score well on noise.
+
+    Parameters
+    ----------
+    X : mne.Epochs | list of mne.Epochs | ndarray, shape (n_trials, n_channels, n_times)
+        Pairs are found by their content. Within one Epochs, the events also reveal pairs that were
+        filtered or resampled after they were cut.
+    y : array-like, shape (n_trials,) | None, default None
+        With labels, partial overlaps are left out if their labels agree no more often than by
+        chance, as in a stream of P300 stimuli: they cannot give a label away.
+
+    Returns
+    -------
+    ndarray of int, shape (n_pairs, 2)
+        The positions of the two trials, the lower first.
+    """
+    if isinstance(X, np.ndarray) and X.ndim == 3:
+        trials = as_trials(X, sfreq=1.0)
+    else:
+        trials = X if isinstance(X, Trials) else as_trials(X, picks=_signal_picks(X))
+    if trials.n_times <= _SHORTEST:
+        return np.empty((0, 2), dtype=int)
+    steps = _steps(trials.data)
+    found = np.concatenate([_by_content(steps), _by_events(X, trials, steps)])
+    pairs, first = np.unique(np.sort(found[:, :2], axis=1), axis=0, return_index=True)
+    partial = found[first, 2] > 0.1 * trials.n_times
+    if y is not None and _unrelated(np.asarray(y), pairs[partial]):
+        return pairs[~partial]
+    return pairs
+
+
+def _signal_picks(X: EpochsLike) -> str | None:
+    first = X[0] if isinstance(X, list | tuple) and X else X
+    if not isinstance(first, mne.BaseEpochs):
+        return None
+    return None if len(mne.pick_types(first.info, eeg=True, meg=True)) else "all"
+
+
+def _steps(data: np.ndarray) -> np.ndarray:
+    """Return the differences between samples of one mixture of the channels, (n, T − 1)."""
+    spread = np.diff(data[:: max(1, len(data) // 32)]).std(axis=(0, 2))
+    weights = np.random.default_rng(0).standard_normal(len(spread))
+    weights = np.divide(weights, spread, out=np.zeros_like(weights), where=spread > 0)
+    return np.diff((weights / np.sqrt(len(weights))) @ data)
+
+
+def _by_content(steps: np.ndarray) -> np.ndarray:
+    """Return (earlier trial, later trial, lag) wherever one trial's start recurs in another."""
+    length = steps.shape[1]
+    alive = np.flatnonzero(np.abs(steps[:, :_SHORTEST]).max(axis=1) > 10 * _TOLERANCE)
+    values = steps[:, : length - _SHORTEST + 1]
+    order = np.argsort(values, axis=None)
+    ranked = values.ravel()[order]
+    found = []
+    for later in alive:
+        low, high = np.searchsorted(ranked, steps[later, 0] + np.array([-1, 1]) * _TOLERANCE)
+        rows, lags = np.divmod(order[low:high], values.shape[1])
+        starts = steps[rows[:, None], lags[:, None] + np.arange(_SHORTEST)]
+        alike = (np.abs(starts - steps[later, :_SHORTEST]) <= _TOLERANCE).all(axis=1)
+        for row, lag in zip(
+            rows[alike & (rows != later)], lags[alike & (rows != later)], strict=True
+        ):
+            if np.abs(steps[row, lag:] - steps[later, : length - lag]).max() <= 10 * _TOLERANCE:
+                found.append((row, later, lag))
+    return np.array(found, dtype=int).reshape(-1, 3)
+
+
+def _by_events(X: EpochsLike, trials: Trials, steps: np.ndarray) -> np.ndarray:
+    """Return (earlier trial, later trial, lag) from the events, if the signals bear them out.
+
+    The events of an ``EpochsArray``, or of several recordings, need not be times of one recording.
+    """
+    none = np.empty((0, 3), dtype=int)
+    if trials.events is None:
+        return none
+    first = X[0] if isinstance(X, list | tuple) else X
+    onsets = trials.events[:, 0] * trials.sfreq / float(getattr(first, "_raw_sfreq", trials.sfreq))
+    # A recording ends where the events start again.
+    recording = np.cumsum(np.diff(onsets, prepend=onsets[0]) < 0)
+    length, found = steps.shape[1], []
+    for gap in range(1, len(onsets)):
+        lags = np.round(onsets[gap:] - onsets[:-gap]).astype(int)
+        rows = np.flatnonzero((recording[gap:] == recording[:-gap]) & (lags <= length - _SHORTEST))
+        if not len(rows) or np.median(lags[rows]) < 4:  # events that only number the trials
+            break
+        claimed = np.column_stack([rows, rows + gap, lags[rows]])
+        sample = claimed[:: max(1, len(claimed) // 100)]
+        if np.median([_cosine(steps[a, k:], steps[b, : length - k]) for a, b, k in sample]) < 0.5:
+            break
+        found.append(claimed)
+    return np.concatenate([none, *found])
+
+
+def _cosine(first: np.ndarray, second: np.ndarray) -> float:
+    return float(first @ second / (np.linalg.norm(first) * np.linalg.norm(second) or 1.0))
+
+
+def _unrelated(labels: np.ndarray, pairs: np.ndarray) -> bool:
+    """Tell whether enough ``pairs`` show that their labels agree about as often as by chance."""
+    if len(pairs) < 20:
+        return False
+    codes = np.unique(labels, return_inverse=True)[1][pairs]
+    chance = np.sum((np.bincount(codes.ravel()) / codes.size) ** 2)
+    agreement = np.mean(codes[:, 0] == codes[:, 1])
+    return bool(chance < 1 and (agreement - chance) / (1 - chance) < 0.25)  # Cohen's kappa

@@ -1,0 +1,79 @@
+from html.parser import HTMLParser
+
+import numpy as np
+import pandas as pd
+import pytest
+from matplotlib.figure import Figure
+from moabb.analysis.meta_analysis import compute_dataset_statistics
+from scipy import stats
+
+import mne_deepfc as dfc
+from mne_deepfc.evaluation import score_summary
+from mne_deepfc.evaluation.statistics import paired_statistics
+from tests.evaluation.probes import NAMES, Power
+
+MARKUP = '=1+1"><blink>$\\x$'
+
+
+class Painter(Power):
+    def figures(self, X, y=None):
+        if self.sharpness > 1:
+            raise RuntimeError("no paint")
+        return {f"title {MARKUP}": Figure((1, 1))}
+
+
+class Page(HTMLParser):
+    def __init__(self, html):
+        super().__init__()
+        self.tags, self.text = [], ""
+        self.feed(html)
+
+    def handle_starttag(self, tag, attrs):
+        self.tags.append((tag, dict(attrs)))
+
+    def handle_data(self, data):
+        if self.lasttag not in ("script", "style"):
+            self.text += data
+
+
+def test_the_report_is_complete_self_contained_and_keeps_names_as_text(tmp_path):
+    epochs = {s: dfc.datasets.simulate_imagery(20, ch_names=NAMES) for s in (MARKUP, 2, 3)}
+    methods = {MARKUP: Painter(trouble="raise"), "csp-lda": "csp-lda", "c": Painter(sharpness=2)}
+    with pytest.warns(UserWarning, match="planted|no paint"):
+        results = dfc.benchmark(
+            methods, dfc.datasets.EpochsDataset(epochs, name=MARKUP), out=tmp_path
+        )
+    assert len(results) == 8
+    page = Page((tmp_path / "report.html").read_text(encoding="utf-8"))
+    assert not {"blink", "b", "link"} & {tag for tag, _ in page.tags}
+    sources = [attrs["src"] for _, attrs in page.tags if "src" in attrs]
+    assert len(sources) == 3  # the logo, the scores and the method's picture
+    assert all(source.startswith("data:image/png") for source in sources)
+    mean = f"{score_summary(results)['score'][1]:.3f}"
+    expected = [f"Scores: {MARKUP}", f"title {MARKUP}", "<b>planted</b>", "no paint", mean]
+    for text in [*expected, "Chance", "Against the baselines", "different subjects"]:
+        assert text in page.text
+    stored = pd.read_csv(tmp_path / "results.csv")
+    assert stored.loc[0, ["dataset", "pipeline", "subject"]].tolist() == [f"'{MARKUP}"] * 3
+
+
+def table(n_subjects):
+    index = pd.MultiIndex.from_product([["new", "ts-lr"], range(n_subjects), ["0", "1"]])
+    scores = np.random.default_rng(0).uniform(0.5, 0.9, len(index))
+    rows = index.to_frame(index=False, name=["pipeline", "subject", "session"])
+    return rows.assign(score=scores, time=1.0, dataset="D")
+
+
+def test_the_interval_is_over_subjects_not_sessions():
+    means = table(6).query("pipeline == 'new'").groupby("subject")["score"].mean()
+    interval = stats.ttest_1samp(means, 0).confidence_interval()
+    assert score_summary(table(6)).loc[0, ["low", "high"]].tolist() == pytest.approx(interval)
+
+
+@pytest.mark.parametrize("n_subjects", [8, 24])
+def test_paired_statistics_are_moabbs(n_subjects):
+    (ours,) = paired_statistics(table(n_subjects)).itertuples()
+    theirs = compute_dataset_statistics(table(n_subjects)).set_index(["pipe1", "pipe2"])
+    assert [ours.p_better, ours.effect] == pytest.approx(
+        theirs.loc[("new", "ts-lr"), ["p", "smd"]].tolist()
+    )
