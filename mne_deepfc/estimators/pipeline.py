@@ -11,7 +11,7 @@ from sklearn.pipeline import Pipeline
 from sklearn.utils.class_weight import compute_sample_weight
 from sklearn.utils.validation import has_fit_parameter
 
-from ..trials import Trials
+from ..trials import Trials, resampled_length
 from .classifier import TrialsClassifier
 
 
@@ -30,6 +30,13 @@ class PipelineClassifier(TrialsClassifier):
     def build_pipeline(self) -> Pipeline:
         """Return an unfitted pipeline over arrays of shape (n_trials, n_channels, n_times)."""
         raise NotImplementedError(f"{type(self).__name__} must define build_pipeline().")
+
+    def working_shape(self) -> tuple[int, float]:
+        """Return the samples per trial and the rate in Hz that the pipeline's input has."""
+        layout = self.layout_
+        assert layout.n_times is not None
+        n_times = resampled_length(layout.n_times, layout.sfreq, self.preprocessor_.working_sfreq)
+        return n_times, layout.sfreq * n_times / layout.n_times
 
     def fit_trials(self, trials: Trials, y: np.ndarray) -> None:
         """Fit a new pipeline; ``history_`` gets one row."""

@@ -45,7 +45,7 @@ class MethodSpec:
         A lazy ``"module:attribute"`` reference to the estimator class, to a scikit-learn
         ``Pipeline`` or to a function that returns one. The object itself is accepted too.
     task : "classification" | "regression", default "classification"
-        A classifier gives one label a trial, a regressor one value a subject.
+        A classifier gives one label per trial, a regressor one value per subject.
     summary : str, default ""
         One line for ``mne-deepfc list``.
     paradigms : sequence of str, default ("imagery",)
@@ -66,6 +66,19 @@ class MethodSpec:
         Conformance checks that do not apply, each with the reason, which is reported.
     package, version : str
         The distribution that provides the method. The registry fills these in.
+    preset_paradigms : mapping of str to sequence of str, default empty
+        The paradigms of each preset that suits others than ``paradigms``.
+
+    Examples
+    --------
+    >>> spec = MethodSpec(
+    ...     "my-net",
+    ...     "my_package.estimator:MyClassifier",
+    ...     presets={"flicker": {"band": (5, 45)}},
+    ...     preset_paradigms={"flicker": ["ssvep"]},
+    ... )
+    >>> spec.paradigms_of(), spec.paradigms_of("flicker")
+    (('imagery',), ('ssvep',))
     """
 
     name: str
@@ -82,6 +95,7 @@ class MethodSpec:
     skip_checks: Mapping[str, str] = field(default_factory=dict)
     package: str = ""
     version: str = ""
+    preset_paradigms: Mapping[str, Sequence[str]] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         if not re.fullmatch(r"[a-z0-9]+([-_.][a-z0-9]+)*", str(self.name)):
@@ -101,6 +115,10 @@ class MethodSpec:
                 )
         if isinstance(self.paradigms, str):
             object.__setattr__(self, "paradigms", (self.paradigms,))
+        if unknown := sorted(set(self.preset_paradigms) - set(self.presets)):
+            raise ValueError(
+                f"preset_paradigms names {unknown}, but the presets are {list(self.presets)}."
+            )
 
     def load(self) -> Any:
         """Import and return what ``estimator`` refers to."""
@@ -119,9 +137,20 @@ class MethodSpec:
         """Return the constructor arguments of a preset, or the defaults for None."""
         if preset is None:
             return dict(self.defaults)
+        self._check_preset(preset)
+        return {**self.defaults, **self.presets[preset]}
+
+    def paradigms_of(self, preset: str | None = None) -> tuple[str, ...]:
+        """Return the paradigms that a preset suits, or those of the defaults for None."""
+        if preset is None:
+            return tuple(self.paradigms)
+        self._check_preset(preset)
+        paradigms = self.preset_paradigms.get(preset, self.paradigms)
+        return (paradigms,) if isinstance(paradigms, str) else tuple(paradigms)
+
+    def _check_preset(self, preset: str) -> None:
         if preset not in self.presets:
             raise ValueError(
                 f"Method {self.name!r} has no preset {preset!r}. "
                 f"Use one of {[None, *self.presets]}."
             )
-        return {**self.defaults, **self.presets[preset]}

@@ -2,6 +2,7 @@
 
 from ...registry import Choice, Integer, MethodSpec, Real, hookimpl
 
+_PENALTY = {"C": Real(1e-2, 1e2, log=True)}
 _TRAINING = {"learning_rate": Real(2e-4, 1e-2, log=True), "dropout": Real(0.1, 0.6)}
 _SCHIRRMEISTER = (
     "Schirrmeister et al. (2017). Deep learning with convolutional neural networks for EEG "
@@ -11,7 +12,7 @@ _SCHIRRMEISTER = (
 
 @hookimpl
 def deepfc_methods() -> list[MethodSpec]:
-    """Describe the five baselines."""
+    """Describe the baselines."""
     return [
         MethodSpec(
             name="ts-lr",
@@ -19,7 +20,7 @@ def deepfc_methods() -> list[MethodSpec]:
             summary="Baseline: covariances, tangent space, logistic regression",
             citation="Barachant et al. (2012). Multiclass brain-computer interface classification "
             "by Riemannian geometry. IEEE Transactions on Biomedical Engineering 59(4).",
-            search_space={"C": Real(1e-2, 1e2, log=True)},
+            search_space=_PENALTY,
         ),
         MethodSpec(
             name="csp-lda",
@@ -28,6 +29,42 @@ def deepfc_methods() -> list[MethodSpec]:
             citation="Koles, Lazar and Zhou (1990). Spatial patterns underlying population "
             "differences in the background EEG. Brain Topography 2(4).",
             search_space={"n_filters": Integer(2, 10)},
+        ),
+        MethodSpec(
+            name="acm-ts",
+            estimator=f"{__name__}.riemann:AugmentedCovarianceClassifier",
+            summary="Baseline: covariances of delayed channels, tangent space, SVM",
+            citation="Carrara and Papadopoulo (2023). Classification of BCI-EEG based on augmented "
+            "covariance matrix. arXiv:2302.04508.",
+            search_space={"order": Integer(1, 8), "lag": Real(0.004, 0.04), **_PENALTY},
+        ),
+        MethodSpec(
+            name="fbcsp",
+            estimator=f"{__name__}.riemann:FilterBankCSPClassifier",
+            summary="Baseline: filter-bank common spatial patterns, feature selection, SVM",
+            citation="Ang et al. (2008). Filter bank common spatial pattern (FBCSP) in "
+            "brain-computer interface. IEEE International Joint Conference on Neural Networks.",
+            search_space={"n_filters": Integer(2, 6), "n_features": Integer(4, 24), **_PENALTY},
+        ),
+        MethodSpec(
+            name="xdawn-ts",
+            estimator=f"{__name__}.evoked:XdawnClassifier",
+            summary="Baseline for ERPs: Xdawn covariances, tangent space, logistic regression",
+            paradigms=("p300",),
+            citation="Rivet et al. (2009). xDAWN algorithm to enhance evoked potentials: "
+            "application to brain-computer interface. IEEE Transactions on Biomedical Engineering "
+            "56(8).",
+            search_space={"n_filters": Integer(1, 8), **_PENALTY},
+        ),
+        MethodSpec(
+            name="ssvep-ts",
+            estimator=f"{__name__}.evoked:SSVEPClassifier",
+            summary="Baseline for SSVEP: covariances at the stimulus frequencies, tangent space",
+            paradigms=("ssvep",),
+            citation="Kalunga et al. (2016). Online SSVEP-based BCI using Riemannian geometry. "
+            "Neurocomputing 191.",
+            search_space={"bandwidth": Real(0.5, 3), "n_harmonics": Integer(1, 3), **_PENALTY},
+            check_params={"frequencies": (11.0,)},
         ),
         MethodSpec(
             name="eegnet",
