@@ -1,12 +1,23 @@
 """Which channels there are, which to use, and how to find them again."""
 
-from collections.abc import Iterable, Sequence
+from __future__ import annotations
+
+from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cache
-from typing import Any
+from typing import TYPE_CHECKING
 
 import mne
 import numpy as np
+
+from .electrodes import FRONTAL as FRONTAL
+from .electrodes import GROUPS as GROUPS
+from .electrodes import SENSORIMOTOR as SENSORIMOTOR
+from .electrodes import in_group as in_group
+from .electrodes import is_electrode, lettered, nearest_electrodes, standard_positions
+from .electrodes import plain_name as plain_name
+
+if TYPE_CHECKING:
+    from ..typing import Picks
 
 _OPTICAL = ("hbo", "hbr", "fnirs_cw_amplitude", "fnirs_fd_ac_amplitude", "fnirs_fd_phase")
 _OPTICAL_TYPES = (*_OPTICAL, "fnirs_od")
@@ -14,35 +25,13 @@ _OPTICAL_TYPES = (*_OPTICAL, "fnirs_od")
 #: The channel types that ``picks=None`` selects.
 DATA_TYPES = ("eeg", "csd", "mag", "grad", "seeg", "ecog", "dbs", *_OPTICAL_TYPES)
 
-#: The 21 electrodes from FC5 to CP6.
-SENSORIMOTOR = tuple(row + column for row in ("FC", "C", "CP") for column in "531z246")
-
-#: The ten electrodes nearest the eyes.
-FRONTAL = ("Fp1", "Fpz", "Fp2", "AF7", "AF3", "AFz", "AF4", "AF8", "F7", "F8")
-
-#: The named groups of electrodes, which ``picks`` accepts.
-GROUPS = {"sensorimotor": SENSORIMOTOR, "frontal": FRONTAL}
-
 _TYPE_GROUPS = {"data": DATA_TYPES, "meg": ("mag", "grad"), "fnirs": _OPTICAL_TYPES}
 
 
-def plain_name(name: str) -> str:
-    """Return a channel name without case or padding, so that ``Fc5.`` equals ``FC5``."""
-    return name.strip(" .").casefold()
-
-
-def in_group(names: Iterable[str], group: str) -> list[str]:
-    """Return those of ``names`` that belong to the "sensorimotor" or the "frontal" ``group``."""
-    members = set(map(plain_name, GROUPS[group]))
-    return [name for name in names if plain_name(name) in members]
-
-
-@cache
-def _standard_positions() -> dict[str, np.ndarray]:
-    name = next(name for name in mne.channels.get_builtin_montages() if name.endswith("_1005"))
-    montage = mne.channels.make_standard_montage(name)
-    montage.apply_trans(mne.channels.compute_native_head_t(montage, verbose="error"))
-    return {plain_name(name): at for name, at in montage.get_positions()["ch_pos"].items()}
+def brief(names: Sequence[str], most: int = 12) -> str:
+    """Return ``names`` as a list in a message, cut short after ``most``."""
+    more = f" and {len(names) - most} more" if len(names) > most else ""
+    return f"{list(map(str, names[:most]))}{more}"
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,21 +54,21 @@ class Channels:
     bads: tuple[str, ...] = ()
 
     @classmethod
-    def from_info(cls, info: Any) -> "Channels":
+    def from_info(cls, info: mne.Info) -> Channels:
         """Read the channels of an ``mne.Info``."""
         locs = np.array([channel["loc"] for channel in info["chs"]], dtype=float)
         names = tuple(map(str, info["ch_names"]))
         return cls(names, tuple(info.get_channel_types()), locs, tuple(map(str, info["bads"])))
 
     @classmethod
-    def numbered(cls, count: int) -> "Channels":
+    def numbered(cls, count: int) -> Channels:
         """Describe the ``count`` rows of an array."""
         return cls(tuple(map(str, range(count))), ("eeg",) * count, np.full((count, 12), np.nan))
 
     def __len__(self) -> int:
         return len(self.names)
 
-    def take(self, index: Sequence[int] | np.ndarray) -> "Channels":
+    def take(self, index: Sequence[int] | np.ndarray) -> Channels:
         """Return the channels at the positions ``index``."""
         names = tuple(self.names[i] for i in index)
         bads = tuple(name for name in self.bads if name in names)
@@ -90,7 +79,7 @@ class Channels:
         return [i for i, kind in enumerate(self.types) if kind in types]
 
     def find(self, names: Sequence[str]) -> list[int]:
-        """Return the positions of ``names``: exact matches first, then whatever their case."""
+        """Return the positions of ``names``: exact matches first, then by :func:`plain_name`."""
         exact = {name: i for i, name in enumerate(self.names)}
         if all(name in exact for name in names):
             return [exact[name] for name in names]
@@ -100,27 +89,53 @@ class Channels:
         found = [[exact[n]] if n in exact else loose.get(plain_name(n), []) for n in names]
         if missing := [name for name, hits in zip(names, found, strict=True) if not hits]:
             raise ValueError(
-                f"Channels {missing} are missing from the data, which has {list(self.names)}. "
+                f"Channels {brief(missing)} are missing from the data, which has "
+                f"{brief(self.names)}. "
                 "Rename or restore them, or fit with picks= set to channels that are present."
             )
         index = [i for hits in found for i in hits]
         if len(set(index)) != len(names) or len(index) != len(names):
             raise ValueError(
-                f"Channels {list(names)} do not match {list(self.names)} one to one when letter "
-                "case is ignored. Rename the channels that differ only in case."
+                f"Channels {brief(names)} do not match {brief(self.names)} one to one. Rename the "
+                "channels that differ only in case, prefix or reference."
             )
         return index
 
-    def pick(self, picks: Any = None) -> list[int]:
+    def in_group(self, group: str) -> list[int]:
+        """Return the positions of the good channels in the "sensorimotor" or "frontal" ``group``.
+
+        A 10-05 name says where an electrode lies. Scalp sensors with other names count as the
+        10-10 electrode nearest their position.
+        """
+        sites, by_position = list(self.names), lettered(self.names)
+        positions = self.positions()
+        placed = [
+            i
+            for i in self.of_type("eeg", "csd", *_OPTICAL_TYPES)
+            if np.isfinite(positions[i]).all()
+        ]
+        if by_position:
+            sites = [""] * len(self)
+        if any(not is_electrode(sites[i]) for i in placed):
+            for i, nearest in zip(placed, nearest_electrodes(positions[placed]), strict=True):
+                sites[i] = sites[i] if is_electrode(sites[i]) else nearest
+        members = set(in_group(sites, group))
+        return [
+            i for i, name in enumerate(self.names) if sites[i] in members and name not in self.bads
+        ]
+
+    def pick(self, picks: Picks = None) -> list[int]:
         """Return the positions that MNE-style ``picks`` select.
 
         Types, "sensorimotor" and "frontal" leave bad channels out, and "all" also stimulus and EOG
-        channels. A channel given by name or by index is always taken.
+        channels. A channel given by name or by index is always taken. None takes the data
+        channels, or the "misc" ones if there is no other signal, as in source space.
         """
         if isinstance(picks, slice):
             index = list(range(len(self)))[picks]
         else:
-            items = np.atleast_1d("data" if picks is None else picks).tolist()
+            default = "misc" if set(self.types) - {"stim"} == {"misc"} else "data"
+            items = np.atleast_1d(default if picks is None else picks).tolist()
             index = self._pick_items(items)
         if not index:
             raise ValueError(
@@ -130,7 +145,7 @@ class Channels:
             )
         return list(dict.fromkeys(index))
 
-    def _pick_items(self, items: list[Any]) -> list[int]:
+    def _pick_items(self, items: list) -> list[int]:
         if all(type(item) is int for item in items):
             if not all(-len(self) <= item < len(self) for item in items):
                 raise ValueError(f"picks={items} must be indices below {len(self)} channels.")
@@ -138,7 +153,12 @@ class Channels:
         if not all(isinstance(item, str) for item in items):
             raise TypeError(f"picks must be channel names, types or indices, not {items}.")
         if len(items) == 1 and items[0] in GROUPS and items[0] not in self.names:
-            return self.find([n for n in in_group(self.names, items[0]) if n not in self.bads])
+            if index := self.in_group(items[0]):
+                return index
+            raise ValueError(
+                f"No good channel of {brief(self.names)} is known to be {items[0]}. Give the "
+                "electrodes 10-05 names or a montage, or pick channels by name."
+            )
         groups: dict[str, Sequence[str]] = {
             **{kind: (kind,) for kind in mne.io.get_channel_type_constants()},
             **_TYPE_GROUPS,
@@ -156,12 +176,12 @@ class Channels:
         """
         positions = self.locs[:, :3].copy()
         positions[~positions.any(axis=1)] = np.nan
-        if np.isnan(positions).all():
+        if np.isnan(positions).all() and not lettered(self.names):
             for i in self.of_type("eeg", "csd"):
-                positions[i] = _standard_positions().get(plain_name(self.names[i]), np.nan)
+                positions[i] = standard_positions().get(plain_name(self.names[i]), np.nan)
         return positions
 
-    def to_info(self, sfreq: float) -> Any:
+    def to_info(self, sfreq: float) -> mne.Info:
         """Return an ``mne.Info`` at ``sfreq`` Hz, with the :meth:`positions` that are known."""
         info = mne.create_info(list(self.names), sfreq, list(self.types), verbose="error")
         positions = self.positions()

@@ -1,14 +1,23 @@
 """Turn whatever the user passes into Trials."""
 
+from __future__ import annotations
+
 import warnings
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import TYPE_CHECKING
 
 import mne
 import numpy as np
 
-from .channels import Channels
+from .channels import Channels, brief
+from .electrodes import other_signal
 from .value import Trials
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from ..typing import EpochsLike, Picks
 
 _ACCEPTED = "Pass mne.Epochs, a list of Epochs, or an array of shape (trials, channels, times)."
 
@@ -38,13 +47,13 @@ class Layout:
     tmin: float = 0.0
 
     @classmethod
-    def of(cls, trials: Trials) -> "Layout":
+    def of(cls, trials: Trials) -> Layout:
         """Record the layout of ``trials``."""
         return cls(trials.channels, trials.sfreq, trials.n_times, trials.named, trials.tmin)
 
 
 def as_trials(
-    X: Any, *, picks: Any = None, sfreq: float | None = None, like: Layout | None = None
+    X: EpochsLike, *, picks: Picks = None, sfreq: float | None = None, like: Layout | None = None
 ) -> Trials:
     """Read and validate trials, leaving ``X`` as it is.
 
@@ -57,11 +66,18 @@ def as_trials(
     sfreq : float | None, default None
         Sampling rate in Hz, needed for an array unless ``like`` gives it.
     like : Layout | None, default None
-        Take these channels, by name, and require this rate and length.
+        Take these channels, by name, and require this length and, within 0.1%, this rate.
 
     Returns
     -------
     Trials
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> trials = as_trials(np.zeros((10, 3, 256)), sfreq=128)
+    >>> len(trials), trials.n_times
+    (10, 256)
     """
     items = list(X) if isinstance(X, list | tuple) or _is_object_array(X) else [X]
     if any(isinstance(item, mne.io.BaseRaw) for item in items):
@@ -77,31 +93,34 @@ def as_trials(
         trials = whole
         if index != list(range(len(whole.channels))):
             trials = replace(whole, data=whole.data[:, index], channels=whole.channels.take(index))
-    if sfreq is not None and not _same_rate(sfreq, trials.sfreq):
+    if sfreq is not None and not same_rate(sfreq, trials.sfreq):
         raise ValueError(
             f"sfreq={sfreq:g} contradicts the data's sampling rate of {trials.sfreq:g} Hz. "
             "Resample the data, or leave sfreq=None: Epochs carry their own rate."
         )
     if like is not None:
-        _check_like(trials, like, "the data in fit")
-        trials = replace(trials, channels=like.channels)
+        trials = replace(_conform(trials, like, "the data in fit"), channels=like.channels)
     _check_finite(trials)
     return trials
 
 
-def _is_object_array(X: Any) -> bool:
+def _is_object_array(X: EpochsLike) -> bool:
     return isinstance(X, np.ndarray) and X.dtype == object and X.ndim == 1
 
 
-def _same_rate(first: float, second: float) -> bool:
-    return abs(first - second) <= 1e-5 * second  # FIF files round the rate to float32
+def same_rate(first: float, second: float) -> bool:
+    """Tell whether two rates differ by no more than the clock of one amplifier does, 0.1%."""
+    return abs(first - second) <= 1e-3 * second
 
 
-def _select(channels: Channels, named: bool, picks: Any, like: Layout | None) -> list[int]:
+def _select(channels: Channels, named: bool, picks: Picks, like: Layout | None) -> list[int]:
     if like is None:
         if not named and picks is None:
             return list(range(len(channels)))
-        return channels.pick(picks)
+        index = channels.pick(picks)
+        if picks is None:
+            _warn_of_other_signals(channels.take(index))
+        return index
     if named and like.named:
         index = channels.find(like.channels.names)
         if bads := [n for n in channels.take(index).bads if n not in like.channels.bads]:
@@ -123,7 +142,17 @@ def _select(channels: Channels, named: bool, picks: Any, like: Layout | None) ->
     return index
 
 
-def _from_array(X: Any, sfreq: float | None, like: Layout | None) -> Trials:
+def _warn_of_other_signals(channels: Channels) -> None:
+    names = [channels.names[i] for i in channels.of_type("eeg")]
+    if 0 < len(odd := list(filter(other_signal, names))) < len(names):
+        warnings.warn(
+            f"Channels {brief(odd)} are typed EEG and are used, but their names are those of other "
+            "signals. Retype them with mne_deepfc.recordings.retype_channels, or set picks=.",
+            stacklevel=5,
+        )
+
+
+def _from_array(X: EpochsLike, sfreq: float | None, like: Layout | None) -> Trials:
     try:
         data = np.asarray(X)
     except (TypeError, ValueError) as error:
@@ -144,7 +173,7 @@ def _from_array(X: Any, sfreq: float | None, like: Layout | None) -> Trials:
     return Trials(data, float(sfreq), Channels.numbered(data.shape[1]), named=False)
 
 
-def _load(epochs: Any) -> tuple[Any, np.ndarray]:
+def _load(epochs: mne.BaseEpochs) -> tuple[mne.BaseEpochs, np.ndarray]:
     """Return loaded Epochs, and which of the given ones survived rejection."""
     loaded = epochs
     if not epochs.preload:
@@ -159,7 +188,7 @@ def _load(epochs: Any) -> tuple[Any, np.ndarray]:
     return loaded, np.isin(epochs.selection, loaded.selection)
 
 
-def _from_epochs(items: list[Any], picks: Any, like: Layout | None) -> Trials:
+def _from_epochs(items: Sequence[mne.BaseEpochs], picks: Picks, like: Layout | None) -> Trials:
     loaded, masks = zip(*map(_load, items), strict=True)
     first = loaded[0]
     bads = dict.fromkeys(name for epochs in loaded for name in epochs.info["bads"])
@@ -174,8 +203,16 @@ def _from_epochs(items: list[Any], picks: Any, like: Layout | None) -> Trials:
         data = epochs.get_data(copy=False)[:, rows]
         if np.iscomplexobj(data):
             raise TypeError("The Epochs hold complex values. Pass the real-valued signal.")
-        parts.append(Trials(data, float(epochs.info["sfreq"]), channels))
-        _check_like(parts[-1], layout, "the first Epochs of the list")
+        part = Trials(data, float(epochs.info["sfreq"]), channels)
+        parts.append(_conform(part, layout, "the first Epochs of the list"))
+    starts = [epochs.tmin for epochs in loaded]
+    if np.ptp(starts) > 1.01 / layout.sfreq:
+        warnings.warn(
+            f"The Epochs of the list start at different times, with tmin from {min(starts):g} to "
+            f"{max(starts):g} s, and all count as starting at {first.tmin:g} s. Crop them to one "
+            "span, or use epochs.shift_time() if their events mark different moments.",
+            stacklevel=4,
+        )
     data = parts[0].data if len(parts) == 1 else np.concatenate([part.data for part in parts])
     events, event_id = _join_events(loaded)
     kept = np.concatenate(masks)
@@ -191,7 +228,7 @@ def _from_epochs(items: list[Any], picks: Any, like: Layout | None) -> Trials:
     )
 
 
-def _join_events(items: tuple[Any, ...]) -> tuple[np.ndarray, dict[str, int]]:
+def _join_events(items: Sequence[mne.BaseEpochs]) -> tuple[np.ndarray, dict[str, int]]:
     """Join events by name, since recordings may give one name different codes."""
     event_id: dict[str, int] = {}
     joined = []
@@ -206,7 +243,7 @@ def _join_events(items: tuple[Any, ...]) -> tuple[np.ndarray, dict[str, int]]:
     return np.concatenate(joined), event_id
 
 
-def _join_metadata(items: tuple[Any, ...]) -> Any:
+def _join_metadata(items: Sequence[mne.BaseEpochs]) -> pd.DataFrame | None:
     tables = [epochs.metadata for epochs in items]
     if any(table is None for table in tables):
         return None
@@ -215,18 +252,27 @@ def _join_metadata(items: tuple[Any, ...]) -> Any:
     return pd.concat(tables, ignore_index=True)
 
 
-def _check_like(trials: Trials, like: Layout, other: str) -> None:
-    if not _same_rate(trials.sfreq, like.sfreq):
+def _conform(trials: Trials, like: Layout, other: str) -> Trials:
+    """Return ``trials`` at the rate and length of ``like``, if only the clock sets them apart."""
+    if not same_rate(trials.sfreq, like.sfreq):
         raise ValueError(
             f"The sampling rate is {trials.sfreq:g} Hz, but {other} had {like.sfreq:g} Hz. "
             f"Use epochs.resample({like.sfreq:g})."
         )
-    if like.n_times is not None and trials.n_times != like.n_times:
+    drift = abs(trials.sfreq / like.sfreq - 1)
+    excess = trials.n_times - (like.n_times or trials.n_times)
+    if drift > 1e-6 and 0 < abs(excess) <= 2 + drift * trials.n_times:
+        # The same seconds round to another number of samples.
+        data = np.pad(trials.data, [(0, 0), (0, 0), (0, max(-excess, 0))], "edge")
+        trials = replace(trials, data=data[..., : like.n_times])
+    elif excess:
         raise ValueError(
             f"The epoch length is {trials.n_times} samples ({trials.n_times / like.sfreq:.3g} s), "
             f"but {other} had {like.n_times} ({like.n_times / like.sfreq:.3g} s). Cut the epochs "
             "with the same tmin and tmax, or crop them."
         )
+    # Below this, the difference is only that FIF files round the rate to float32.
+    return replace(trials, sfreq=like.sfreq) if drift > 1e-5 else trials
 
 
 def _check_finite(trials: Trials) -> None:

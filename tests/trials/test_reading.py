@@ -107,7 +107,7 @@ def test_a_bad_channel_that_the_model_needs_is_reported():
         ([np.zeros((3, 9)), np.zeros((3, 8))], {"sfreq": 1}, "differ in shape"),
         ([make_epochs(), make_epochs(n_times=9)], {}, "9 samples"),
         (make_epochs(), {"sfreq": 250}, "contradicts"),
-        (make_epochs(types="misc"), {}, "no good channel"),
+        (make_epochs(types="eog"), {}, "no good channel"),
         (make_epochs(), {"picks": [9]}, "indices below 7"),
         (make_epochs(names=["cz", "CZ"]), {"picks": ["Cz"]}, "differ only in case"),
         (make_epochs().drop(range(4)), {}, "drop_log"),

@@ -1,0 +1,150 @@
+"""Make the runs and sessions of one person fit to be pooled."""
+
+import warnings
+from collections import Counter
+from collections.abc import Iterable, Mapping
+
+import mne
+import numpy as np
+
+from ..trials import DATA_TYPES, plain_name
+from ..trials.channels import brief
+from ..trials.reading import same_rate
+from .channel_types import Recording, announce, other_signals, set_kinds
+
+
+def reconcile(recordings: Mapping[str, Recording], source: str = "the recordings") -> None:
+    """Give recordings the same channels, types, bad channels and rate, in place.
+
+    Channels that are no brain signal are retyped as by :func:`retype_channels`. A channel that is
+    bad, missing or of another type in one recording is so in all, with a warning. Rates within 0.1%
+    count as that of the first recording; others are left as they are.
+
+    Parameters
+    ----------
+    recordings : mapping of str to mne.io.Raw | mne.Epochs
+        By their names in messages. Epochs must be loaded.
+    source : str, default "the recordings"
+        The name of them all in warnings.
+    """
+    parts = list(recordings.values())
+    if not parts:
+        return
+    for part in parts[1:]:
+        _spell_alike(part, parts[0])
+    kinds = {name: kind for part in parts for name, kind in other_signals(part).items()}
+    announce(kinds, source)
+    for part in parts:
+        set_kinds(part, kinds)
+    _share_types(parts)
+    _share_channels(recordings, source)
+    _share_bads(recordings)
+    for part in parts[1:]:
+        if same_rate(part.info["sfreq"], parts[0].info["sfreq"]):
+            relabel_rate(part, parts[0].info["sfreq"])
+    _share_sensor_space(parts, source)
+
+
+def _spell_alike(part: Recording, model: Recording) -> None:
+    """Rename the channels that ``model`` spells in another way."""
+    counts = Counter(map(plain_name, [*model.ch_names, *part.ch_names]))
+    lacking = {plain_name(name): name for name in model.ch_names if name not in part.ch_names}
+    own = {name: plain_name(name) for name in part.ch_names if name not in model.ch_names}
+    if renames := {n: lacking[p] for n, p in own.items() if p in lacking and counts[p] == 2}:
+        part.rename_channels(renames, verbose="error")
+
+
+def _types(part: Recording) -> dict[str, str]:
+    return dict(zip(part.ch_names, part.get_channel_types(), strict=True))
+
+
+def _share_types(parts: list[Recording]) -> None:
+    """Let any other type win over EEG, which is what formats assume when they know none."""
+    known = {name: kind for part in parts for name, kind in _types(part).items() if kind != "eeg"}
+    for part in parts:
+        own = [name for name, kind in _types(part).items() if kind == "eeg" and name in known]
+        set_kinds(part, {n: "marker" if known[n] == "stim" else known[n] for n in own})
+
+
+def _share_channels(recordings: Mapping[str, Recording], source: str) -> None:
+    parts = list(recordings.values())
+    types = {name: kind for part in parts for name, kind in _types(part).items()}
+    common = [name for name in types if all(name in part.ch_names for part in parts)]
+    signals = [name for name in types if types[name] in DATA_TYPES]
+    if lost := [name for name in signals if name not in common]:
+        poorest = max(recordings, key=lambda at: len(set(lost) - set(recordings[at].ch_names)))
+        if 2 * len(lost) > len(signals):
+            lacking = [name for name in lost if name not in recordings[poorest].ch_names]
+            raise ValueError(
+                f"{poorest} lacks the channels {brief(lacking)} of the other recordings. Give "
+                "recordings from one cap, or rename their channels alike."
+            )
+        warnings.warn(
+            f"Channels {brief(lost)} are missing from some of {source}, such as {poorest}, and are "
+            "left out of all.",
+            stacklevel=3,
+        )
+    for part in parts:
+        # A stimulus channel holds its own recording's events.
+        own = [n for n, kind in _types(part).items() if kind == "stim" and n not in common]
+        if part.ch_names != common + own:
+            part.reorder_channels(common + own)
+
+
+def _share_bads(recordings: Mapping[str, Recording]) -> None:
+    marked = {name: at for at, part in recordings.items() for name in part.info["bads"]}
+    parts = list(recordings.values())
+    if some := [n for n in marked if any(n not in part.info["bads"] for part in parts)]:
+        warnings.warn(
+            f"Channels {brief(some)} are bad in some recordings, such as {marked[some[0]]}, and "
+            "count as bad in the others too. To keep them, repair them with interpolate_bads().",
+            stacklevel=3,
+        )
+    for part in parts:
+        part.info["bads"] = [name for name in marked if name in part.ch_names]
+
+
+def _share_sensor_space(parts: list[Recording], source: str) -> None:
+    """Remove what MNE refuses to join and no method reads: projectors and head positions."""
+    first = parts[0].info
+    for key, blank in (("projs", []), ("dev_head_t", first["dev_head_t"])):
+        if not any(mne.utils.object_diff(part.info[key], first[key]) for part in parts[1:]):
+            continue
+        if key == "dev_head_t" and len(mne.pick_types(first, meg=True)):
+            warnings.warn(
+                f"The head lies differently in {source}, which are pooled sensor by sensor. To "
+                "realign them, use mne.preprocessing.maxwell_filter.",
+                stacklevel=3,
+            )
+        for part in parts:
+            with part.info._unlock():
+                part.info[key] = blank
+
+
+def relabel_rate(recording: Recording, sfreq: float) -> None:
+    """Let the same samples count as taken at ``sfreq`` Hz; events stay on their samples."""
+    stretch = recording.info["sfreq"] / sfreq
+    if stretch == 1:
+        return
+    with recording.info._unlock():
+        recording.info["sfreq"] = float(sfreq)
+        recording.info["lowpass"] = min(recording.info["lowpass"], sfreq / 2)
+    if isinstance(recording, mne.BaseEpochs):
+        first = round(recording.tmin * sfreq * stretch)
+        recording._set_times((first + np.arange(len(recording.times))) / sfreq)
+        recording._raw_times = recording.times
+        recording._raw_sfreq /= stretch
+    else:
+        recording.annotations.onset *= stretch
+        recording.annotations.duration *= stretch
+
+
+def check_rates(recordings: Mapping[str, Recording], remedy: str) -> None:
+    """Refuse recordings whose rates differ by more than 0.1%."""
+    rates: Iterable[tuple[str, float]] = ((at, p.info["sfreq"]) for at, p in recordings.items())
+    (first, usual), *others = rates
+    for at, rate in others:
+        if not same_rate(rate, usual):
+            raise ValueError(
+                f"{at} is sampled at {rate:g} Hz and {first} at {usual:g} Hz. {remedy}"
+            )
