@@ -2,6 +2,7 @@ from .autoregressive import dtf as dtf
 from .autoregressive import pdc as pdc
 from .bands import BANDS as BANDS
 from .bands import band_edges as band_edges
+from .compare import compare_links as compare_links
 from .containers import edges_to_matrix as edges_to_matrix
 from .containers import to_container as to_container
 from .graph import clustering_coefficient as clustering_coefficient

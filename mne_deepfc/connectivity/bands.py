@@ -1,12 +1,18 @@
 """Frequency bands, and the container of a measure that is taken by band."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ..trials import Trials, check_memory
 from .containers import to_container
+
+if TYPE_CHECKING:
+    from mne_connectivity.base import BaseConnectivity
+    from numpy.typing import ArrayLike
 
 Bands = Mapping[str, tuple[float, float]] | Sequence[tuple[float, float]] | tuple[float, float]
 
@@ -42,7 +48,7 @@ def band_edges(bands: Bands | None, sfreq: float, n_times: int) -> np.ndarray:
 
 
 def frequency_grid(
-    bands: Bands | None, freqs: Any, sfreq: float, n_times: int, step: float
+    bands: Bands | None, freqs: ArrayLike | None, sfreq: float, n_times: int, step: float
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Return the bands' edges (B, 2), the frequencies (F,) and the weights (F, B) of their means.
 
@@ -85,7 +91,7 @@ def empty_result(n_trials: int, n_chans: int, n_bands: int) -> np.ndarray:
 
 def band_container(
     values: np.ndarray, trials: Trials, method: str, edges: np.ndarray, **attrs: Any
-) -> Any:
+) -> BaseConnectivity:
     """Wrap ``values``, ([n_trials,] C, C, n_bands); ``freqs`` are the centres of the bands."""
     per_trial = values.ndim == 4
     return to_container(

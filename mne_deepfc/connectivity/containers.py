@@ -1,12 +1,17 @@
 """Wrap full matrices in mne-connectivity's containers."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING
 
 import mne_connectivity
 import numpy as np
 
 from ..trials import Trials
+
+if TYPE_CHECKING:
+    from mne_connectivity.base import BaseConnectivity
 
 
 def to_container(
@@ -17,8 +22,8 @@ def to_container(
     trials: Trials | None = None,
     freqs: Sequence[float] | np.ndarray | None = None,
     times: Sequence[float] | np.ndarray | None = None,
-    **attrs: Any,
-) -> Any:
+    **attrs: object,
+) -> BaseConnectivity:
     """Return the mne-connectivity container that fits the given axes.
 
     Parameters
@@ -30,7 +35,7 @@ def to_container(
     method : str
         The name of the measure.
     trials : Trials | None, default None
-        Marks the first axis as these trials, whose events the container takes.
+        Marks the first axis as these trials, whose events and metadata the container takes.
     freqs, times : array-like | None, default None
         The coordinates of the last axes, in Hz and seconds.
     **attrs
@@ -40,6 +45,12 @@ def to_container(
     -------
     mne_connectivity.Connectivity
         Or its ``Epoch``, ``Spectral`` or ``Temporal`` relative.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> to_container(np.ones((2, 2, 3)), ["C3", "C4"], "mine", freqs=[6, 10, 20]).dims
+    ('node_in -> node_out', 'freqs')
     """
     axes = {"freqs": freqs, "times": times}
     coords = {key: [float(x) for x in values] for key, values in axes.items() if values is not None}
@@ -58,6 +69,8 @@ def to_container(
         present = set(trials.events[:, 2])
         attrs["events"] = trials.events
         attrs["event_id"] = {name: c for name, c in trials.event_id.items() if c in present}
+    if trials is not None and trials.metadata is not None:
+        attrs["metadata"] = trials.metadata.reset_index(drop=True)
     if trials is not None and trials.trained_on is not None:
         attrs["n_training_trials"] = int(trials.trained_on.sum())
     container = getattr(mne_connectivity, f"{'Epoch' * len(lead)}{kind}Connectivity")(

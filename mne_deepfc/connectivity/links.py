@@ -1,53 +1,108 @@
 """From any container to one matrix, and its strongest links."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from numbers import Integral
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-# mne-connectivity fills one triangle for these, and they are the same in both directions.
-_UNDIRECTED = {"coh", "plv", "ciplv", "ppc", "pli", "pli2_unbiased", "wpli", "wpli2_debiased"}
+from .conventions import Links, link_columns, read_links, symmetry_of
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from mne_connectivity.base import BaseConnectivity
+    from numpy.typing import ArrayLike
 
 
-def as_matrix(con: Any, names: Sequence[str] | None = None) -> tuple[np.ndarray, list[str]]:
-    """Reduce connectivity to one matrix, by its mean over trials, bands and times.
+def as_matrix(
+    con: BaseConnectivity | ArrayLike,
+    names: Sequence[str] | None = None,
+    *,
+    band: float | None = None,
+    time: float | None = None,
+) -> tuple[np.ndarray, list[str]]:
+    """Reduce connectivity to one matrix with the source in the row.
+
+    Trials are averaged. Over bands and times a link gets its mean magnitude, with the sign of its
+    largest value. That is the plain mean for values of one sign, and a rise in one band or window
+    does not cancel a fall in another.
+
+    mne-connectivity's results are oriented: VAR coefficients are transposed, and ``imcoh``, the
+    phase slope index and dPLI (minus 0.5) are positive from the channel that leads. Complex and
+    multivariate measures are refused, except ``gc`` between single channels.
 
     Parameters
     ----------
     con : mne-connectivity container | ndarray, shape (n_channels, n_channels)
     names : sequence of str | None, default None
         The channel names. None takes the container's, or numbers the rows of an array.
+    band, time : float | None, default None
+        Take only the band whose centre is nearest, in Hz, or the nearest time, in seconds.
 
     Returns
     -------
     matrix : ndarray, shape (n_channels, n_channels)
         Row = source, column = target. Links that were not computed are 0.
     names : list of str
+
+    Examples
+    --------
+    >>> import mne_deepfc as dfc
+    >>> epochs = dfc.datasets.simulate_imagery(4, ch_names=["C3", "Cz", "C4"])
+    >>> matrix, names = dfc.connectivity.as_matrix(dfc.connectivity.plv(epochs), band=10)
+    >>> matrix.shape, names
+    ((3, 3), ['C3', 'Cz', 'C4'])
     """
-    if hasattr(con, "n_nodes"):
-        matrix = con.get_data("dense")
-        matrix = matrix.mean(axis=0) if con.is_epoched else matrix
-        matrix = matrix.mean(axis=tuple(range(2, matrix.ndim)))
-        names = con.names if names is None else names
-    else:
-        matrix = np.asarray(con)
-    square = matrix.ndim == 2 and matrix.shape[0] == matrix.shape[1] > 1
-    if not square or matrix.dtype.kind not in "fiub":
-        raise ValueError(
-            "con must be an mne-connectivity container or a real, square matrix of at least two "
-            f"channels, not {matrix.dtype} of shape {matrix.shape}. Average the other axes first."
-        )
-    matrix = np.where(np.isfinite(matrix), matrix, 0.0)
-    if str(getattr(con, "method", None)) in _UNDIRECTED:
-        matrix = symmetrised(matrix)
-    names = [str(name) for name in (range(len(matrix)) if names is None else names)]
+    links = _trial_mean(con)
+    values = links.values[0]
+    for axis, (key, wanted) in enumerate({"band": band, "time": time}.items(), start=2):
+        if wanted is not None:
+            values = values.take([_nearest(links, key, wanted)], axis=axis)
+    matrix = signed_magnitude(values.reshape(*values.shape[:2], -1))
+    names = links.names if names is None else [str(name) for name in names]
     if len(names) != len(matrix):
         raise ValueError(
             f"The matrix has {len(matrix)} channels, but {len(names)} are named. "
             "Give the channels that it was computed from, in order."
         )
     return matrix, names
+
+
+def _trial_mean(con: BaseConnectivity | ArrayLike) -> Links:
+    """Return the mean over trials, with 0 for what was not computed."""
+    if hasattr(con, "n_nodes"):
+        links = read_links(con)
+        mean = links.values.mean(axis=0, keepdims=True)
+        return Links(np.where(np.isfinite(mean), mean, 0.0), links.names, links.coords)
+    matrix = np.asarray(con)
+    square = matrix.ndim == 2 and matrix.shape[0] == matrix.shape[1] > 1
+    if not square or matrix.dtype.kind not in "fiub":
+        raise ValueError(
+            "con must be an mne-connectivity container or a real, square matrix of at least two "
+            f"channels, not {matrix.dtype} of shape {matrix.shape}. Average the other axes first."
+        )
+    values = np.where(np.isfinite(matrix), matrix, 0.0)[None, :, :, None, None]
+    return Links(values, [str(row) for row in range(len(matrix))], {})
+
+
+def _nearest(links: Links, key: str, wanted: float) -> int:
+    if key not in links.coords:
+        raise ValueError(f"con has no {key} axis. Leave {key}=None.")
+    if np.ndim(wanted) or isinstance(wanted, str) or not np.isfinite(wanted):
+        raise ValueError(
+            f"{key} must be one number, near one of {links.coords[key].round(3).tolist()}, "
+            f"not {wanted!r}."
+        )
+    return int(np.abs(links.coords[key] - wanted).argmin())
+
+
+def signed_magnitude(values: np.ndarray) -> np.ndarray:
+    """Return the mean magnitude over the last axis, with the sign of the largest value."""
+    sizes = np.abs(values)
+    peak = np.take_along_axis(values, sizes.argmax(axis=-1)[..., None], axis=-1)[..., 0]
+    return np.sign(peak) * sizes.mean(axis=-1)
 
 
 def symmetrised(matrix: np.ndarray) -> np.ndarray:
@@ -57,43 +112,82 @@ def symmetrised(matrix: np.ndarray) -> np.ndarray:
 
 
 def is_directed(matrix: np.ndarray) -> bool:
-    """Tell whether (C, C) differs from its transpose by more than rounding."""
-    return bool(np.abs(matrix - matrix.T).max() > 1e-5 * np.abs(matrix).max())
+    """Tell whether (C, C, ...) differs from its transpose by more than rounding."""
+    return symmetry_of(matrix) != "undirected"
+
+
+def each_link_once(matrix: np.ndarray, directed: bool) -> np.ndarray:
+    """Zero the diagonal of (C, C) and whatever repeats another entry.
+
+    A net flow stays in the direction in which it is positive.
+    """
+    links = matrix.clip(min=0) if symmetry_of(matrix) == "net" else matrix
+    return links - np.diag(np.diag(links)) if directed else np.triu(symmetrised(links), 1)
+
+
+def largest(values: np.ndarray, top: int | None) -> np.ndarray:
+    """Return the positions of the ``top`` of ``values``, (n,), by magnitude, but of no zeros."""
+    if top is not None and (not isinstance(top, Integral) or top < 1):
+        raise ValueError(f"top must be a number of links, at least 1, or None, not {top!r}.")
+    return np.argsort(-np.abs(values), kind="stable")[: np.count_nonzero(values)][:top]
+
+
+def rank_links(
+    con: BaseConnectivity | ArrayLike,
+    top: int | None = None,
+    *,
+    directed: bool | None = None,
+    separate: bool = False,
+) -> pd.DataFrame:
+    """List the links by falling magnitude.
+
+    A ranking describes; :func:`compare_links` tests. A net flow, whose matrix is antisymmetric, is
+    listed once per pair, in the direction in which it is positive.
+
+    Parameters
+    ----------
+    con : mne-connectivity container | ndarray, shape (n_channels, n_channels)
+        It is reduced as by :func:`as_matrix`.
+    top : int | None, default None
+        How many to list; None lists all that are not 0.
+    directed : bool | None, default None
+        List the two directions of a pair apart. None does so if the matrix is not symmetric.
+    separate : bool, default False
+        Give each band and time of a link its own row.
+
+    Returns
+    -------
+    pandas.DataFrame
+        Columns ``source``, ``target`` and ``value``; with ``separate``, also ``band`` (its centre
+        in Hz) and ``time`` if the container has them.
+
+    Examples
+    --------
+    >>> import mne_deepfc as dfc
+    >>> dfc.connectivity.rank_links([[0, -2, 1], [2, 0, 0], [-1, 0, 0]])
+      source target  value
+    0      1      0    2.0
+    1      0      2    1.0
+    """
+    import pandas as pd
+
+    links = _trial_mean(con)
+    values = links.values.reshape(len(links.names), len(links.names), -1)
+    if not separate:
+        values = signed_magnitude(values)[..., None]
+        links = Links(values[None, ..., None], links.names, {})
+    directed = is_directed(values) if directed is None else directed
+    once = np.stack([each_link_once(cell, directed) for cell in np.moveaxis(values, -1, 0)], -1)
+    at = np.unravel_index(largest(once.ravel(), top), once.shape)
+    table = pd.DataFrame({**link_columns(links, *at), "value": once[at]})
+    table.attrs.update(directed=directed, names=links.names)
+    return table
 
 
 def strongest(
     matrix: np.ndarray, top: int | None, directed: bool
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Return the sources, targets and values of the ``top`` links by magnitude, but no zeros."""
-    if top is not None and (not isinstance(top, Integral) or top < 1):
-        raise ValueError(f"top must be a number of links, at least 1, or None, not {top!r}.")
-    links = matrix - np.diag(np.diag(matrix)) if directed else np.triu(symmetrised(matrix), 1)
-    sources, targets = np.nonzero(links)
-    values = links[sources, targets]
-    order = np.argsort(-np.abs(values), kind="stable")[:top]
-    return sources[order], targets[order], values[order]
-
-
-def rank_links(con: Any, top: int | None = None, *, directed: bool | None = None) -> Any:
-    """List the links by falling magnitude, after averaging over trials, bands and times.
-
-    Parameters
-    ----------
-    con : mne-connectivity container | ndarray, shape (n_channels, n_channels)
-    top : int | None, default None
-        How many to list; None lists all that are not 0.
-    directed : bool | None, default None
-        List the two directions of a pair apart. None does so if the matrix is not symmetric.
-
-    Returns
-    -------
-    pandas.DataFrame
-        Columns ``source``, ``target`` and ``value``.
-    """
-    import pandas as pd
-
-    matrix, names = as_matrix(con)
-    directed = is_directed(matrix) if directed is None else directed
-    sources, targets, values = strongest(matrix, top, directed)
-    labels = np.array(names)
-    return pd.DataFrame({"source": labels[sources], "target": labels[targets], "value": values})
+    once = each_link_once(matrix, directed)
+    sources, targets = np.unravel_index(largest(once.ravel(), top), once.shape)
+    return sources, targets, once[sources, targets]
