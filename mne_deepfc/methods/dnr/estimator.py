@@ -1,13 +1,14 @@
-"""DNR as a regressor from resting recordings to one skill value a subject."""
+"""DNR as a regressor from resting recordings to one skill value per subject."""
 
-from typing import Any, Literal
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any, ClassVar, Literal
 
 import numpy as np
 import pandas as pd
 import torch
 from torch import Tensor, nn
 
-from ...connectivity import edges_to_matrix, to_container
+from ...connectivity import strength, to_container
 from ...estimators import (
     Count,
     Fraction,
@@ -18,10 +19,24 @@ from ...estimators import (
     as_tensor,
     seeded,
 )
+from ...estimators.regressor import SubjectFeatures
 from ...trials import Preprocessor, Trials, check_memory
 from . import screening
-from .features import band_connectivity, feature_kinds, graph_nodes, named_bands, predictors
+from .features import (
+    NamedBands,
+    band_connectivity,
+    feature_kinds,
+    graph_nodes,
+    named_bands,
+    predictors,
+    split_features,
+)
 from .network import DNRNet, layer_widths
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+    from mne_connectivity import SpectralConnectivity
+    from numpy.typing import ArrayLike
 
 _STILL = 1e-5  # features are of order 1, so a smaller deviation is rounding error
 _FARTHEST = 5.0  # standard deviations
@@ -29,6 +44,11 @@ _FARTHEST = 5.0  # standard deviations
 
 class DNRRegressor(SubjectRegressor, NetworkEstimator):
     """Deep network regression of motor-imagery skill on resting connectivity (``dnr``).
+
+    It predicts how well a person will control a BCI from a minute or so of their resting EEG. One
+    sample is one subject, so it needs a cohort of dozens. It has predicted skill on simulated
+    cohorts only, and misses a relation that shows in no single link or channel. Score it with
+    :func:`~mne_deepfc.evaluation.leave_one_subject_out` before reading its relevance.
 
     It takes the arguments of :class:`~mne_deepfc.estimators.SubjectRegressor` and
     :class:`~mne_deepfc.estimators.NetworkEstimator`, with ``max_epochs=40``,
@@ -52,7 +72,7 @@ class DNRRegressor(SubjectRegressor, NetworkEstimator):
     sensorimotor : bool, default False
         Take features from the electrodes FC5 to CP6 only, after the Laplacian.
     max_features : int | None, default 16
-        Weigh the features by their relation to the training scores, and keep this many a band.
+        Weigh the features by their relation to the training scores, and keep this many per band.
         None gives the network every feature, unweighted, as in the paper.
     max_width : int | None, default 64
         The most units in a branch; None is the paper's ⌈1.5·n⌉ for n inputs.
@@ -61,6 +81,10 @@ class DNRRegressor(SubjectRegressor, NetworkEstimator):
         The penalties on the weights of the tanh layers.
     n_draws : int, default 100
         Monte Carlo dropout passes in a prediction.
+    pool_epochs : bool, default True
+        Take the sums of wPLI over all of a subject's epochs, as in eq. 2. Its floor then depends on
+        the amount of rest, so give all subjects about as much. False averages each epoch's own
+        wPLI, which is about 0.4 for unrelated channels. PLV is always taken within each epoch.
 
     Attributes
     ----------
@@ -68,11 +92,23 @@ class DNRRegressor(SubjectRegressor, NetworkEstimator):
         The bands, and the channels that features are taken from.
     selected_, gains_ : ndarray, shape (n_bands, n_inputs)
         Which features the network gets, and their weights.
+
+    Examples
+    --------
+    >>> import mne_deepfc as dfc
+    >>> rest, scores = dfc.datasets.simulate_cohort(25, n_epochs=10, ch_names=["C3", "Cz", "C4"])
+    >>> dnr = dfc.make("dnr", random_state=0).fit(rest[:20], scores[:20])
+    >>> dnr.predict(rest[20:]).shape
+    (5,)
+    >>> dnr.channel_relevance().sum().idxmax()
+    'mu'
     """
 
+    stored_defaults: ClassVar[dict[str, Any]] = {"pool_epochs": False}
+
     measure: Literal["plv", "wpli"] = "plv"
-    features: Any = ("links", "strength")
-    bands: Any = ("theta", "mu", "low_beta")
+    features: str | Sequence[str] = ("links", "strength")
+    bands: NamedBands = ("theta", "mu", "low_beta")
     n_cycles: Positive | None = None
     laplacian: bool = False
     threshold: Positive | None = None
@@ -86,10 +122,12 @@ class DNRRegressor(SubjectRegressor, NetworkEstimator):
     max_epochs: Count = 40
     learning_rate: Positive = 1e-2
     batch_size: Count | None = None
+    pool_epochs: bool = True
 
     def feature_params(self) -> list[str]:
         """Return the arguments that the features depend on."""
         own = "measure features bands n_cycles laplacian threshold sensorimotor"
+        own += " pool_epochs" if self.measure == "wpli" else ""
         return [*own.split(), "band", "working_sfreq", "picks", "window"]
 
     def make_preprocessor(self) -> Preprocessor:
@@ -100,8 +138,20 @@ class DNRRegressor(SubjectRegressor, NetworkEstimator):
         """Return one subject's predictors, shape (n_bands, n_features)."""
         kinds = feature_kinds(self.features)
         nodes = trials.pick(graph_nodes(trials.channels, self.sensorimotor))
-        matrices = band_connectivity(nodes, self.bands, self.measure, self.n_cycles, self.band)
+        matrices = band_connectivity(
+            nodes, self.bands, self.measure, self.n_cycles, self.band, self.pool_epochs
+        )
         return predictors(matrices, kinds, self.threshold)
+
+    def channel_features(self, features: SubjectFeatures) -> np.ndarray:
+        """Return the graph measures of each channel, (n_subjects, n_bands, n_measures, C).
+
+        The skill evaluation's average and best-channel baselines are fitted on them. A model of
+        links alone gives their strength.
+        """
+        n_nodes = len(graph_nodes(features.layout.channels, self.sensorimotor))
+        links, nodes = split_features(features.values, feature_kinds(self.features), n_nodes)
+        return nodes if nodes.size or links is None else strength(links)[:, :, None]
 
     def estimate_memory(
         self, n_trials: int, n_chans: int, n_times: int, sfreq: float
@@ -180,12 +230,11 @@ class DNRRegressor(SubjectRegressor, NetworkEstimator):
         size = self.score_scale_ * shares.detach().abs().mean(dim=0).numpy()
         values = np.zeros(self.correlations_.shape[1:])
         np.put_along_axis(values, self.selected_, size, 1)
-        n_bands, n_chans = len(values), len(self.nodes_)
-        n_links = n_chans * (n_chans - 1) // 2 if "links" in self.kinds_ else 0
-        nodes = values[:, n_links:].reshape(n_bands, -1, n_chans).sum(axis=1)
-        if not n_links:
-            return np.zeros((n_bands, n_chans, n_chans)), nodes
-        return edges_to_matrix(values[:, :n_links]), nodes
+        n_chans = len(self.nodes_)
+        links, nodes = split_features(values, self.kinds_, n_chans)
+        if links is None:
+            links = np.zeros((len(values), n_chans, n_chans))
+        return links, nodes.sum(axis=1)
 
     def channel_relevance(self) -> pd.DataFrame:
         """Return how much each channel's features move the prediction, in each band.
@@ -203,7 +252,7 @@ class DNRRegressor(SubjectRegressor, NetworkEstimator):
         links, nodes = self._attribution()
         return pd.DataFrame((nodes + links.sum(axis=-1) / 2).T, self.nodes_, self.band_names_)
 
-    def link_relevance(self) -> Any:
+    def link_relevance(self) -> "SpectralConnectivity":
         """Return the relevance of each link and band, as defined in :meth:`channel_relevance`.
 
         Returns
@@ -219,14 +268,14 @@ class DNRRegressor(SubjectRegressor, NetworkEstimator):
             )
         return to_container(links, self.nodes_, "relevance", freqs=self.band_centres_)
 
-    def plot_relevance(self, *, top: int = 10, show: bool = True) -> Any:
+    def plot_relevance(self, *, top: int = 10, show: bool = True) -> "Figure":
         """Draw a topomap of relevance for each band, above its ``top`` links; return the figure."""
         from .figures import relevance_figure
 
         links = self._attribution()[0] if "links" in self.kinds_ else None
         return relevance_figure(self.channel_relevance(), links, self.layout_.channels, top, show)
 
-    def figures(self, X: Any, y: Any = None) -> dict[str, Any]:
+    def figures(self, X: Any, y: "ArrayLike | None" = None) -> "dict[str, Figure]":
         """Return the relevance, the training curve and, given ``y``, the predictions for ``X``."""
         from .figures import report_figures
 

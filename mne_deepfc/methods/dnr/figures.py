@@ -1,6 +1,8 @@
 """Pictures of a fitted DNR. All bands share a colour scale, so an idle band looks idle."""
 
-from typing import Any
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
 
 import matplotlib.pyplot as plt
 import mne
@@ -13,8 +15,16 @@ from ...trials.subjects import scores_of
 from ...viz import PALETTE, colour_scale, finish, get_axes, plot_history, plot_predictions
 from ...viz.sensors import draw_head, scalp_positions
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.cm import ScalarMappable
+    from matplotlib.figure import Figure
+    from numpy.typing import ArrayLike
 
-def _topomap(axes: Any, xy: np.ndarray, values: np.ndarray, scale: Any) -> None:
+    from .estimator import DNRRegressor
+
+
+def _topomap(axes: Axes, xy: np.ndarray, values: np.ndarray, scale: ScalarMappable) -> None:
     surface = np.linalg.matrix_rank(xy - xy.mean(axis=0), tol=0.1) == 2
     if surface and len(np.unique(xy.round(6), axis=0)) == len(xy) > 3:
         look = {"cmap": scale.cmap, "vlim": scale.get_clim(), "contours": 0, "res": 128}
@@ -26,7 +36,9 @@ def _topomap(axes: Any, xy: np.ndarray, values: np.ndarray, scale: Any) -> None:
         axes.scatter(*xy.T, s=200, color=scale.to_rgba(values), edgecolors="0.25")
 
 
-def _links(axes: Any, xy: np.ndarray, matrix: np.ndarray, names: Any, scale: Any, top: int) -> None:
+def _links(
+    axes: Axes, xy: np.ndarray, matrix: np.ndarray, names: pd.Index, scale: ScalarMappable, top: int
+) -> None:
     axes.scatter(*xy.T, s=8, color="0.6")
     rows, columns = np.triu_indices(len(xy), 1)
     labelled: set[int] = set()
@@ -48,7 +60,7 @@ def _links(axes: Any, xy: np.ndarray, matrix: np.ndarray, names: Any, scale: Any
 
 def relevance_figure(
     table: pd.DataFrame, links: np.ndarray | None, channels: Channels, top: int, show: bool
-) -> Any:
+) -> Figure:
     """Draw ``table``, (C, n_bands), as topomaps, and below them ``links``, (n_bands, C, C)."""
     if not isinstance(top, int | np.integer) or top < 1:
         raise ValueError(f"top must be a whole number of at least 1, not {top!r}.")
@@ -72,7 +84,7 @@ def relevance_figure(
     return finish(panels[0, 0], show)
 
 
-def report_figures(model: Any, X: Any, y: Any) -> dict[str, Any]:
+def report_figures(model: DNRRegressor, X: Any, y: ArrayLike | None) -> dict[str, Figure]:
     """Return the figures of ``DNRRegressor.figures``; without positions, relevance is bars."""
     channels = model.layout_.channels
     if np.isfinite(channels.positions()[channels.find(model.nodes_)]).all():

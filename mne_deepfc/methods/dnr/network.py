@@ -13,9 +13,9 @@ def layer_widths(n_bands: int, n_inputs: int, max_width: int | None) -> tuple[in
 
 
 class DNRNet(nn.Module):
-    """One tanh branch a band, a joint tanh layer and a linear output (eq. 6).
+    """One tanh branch per band, a joint tanh layer and a linear output (eq. 6).
 
-    It maps features, (batch, n_bands, n_inputs), to one value a subject, (batch,).
+    It maps features, (batch, n_bands, n_inputs), to one value per subject, (batch,).
 
     Parameters
     ----------

@@ -1,5 +1,8 @@
+import pickle
+
 import numpy as np
 import pytest
+from scipy.stats import linregress
 
 import mne_deepfc as dfc
 from mne_deepfc.evaluation import leave_one_subject_out, predict_runs, skill_summary
@@ -65,9 +68,34 @@ def test_a_held_out_score_does_not_reach_its_own_prediction(transfer):
         predict_runs(dnr(max_epochs=3), rest, y, transfer=transfer, n_permutations=0)
         for y in (scores, changed)
     )
-    own, columns = before["subject"] == 2, ["predicted", "predicted_std", "ridge_predicted"]
+    own, columns = before["subject"] == 2, before.filter(like="predicted").columns
     assert before[own][columns].equals(after[own][columns])
     assert (before[~own]["predicted"] != after[~own]["predicted"]).all()
+
+
+@pytest.mark.parametrize("kinds", ["links", "both", ("links", "strength")])
+def test_the_papers_baselines_choose_band_and_channel_inside_each_fold(kinds):
+    rest, scores = coupled(8)
+    table = leave_one_subject_out(dnr(features=kinds, max_epochs=1), rest, scores, n_permutations=0)
+    measures = dnr(features="both" if kinds == "both" else "strength").extract(rest).values
+    measures = measures.reshape(8, -1, 4)
+    for name, x in {"average": measures.mean(-1), "best_channel": measures.reshape(8, -1)}.items():
+        for held in range(8):
+            train = np.arange(8) != held
+            lines = [linregress(column[train], scores[train]) for column in x.T]
+            best = np.argmax([line.rvalue**2 for line in lines])
+            expected = lines[best].intercept + lines[best].slope * x[held, best]
+            assert table[f"{name}_predicted"][held] == pytest.approx(expected)
+
+
+def test_a_stored_wpli_model_without_pooling_keeps_its_features():
+    rest, scores = coupled(6)
+    model = dnr(measure="wpli", pool_epochs=False, max_epochs=3).fit(rest, scores)
+    expected = model.predict(rest)
+    del model.pool_epochs
+    np.testing.assert_array_equal(pickle.loads(pickle.dumps(model)).predict(rest), expected)
+    with pytest.raises(ValueError, match="other pool_epochs"):
+        dnr(measure="wpli").fit(dnr(measure="wpli", pool_epochs=False).extract(rest), scores)
 
 
 def test_weights_are_carried_to_the_next_run():

@@ -29,6 +29,29 @@ def test_links_match_mne_connectivity(measure):
     np.testing.assert_allclose(ours[:, rows, columns], expected, atol=1e-3)
 
 
+def test_pooled_wpli_is_equation_2(monkeypatch):
+    monkeypatch.setattr("mne_deepfc.connectivity.phase._BLOCK", 2000)
+    data = REST[0] * np.arange(1, 7)[:, None, None] * 1e-6
+    data[:, 3], data[:, 4] = 3 * data[:, 2], 0
+    ours = band_connectivity(as_trials(data, sfreq=SFREQ), "mu", "wpli", None, None, pool=True)[0]
+    freqs = np.array([9.0, 11.0])
+    z = mne.time_frequency.tfr_array_morlet(data[:, :3], SFREQ, freqs, 0.75 * freqs, False, decim=2)
+    lag = (z[:, :, None] * z[:, None].conj()).imag[:, [0, 0, 1], [1, 2, 2]]
+    expected = np.abs(lag.sum(axis=(0, -1))) / np.abs(lag).sum(axis=(0, -1))
+    np.testing.assert_allclose(ours[[0, 0, 1], [1, 2, 2]], expected.mean(axis=-1), atol=1e-4)
+    assert ours[2, 3] == ours[4].max() == 0  # a copy, and a flat channel
+    with pytest.raises(ValueError, match="average=True"):
+        dfc.connectivity.wpli(data, sfreq=SFREQ, pool=True)
+
+
+def test_pooling_lowers_the_floor_of_wpli_on_real_rest(shared_data):
+    from tests.benchmarks.validate_dnr import lag_figures
+
+    pooled, each = (lag_figures(1, pool) for pool in (True, False))
+    assert pooled["floor"] < 0.15 < 0.35 < each["floor"]
+    assert pooled["rise"] > 1.5 * each["rise"] > 0
+
+
 def test_graph_features_follow_from_the_thresholded_links():
     links = dfc.connectivity.edges_to_matrix(features(features="links").values[0])
     kept = proportional_threshold(links, 0.7)
