@@ -66,7 +66,7 @@ class Cohort:
         sources[2] = 1.5 * rhythm(rng, (n_times,), self.sfreq, person.uniform(9, 11), 1.0)
         return 1e-5 * (gain @ sources + background(rng, info, n_times))
 
-    def run(self, subject: int, session: int, n_trials: int, n_rest: int) -> Any:
+    def run(self, subject: int, session: int, n_trials: int, n_rest: int) -> mne.io.RawArray:
         """Return a Raw with ``n_rest`` periods of rest and then ``n_trials`` cues of imagery."""
         effect = 0.8 * ndtr((self.traits(subject)[1] - 0.72) / 0.12)
         shared = {name: getattr(self, name) for name in ("ch_names", "sfreq", "random_state")}
@@ -90,7 +90,7 @@ class Cohort:
 
 def simulate_cohort(
     n_subjects: int = 60, *, n_epochs: int = 30, duration: float = 2.0, **options: Any
-) -> tuple[list[Any], np.ndarray]:
+) -> tuple[list[mne.EpochsArray], np.ndarray]:
     """Simulate resting Epochs and a skill score for each subject of a cohort.
 
     Two cortical sources carry a theta, a mu and a low beta rhythm. In each band they are coupled
@@ -102,7 +102,7 @@ def simulate_cohort(
     ----------
     n_subjects : int, default 60
     n_epochs : int, default 30
-        Epochs a subject.
+        Epochs per subject.
     duration : float, default 2
         The length of an epoch in seconds.
     **options
@@ -123,9 +123,16 @@ def simulate_cohort(
     Returns
     -------
     rest : list of mne.Epochs
-        One a subject, of shape (n_epochs, n_channels, n_times), in volts and unfiltered.
+        One per subject, of shape (n_epochs, n_channels, n_times), in volts and unfiltered.
     scores : ndarray, shape (n_subjects,)
         On the scale of an accuracy: mean 0.72, standard deviation 0.09.
+
+    Examples
+    --------
+    >>> import mne_deepfc as dfc
+    >>> rest, scores = dfc.datasets.simulate_cohort(3, n_epochs=4)
+    >>> rest[0].get_data().shape, scores.shape
+    ((4, 32, 256), (3,))
     """
     cohort = Cohort(**options)
     if n_subjects < 1 or n_epochs < 1 or not duration >= 0.25:

@@ -2,12 +2,16 @@
 
 from typing import Any
 
+import mne
+
 from .base import SimulatedDataset
 from .cohort import Cohort
 from .imagery import EVENTS, HANDS, TASK
 
 
-def _simulate_run(subject: int, session: int, n_trials: int, n_rest: int, **options: Any) -> Any:
+def _simulate_run(
+    subject: int, session: int, n_trials: int, n_rest: int, **options: Any
+) -> mne.io.RawArray:
     return Cohort(**options).run(subject, session, n_trials, n_rest)
 
 
@@ -24,9 +28,9 @@ class SimulatedCohort(SimulatedDataset):
     n_runs : int, default 1
         Runs in the one session.
     n_trials : int, default 60
-        Cues a run.
+        Cues per run.
     n_rest : int, default 20
-        Periods of rest a run.
+        Periods of rest per run.
     **options
         As in :func:`simulate_cohort`: ``explained``, ``band``, ``pair``, ``lag``, ``ch_names``,
         ``sfreq`` and ``random_state``.

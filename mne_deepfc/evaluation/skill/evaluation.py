@@ -1,9 +1,11 @@
 """A MOABB evaluation in which one sample is one subject."""
 
+from __future__ import annotations
+
 import tempfile
 import warnings
-from collections.abc import Iterator, Mapping
-from typing import Any
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import TYPE_CHECKING, Any
 
 import joblib
 import mne
@@ -27,10 +29,19 @@ from .predictions import (
     with_seed,
 )
 from .rest import at_rate, given_skill, measure_skill, own_rest, plan_rest, read_rest
-from .scores import MIN_SUBJECTS, check_cohort_size, shortfall
+from .scores import BASELINES, MIN_SUBJECTS, check_cohort_size, shortfall
+
+if TYPE_CHECKING:
+    from moabb.datasets.base import BaseDataset
+    from moabb.paradigms.base import BaseParadigm
+    from sklearn.base import BaseEstimator
+
+    from ...typing import PathLike
+    from .types import Rest, Skill, Subject
 
 _MOABB = "score time samples samples_test n_classes subject session channels n_sessions dataset"
-_OURS = ["skill", "predicted", "predicted_std", "p_value", "ridge_predicted", "ridge_p_value"]
+_OURS = ["skill", "predicted", "predicted_std", "p_value"]
+_OURS += [f"{name}_{column}" for name in BASELINES for column in ("predicted", "p_value")]
 
 
 class _BandPower(SubjectRegressor):
@@ -54,9 +65,18 @@ def _check_channels(rest: Trials, like: Layout) -> None:
 class SkillEvaluation(BaseEvaluation):
     """Predict each subject's skill from rest, by models of the other subjects.
 
-    A :class:`~mne_deepfc.estimators.SubjectRegressor` has its features computed once a subject,
+    Use it to ask whether resting EEG tells who will control a BCI. One sample is one subject, so
+    it needs a large dataset: below 30 subjects it warns that little can be concluded.
+
+    A :class:`~mne_deepfc.estimators.SubjectRegressor` has its features computed once per subject,
     with one subject's signals in memory at a time. Any other regressor is given lists with one
-    Epochs a subject, so all rest stays in memory, and its ridge baseline uses band power.
+    Epochs per subject, so all rest stays in memory, and its ridge baseline uses band power. Its
+    default p-value comes from ten more fits on subjects in a random order, and in a small cohort
+    varies with the seed: give it ``n_permutations``.
+
+    Rest is cut from the unfiltered recording, because the paradigm's filter would remove theta and
+    smear the task into the samples before it. A subject at another sampling rate is resampled to
+    the first subject's.
 
     Parameters
     ----------
@@ -67,19 +87,21 @@ class SkillEvaluation(BaseEvaluation):
     skill : str | classifier | mapping | pandas.Series | sequence, default "csp-lda"
         A method's name or a classifier, whose within-session score is the skill; or the scores
         themselves, by subject or in the dataset's order. With ``by_run``, a subject's entry holds
-        a score a run.
+        one score per run.
     rest : str | (float, float) | mapping | callable | None, default None
         The name of the dataset's rest event; or a pre-cue interval in seconds from the events,
         which must end before the task starts; or a mapping or function from a subject to a
-        recording, where a Raw is cut into 2 s windows. With ``by_run``, a list holds a recording a
-        run. None takes the rest event if there is one, and else the 1.5 s before the events.
+        recording, where a Raw is cut into 2 s windows. With ``by_run``, a list holds one recording
+        per run. None takes the rest event if there is one, and else the 1.5 s before the cue. Where
+        the event is the trial's start, as in BNCI2014_001 and _004, the cue is at ``interval[0]``.
     by_run : bool, default False
-        Predict the skill of each run, in place of one skill a subject.
+        Predict the skill of each run, in place of one skill per subject. Only as many runs as
+        all subjects have are used.
     transfer : bool, default True
         With ``by_run``, start each run's model from the previous run's weights.
     n_permutations : int | None, default None
-        None gives the sequential permutation test, which needs ten more fits. A number repeats the
-        whole leave-one-out on that many shuffles of the scores; 0 gives no p-value.
+        None gives a permutation test that needs no refit, and whose smallest p-value is 0.001. A
+        number repeats the whole leave-one-out on that many shuffles of the scores; 0 gives none.
     hdf5_path : path-like | None, default None
         A folder in which to keep the rows, for ``get_results``. They are never reused, since
         every row depends on the whole cohort. None writes only to a temporary folder.
@@ -87,19 +109,29 @@ class SkillEvaluation(BaseEvaluation):
         For MOABB's ``BaseEvaluation``. ``random_state`` also seeds estimators that have no seed,
         ``n_jobs`` shares out the folds, ``n_splits`` (default 5) is for measuring skill, and
         ``return_epochs`` gives Epochs to a skill classifier from another library.
+
+    Examples
+    --------
+    >>> from moabb.paradigms import LeftRightImagery
+    >>> import mne_deepfc as dfc
+    >>> cohort = dfc.datasets.SimulatedCohort(30, n_trials=4, n_rest=6, ch_names=["C3", "Cz", "C4"])
+    >>> evaluation = dfc.SkillEvaluation(LeftRightImagery(), [cohort], skill=cohort.scores)
+    >>> results = evaluation.process({"dnr": dfc.make("dnr", max_epochs=5)})
+    >>> len(results)
+    30
     """
 
     def __init__(
         self,
-        paradigm: Any,
-        datasets: Any = None,
+        paradigm: BaseParadigm,
+        datasets: BaseDataset | Sequence[BaseDataset] | None = None,
         *,
-        skill: Any = "csp-lda",
-        rest: Any = None,
+        skill: Skill = "csp-lda",
+        rest: Rest = None,
         by_run: bool = False,
         transfer: bool = True,
         n_permutations: int | None = None,
-        hdf5_path: Any = None,
+        hdf5_path: PathLike | None = None,
         **kwargs: Any,
     ) -> None:
         check_permutations(n_permutations)
@@ -124,12 +156,15 @@ class SkillEvaluation(BaseEvaluation):
             for dataset in self.datasets:
                 plan_rest(dataset, paradigm, rest)
 
-    def is_valid(self, dataset: Any) -> bool:
+    def is_valid(self, dataset: BaseDataset) -> bool:
         """Say whether the dataset has enough subjects to leave one out."""
         return len(dataset.subject_list) >= MIN_SUBJECTS
 
     def process(
-        self, pipelines: dict[str, Any], param_grid: Any = None, postprocess_pipeline: Any = None
+        self,
+        pipelines: dict[str, BaseEstimator],
+        param_grid: None = None,
+        postprocess_pipeline: BaseEstimator | None = None,
     ) -> pd.DataFrame:
         """Run every regressor on every dataset.
 
@@ -142,7 +177,7 @@ class SkillEvaluation(BaseEvaluation):
         Returns
         -------
         pandas.DataFrame
-            A row a dataset, pipeline and subject (and ``run``, with ``by_run``), for
+            A row per dataset, pipeline and subject (and ``run``, with ``by_run``), for
             :func:`skill_summary`. It has MOABB's columns, where the mean of ``score`` over the
             subjects is R², and the columns of :func:`leave_one_subject_out`.
         """
@@ -159,11 +194,11 @@ class SkillEvaluation(BaseEvaluation):
 
     def evaluate(
         self,
-        dataset: Any,
-        pipelines: dict[str, Any],
-        param_grid: Any = None,
-        process_pipeline: Any = None,
-        postprocess_pipeline: Any = None,
+        dataset: BaseDataset,
+        pipelines: dict[str, BaseEstimator],
+        param_grid: None = None,
+        process_pipeline: BaseEstimator | None = None,
+        postprocess_pipeline: BaseEstimator | None = None,
     ) -> Iterator[dict[str, Any]]:
         """Yield MOABB's result dictionary for each pipeline and subject of one dataset."""
         if not isinstance(pipelines, dict) or not pipelines:
@@ -196,7 +231,7 @@ class SkillEvaluation(BaseEvaluation):
             }
             yield from (about | row for row in table.to_dict("records"))
 
-    def _store(self, rows: list[dict[str, Any]], pipelines: dict[str, Any]) -> None:
+    def _store(self, rows: list[dict[str, Any]], pipelines: dict[str, BaseEstimator]) -> None:
         """Add one pipeline's rows to MOABB's file, unless these very rows are there."""
         name, dataset = rows[0]["pipeline"], rows[0]["dataset"]
         key = joblib.hash([name, [[row[column] for column in _OURS] for row in rows]])
@@ -208,7 +243,7 @@ class SkillEvaluation(BaseEvaluation):
         return isinstance(self.rest, Mapping) or callable(self.rest)
 
     def _read_cohort(
-        self, dataset: Any, pipelines: dict[str, Any], seed: int
+        self, dataset: BaseDataset, pipelines: dict[str, BaseEstimator], seed: int
     ) -> tuple[np.ndarray, dict[str, list[SubjectFeatures]], list[list[Any]]]:
         """Return the scores, (n_runs, n_subjects), and for each run the features and any Epochs."""
         subjects = list(dataset.subject_list)
@@ -246,7 +281,12 @@ class SkillEvaluation(BaseEvaluation):
         return table, features, [list(run) for run in zip(*signals, strict=False)]
 
     def _rest_of(
-        self, dataset: Any, subject: Any, like: Layout | None, n_runs: int, sfreq: float | None
+        self,
+        dataset: BaseDataset,
+        subject: Subject,
+        like: Layout | None,
+        n_runs: int,
+        sfreq: float | None,
     ) -> list[Trials]:
         """Return a subject's rest: one for each run, or one that serves them all."""
         if self._has_own_rest():
@@ -256,13 +296,13 @@ class SkillEvaluation(BaseEvaluation):
             arguments = (self.rest, self.by_run, self.cache_config)
             runs = read_rest(dataset, self.paradigm, subject, *arguments)
         if len(runs) != n_runs and not (len(runs) == 1 and self._has_own_rest()):
-            raise ValueError(f"There are {len(runs)} runs but {n_runs} scores. Give one a run.")
+            raise ValueError(f"There are {len(runs)} runs but {n_runs} scores. Give one per run.")
         if like and self._has_own_rest():
             _check_channels(runs[0], like)
         return [at_rate(run, like, self.paradigm.resample) for run in runs]
 
-    def _skill_source(self, dataset: Any, seed: int) -> Any:
-        """Return a function from a subject to a list of scores: one, or one a run."""
+    def _skill_source(self, dataset: BaseDataset, seed: int) -> Callable[[Subject], list[float]]:
+        """Return a function from a subject to a list of scores: one, or one per run."""
         skill = make(self.skill) if isinstance(self.skill, str) else self.skill
         if not hasattr(skill, "fit"):
             return given_skill(skill, list(dataset.subject_list), self.by_run).__getitem__

@@ -1,8 +1,10 @@
 """Groups of subjects with similar skill: a description, not a predictor."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -12,6 +14,10 @@ from sklearn.metrics import silhouette_score
 from ...estimators import draw_seed
 from ...trials.subjects import scores_of
 from .scores import cohorts, regression_scores
+
+if TYPE_CHECKING:
+    from ...typing import RandomState
+    from .types import Scores
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +40,11 @@ class SkillGroups:
 
 
 def cluster_skill(
-    scores: Any, n_groups: int | None = None, *, max_groups: int = 5, random_state: Any = 0
+    scores: Scores,
+    n_groups: int | None = None,
+    *,
+    max_groups: int = 5,
+    random_state: RandomState = 0,
 ) -> SkillGroups:
     """Group subjects by k-means on their skill.
 
@@ -43,7 +53,7 @@ def cluster_skill(
     Parameters
     ----------
     scores : sequence | mapping | pandas.Series
-        One score a subject.
+        One score per subject.
     n_groups : int | None, default None
         None takes the number with the best silhouette.
     max_groups : int, default 5
@@ -53,6 +63,12 @@ def cluster_skill(
     Returns
     -------
     SkillGroups
+
+    Examples
+    --------
+    >>> from mne_deepfc.evaluation import cluster_skill
+    >>> cluster_skill([0.52, 0.91, 0.55, 0.88, 0.5], n_groups=2).labels.tolist()
+    [2, 1, 2, 1, 2]
     """
     names = list(scores.keys() if isinstance(scores, Mapping | pd.Series) else range(len(scores)))
     values = scores_of(names, scores)[:, None]
@@ -91,7 +107,7 @@ def group_summary(results: pd.DataFrame, n_groups: int | None = None) -> pd.Data
     Returns
     -------
     pandas.DataFrame
-        A row a dataset, run, pipeline and ``conditional_on_group``, with ``n_subjects``,
+        A row per dataset, run, pipeline and ``conditional_on_group``, with ``n_subjects``,
         ``mean_skill``, ``mean_predicted``, ``r2``, ``r``, ``mae`` and ``rmse``.
     """
     table = []

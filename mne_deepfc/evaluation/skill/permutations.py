@@ -3,18 +3,19 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from time import perf_counter
-from typing import Any
 
 import mne
 import numpy as np
 from joblib import Parallel, delayed
-from sklearn.base import clone
+from sklearn.base import BaseEstimator, clone
 
 from ...estimators import progress
 from ...estimators.regressor import MIN_TRAINING_SUBJECTS, SubjectFeatures
 
 _N_DRAWS = 9999
 _N_STAGES = 10
+
+Inputs = SubjectFeatures | np.ndarray | list[mne.BaseEpochs]
 
 
 @dataclass(frozen=True)
@@ -25,8 +26,8 @@ class Folds:
     ``scores`` has shape (n_runs, n_subjects).
     """
 
-    estimator: Any
-    inputs: Sequence[Any]
+    estimator: BaseEstimator
+    inputs: Sequence[Inputs]
     scores: np.ndarray
     transfer: bool = False
     n_jobs: int = 1
@@ -75,6 +76,9 @@ class Folds:
         among all that it has not seen. With shuffled scores that subject is any of them with equal
         chance, whatever the model learned, so the ranks are uniform and independent. Their
         distribution under permutation and refitting is thus drawn without fitting again.
+
+        The p-value depends on the order, strongly so in a small cohort. It serves only regressors
+        that do not show their features.
         """
         n = self.scores.shape[1]
         order = rng.permutation(n)
@@ -107,20 +111,9 @@ class Folds:
         return _p_value(-np.square(predicted - self.scores).sum(axis=1), np.array(null))
 
 
-def _take(X: Any, rows: np.ndarray) -> Any:
+def _take(X: Inputs, rows: np.ndarray) -> Inputs:
     return [X[row] for row in rows] if isinstance(X, list) else X[rows]
 
 
 def _p_value(observed: np.ndarray, null: np.ndarray) -> np.ndarray:
     return (1 + (null >= observed).sum(axis=0)) / (1 + len(null))
-
-
-def shuffled_pairs_p(scores: np.ndarray, predicted: np.ndarray, rng: Any) -> np.ndarray:
-    """Return each run's p-value from shuffling scores against fixed predictions, (n_runs, n).
-
-    It is no test on its own: leave-one-out predictions are made from each other's scores.
-    """
-    orders = rng.permuted(np.tile(np.arange(scores.shape[1]), (_N_DRAWS + 1, 1)), axis=1)
-    orders[0].sort()
-    products = np.array([y[orders] @ guess for y, guess in zip(scores, predicted, strict=True)]).T
-    return _p_value(products[0], products[1:])

@@ -1,16 +1,20 @@
 """The picture of a skill evaluation."""
 
-from typing import Any
+from collections.abc import Sequence
 
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 
 from ...viz import finish, plot_predictions
 from .scores import cohorts, skill_summary
 
 
-def plot_skill(results: pd.DataFrame, *, axes: Any = None, show: bool = True) -> Any:
+def plot_skill(
+    results: pd.DataFrame, *, axes: Axes | Sequence[Axes] | None = None, show: bool = True
+) -> Figure:
     """Draw held-out predictions against true skill, a panel for each dataset, run and pipeline.
 
     Parameters
@@ -30,7 +34,7 @@ def plot_skill(results: pd.DataFrame, *, axes: Any = None, show: bool = True) ->
         n_rows, n_columns = -(-len(parts) // 3), min(len(parts), 3)
         figure = plt.figure(figsize=(4.4 * n_columns, 4.6 * n_rows), layout="constrained")
         axes = [figure.add_subplot(n_rows, n_columns, i + 1) for i in range(len(parts))]
-    panels = np.ravel(axes)
+    panels = np.ravel(np.array(axes, dtype=object))
     if len(panels) != len(parts):
         raise ValueError(f"The results need {len(parts)} axes, not {len(panels)}.")
     for panel, (labels, rows) in zip(panels, parts, strict=True):

@@ -1,33 +1,39 @@
 """Leave-one-subject-out predictions as a table, for one run or run by run."""
 
+from __future__ import annotations
+
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import Any
+from functools import cache, partial
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
-from sklearn.base import clone, is_classifier
-from sklearn.linear_model import RidgeCV
-from sklearn.pipeline import make_pipeline
-from sklearn.preprocessing import StandardScaler
+from sklearn.base import BaseEstimator, clone, is_classifier
 
 from ...estimators import SubjectRegressor, draw_seed
 from ...estimators.regressor import SubjectFeatures
 from ...estimators.tuning import TunedRegressor
 from ...trials.subjects import scores_of
-from .permutations import Folds, shuffled_pairs_p
+from .baselines import baselines
+from .permutations import Folds
 from .scores import check_cohort_size, shortfall
+from .significance import agreement_p, relation_p
+
+if TYPE_CHECKING:
+    from ...typing import RandomState
+    from .types import Cohort, Scores
 
 
-def with_seed(estimator: Any, seed: int) -> Any:
+def with_seed(estimator: BaseEstimator, seed: int) -> BaseEstimator:
     """Return a clone in which every ``random_state`` that was None is ``seed``."""
     unset = [name for name, value in estimator.get_params().items() if value is None]
     seeds = {name: seed for name in unset if name.rpartition("__")[2] == "random_state"}
     return clone(estimator).set_params(**seeds)
 
 
-def feature_source(estimator: Any) -> SubjectRegressor | None:
+def feature_source(estimator: BaseEstimator) -> SubjectRegressor | None:
     """Return the regressor whose features ``estimator`` takes in place of recordings, if any."""
     if isinstance(estimator, TunedRegressor) and isinstance(estimator.estimator, SubjectRegressor):
         given = {name: getattr(estimator, name) for name in ("picks", "sfreq")}
@@ -37,7 +43,7 @@ def feature_source(estimator: Any) -> SubjectRegressor | None:
     return estimator if isinstance(estimator, SubjectRegressor) else None
 
 
-def check_regressor(name: str, estimator: Any, transfer: bool) -> None:
+def check_regressor(name: str, estimator: BaseEstimator, transfer: bool) -> None:
     """Refuse, before any work, an estimator that the folds could not use."""
     if not (hasattr(estimator, "fit") and hasattr(estimator, "get_params")):
         raise TypeError(f"{name} is not an estimator. Make one with mne_deepfc.make('dnr').")
@@ -53,62 +59,78 @@ def check_regressor(name: str, estimator: Any, transfer: bool) -> None:
         raise TypeError(f"{name} cannot carry its weights from run to run. Set transfer=False.")
 
 
-def check_permutations(n_permutations: Any) -> None:
+def check_permutations(n_permutations: int | None) -> None:
     """Refuse an ``n_permutations`` that is neither None nor a whole number."""
     whole = isinstance(n_permutations, int | np.integer) and n_permutations >= 0
     if not (whole or n_permutations is None):
         raise ValueError(f"n_permutations must be None or from 0 up, not {n_permutations!r}.")
 
 
+def _p_values(
+    folds: Folds,
+    predicted: np.ndarray,
+    relation: Callable[[], np.ndarray],
+    n_permutations: int | None,
+    seed: int,
+) -> np.ndarray:
+    """Return each run's p-value; ``relation()`` gives those of a test that is valid on its own."""
+    rng = np.random.default_rng(seed)
+    if n_permutations == 0:
+        return np.full(len(predicted), np.nan)
+    if n_permutations is not None:
+        return folds.repeated_p(predicted, n_permutations, rng)
+    # The larger of two p-values is valid if either is. The second ties a small p to the
+    # predictions that are reported.
+    agreement = [agreement_p(*run, rng) for run in zip(predicted, folds.scores, strict=True)]
+    return np.maximum(relation(), agreement)
+
+
 def score_folds(
     folds: Folds, features: Sequence[SubjectFeatures], n_permutations: int | None, seed: int
 ) -> pd.DataFrame:
-    """Run ``folds``, and ridge regression on ``features``; return a row a run and subject."""
-    scores, names = folds.scores, features[0].names
+    """Run ``folds``, and the baselines on ``features``; return a row per run and subject."""
+    scores, names, source = folds.scores, features[0].names, feature_source(folds.estimator)
     if (np.ptp(scores, axis=1) == 0).any():
         raise ValueError("Every subject has the same skill, so there is nothing to predict.")
     folds = replace(folds, estimator=with_seed(folds.estimator, seed))
-    ridge = Folds(
-        make_pipeline(StandardScaler(), RidgeCV(np.logspace(-1, 7, 17))),
-        [run.values.reshape(len(run), -1) for run in features],
-        scores,
-    )
+    rng = np.random.default_rng([seed, 1])
 
-    def test(model: Folds, predicted: np.ndarray) -> np.ndarray:
-        rng = np.random.default_rng(seed)
-        if n_permutations is None:
-            # The larger of two p-values is valid if either is. The second ties a small p to the
-            # predictions that are reported.
-            return np.maximum(model.sequential_p(rng), shuffled_pairs_p(scores, predicted, rng))
-        if n_permutations == 0:
-            return np.full(len(scores), np.nan)
-        return model.repeated_p(predicted, n_permutations, rng)
+    def relation(inputs: Sequence[np.ndarray]) -> np.ndarray:
+        return np.array([relation_p(*run, rng) for run in zip(inputs, scores, strict=True)])
 
-    (predicted, spread, seconds), linear = folds.leave_one_out(), ridge.leave_one_out()[0]
-    return pd.DataFrame(
-        {
-            "subject": list(names) * len(scores),
-            "run": np.repeat(np.arange(len(scores)) + 1, len(names)),
-            "score": (1 - (scores - predicted) ** 2 / scores.var(axis=1, keepdims=True)).ravel(),
-            "time": seconds.ravel(),
-            "skill": scores.ravel(),
-            "predicted": predicted.ravel(),
-            "predicted_std": spread.ravel(),
-            "p_value": np.repeat(test(folds, predicted), len(names)),
-            "ridge_predicted": linear.ravel(),
-            "ridge_p_value": np.repeat(test(ridge, linear), len(names)),
-        }
-    )
+    def p_column(model: Folds, guess: np.ndarray, test: Callable[[], np.ndarray]) -> np.ndarray:
+        return np.repeat(_p_values(model, guess, test, n_permutations, seed), len(names))
+
+    on_features = cache(partial(relation, [run.values for run in features]))
+    own_test = on_features if source is not None else partial(folds.sequential_p, rng)
+    predicted, spread, seconds = folds.leave_one_out()
+    columns = {
+        "subject": list(names) * len(scores),
+        "run": np.repeat(np.arange(len(scores)) + 1, len(names)),
+        "score": (1 - (scores - predicted) ** 2 / scores.var(axis=1, keepdims=True)).ravel(),
+        "time": seconds.ravel(),
+        "skill": scores.ravel(),
+        "predicted": predicted.ravel(),
+        "predicted_std": spread.ravel(),
+        "p_value": p_column(folds, predicted, own_test),
+    }
+    for name, estimator, inputs in baselines(source, features):
+        baseline = Folds(estimator, inputs, scores)
+        guess = baseline.leave_one_out()[0]
+        test = on_features if name == "ridge" else partial(relation, inputs)
+        columns[f"{name}_predicted"] = guess.ravel()
+        columns[f"{name}_p_value"] = p_column(baseline, guess, test)
+    return pd.DataFrame(columns)
 
 
 def predict_runs(
-    estimator: Any,
-    rest: Sequence[Any],
-    scores: Sequence[Any],
+    estimator: BaseEstimator,
+    rest: Sequence[Cohort],
+    scores: Sequence[Scores],
     *,
     transfer: bool = True,
     n_permutations: int | None = None,
-    random_state: Any = 0,
+    random_state: RandomState = 0,
     n_jobs: int = 1,
 ) -> pd.DataFrame:
     """Predict each subject's skill run by run, from models that never saw that subject.
@@ -127,7 +149,7 @@ def predict_runs(
     Returns
     -------
     pandas.DataFrame
-        As from :func:`leave_one_subject_out`, with a row a run and subject; ``run`` counts from 1.
+        As from :func:`leave_one_subject_out`, with a row per run and subject, and ``run`` from 1.
     """
     check_regressor(type(estimator).__name__, estimator, transfer)
     check_permutations(n_permutations)
@@ -156,18 +178,19 @@ def predict_runs(
 
 
 def leave_one_subject_out(
-    estimator: Any,
-    rest: Any,
-    scores: Any,
+    estimator: BaseEstimator,
+    rest: Cohort,
+    scores: Scores,
     *,
     n_permutations: int | None = None,
-    random_state: Any = 0,
+    random_state: RandomState = 0,
     n_jobs: int = 1,
 ) -> pd.DataFrame:
     """Predict each subject's score from a model of all the others.
 
-    Features are computed once a subject. Everything that is learned, scaling and selection
-    included, is learned inside each fold.
+    Use it to score a regressor of skill on your own cohort. Features are computed once per subject.
+    Everything that is learned, scaling and selection included, is learned inside each fold. With
+    fewer than 30 subjects only a strong relation can be told from chance, and a warning says so.
 
     Parameters
     ----------
@@ -175,8 +198,8 @@ def leave_one_subject_out(
     rest, scores
         What the estimator's ``fit`` takes; at least five subjects.
     n_permutations : int | None, default None
-        None gives the sequential permutation test, which needs ten more fits. A number repeats the
-        whole leave-one-out on that many shuffles of the scores; 0 gives no p-value.
+        None gives a permutation test that needs no refit, and whose smallest p-value is 0.001. A
+        number repeats the whole leave-one-out on that many shuffles of the scores; 0 gives none.
     random_state : int | numpy.random.Generator | None, default 0
         Fixes the test, and the estimator if it has no ``random_state`` of its own.
     n_jobs : int, default 1
@@ -185,9 +208,18 @@ def leave_one_subject_out(
     Returns
     -------
     pandas.DataFrame
-        A row a subject, for :func:`skill_summary`: ``subject``, ``skill``, ``predicted``,
-        ``predicted_std``, ``score`` (whose mean is R²), ``time`` (of the fit, in seconds),
-        ``ridge_predicted``, and the cohort's ``p_value`` and ``ridge_p_value``.
+        A row per subject, for :func:`skill_summary`: ``subject``, ``skill``, ``predicted``,
+        ``predicted_std``, ``score`` (whose mean is R²), ``time`` (of the fit, in seconds) and the
+        cohort's ``p_value``. Each baseline adds ``NAME_predicted`` and ``NAME_p_value``: ``ridge``,
+        and for DNR ``average`` and ``best_channel``.
+
+    Examples
+    --------
+    >>> import mne_deepfc as dfc
+    >>> rest, scores = dfc.datasets.simulate_cohort(30, n_epochs=8, ch_names=["C3", "Cz", "C4"])
+    >>> results = dfc.evaluation.leave_one_subject_out(dfc.make("dnr", max_epochs=10), rest, scores)
+    >>> dfc.evaluation.skill_summary(results)["pipeline"].tolist()
+    ['model', 'ridge (model)', 'average (model)', 'best channel (model)', 'predict-the-mean']
     """
     options = {"n_permutations": n_permutations, "random_state": random_state, "n_jobs": n_jobs}
     return predict_runs(estimator, [rest], [scores], transfer=False, **options).drop(columns="run")

@@ -1,15 +1,18 @@
 """One subject's rest and skill, from a MOABB dataset."""
 
+from __future__ import annotations
+
+import warnings
 from collections.abc import Mapping
 from dataclasses import replace
 from itertools import islice
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import mne
 import numpy as np
 import pandas as pd
 from moabb.evaluations.splitters import WithinSessionSplitter
-from sklearn.base import clone
+from sklearn.base import BaseEstimator, clone
 from sklearn.metrics import check_scoring
 from sklearn.preprocessing import LabelEncoder
 
@@ -17,34 +20,59 @@ from ...estimators import SubjectRegressor
 from ...trials import DATA_TYPES, Channels, Layout, Trials, as_trials
 from ...trials.subjects import Subjects, as_subjects, scores_of
 
+if TYPE_CHECKING:
+    from moabb.datasets.base import BaseDataset
+    from moabb.paradigms.base import BaseParadigm
+
+    from .types import OwnRest, Rest, Skill, Subject
+
 #: Event names that mean rest, in any letter case.
 REST_EVENTS = ("rest", "resting", "relax", "idle")
 _PRE_CUE = 1.5  # seconds
+_FIXATION = 2.0  # seconds; no imagery dataset of MOABB skips so much of the task after its cue
 
 
-def task_span(dataset: Any, paradigm: Any) -> tuple[float, float]:
+def cue_time(dataset: BaseDataset) -> float:
+    """Return the seconds from a dataset's events to its cues.
+
+    In BNCI2014_001, _002 and _004 and in Weibo2014, the event is the trial's start, and the cue
+    follows at ``interval[0]``. Other datasets, and users' own, have their events at the cue; an
+    interval that starts later only skips the response to it.
+    """
+    own = any(kind.__module__.startswith("mne_deepfc.") for kind in type(dataset).__mro__)
+    start = float(dataset.interval[0])
+    return start if dataset.paradigm == "imagery" and start >= _FIXATION and not own else 0.0
+
+
+def _advice(start: float, stop: float) -> str:
+    return f"rest=({start:g}, {stop:g}), or --rest={start:g},{stop:g} on the command line"
+
+
+def task_span(dataset: BaseDataset, paradigm: BaseParadigm) -> tuple[float, float]:
     """Return the seconds after an event that are task, for the dataset or for the paradigm."""
     start, stop = dataset.interval
     return start + min(paradigm.tmin, 0), max(stop, start + (paradigm.tmax or 0))
 
 
-def plan_rest(dataset: Any, paradigm: Any, rest: Any) -> tuple[list[str], float, float]:
+def plan_rest(
+    dataset: BaseDataset, paradigm: BaseParadigm, rest: Rest
+) -> tuple[list[str], float, float]:
     """Return the events that rest is cut around, and its start and end in seconds after them."""
     cues, task = list(paradigm.used_events(dataset)), task_span(dataset, paradigm)
+    end = min(task[0], cue_time(dataset))
     if rest is None:
         named = [name for name in dataset.event_id if name.casefold() in REST_EVENTS]
-        end = min(task[0], 0)
         rest = named[0] if named and named[0] not in cues else (end - _PRE_CUE, end)
     if isinstance(rest, str):
         if rest not in dataset.event_id or rest in cues:
             raise ValueError(
                 f"rest={rest!r} must be one of the events of {dataset.code}, "
                 f"{list(dataset.event_id)}, and none of the paradigm's classes, {cues}. Or give a "
-                "pre-cue interval, such as rest=(-1.5, 0)."
+                f"pre-cue interval, such as {_advice(end - _PRE_CUE, end)}."
             )
         return [rest], *dataset.interval  # type: ignore[return-value]
     try:
-        start, stop = map(float, rest)
+        start, stop = map(float, rest)  # type: ignore[arg-type]
     except (TypeError, ValueError):
         start = stop = np.nan
     if not -np.inf < start < stop:
@@ -61,8 +89,11 @@ def plan_rest(dataset: Any, paradigm: Any, rest: Any) -> tuple[list[str], float,
 
 
 def _rest_of_run(
-    raw: Any, dataset: Any, paradigm: Any, plan: tuple[list[str], float, float]
-) -> tuple[Any, int]:
+    raw: mne.io.BaseRaw,
+    dataset: BaseDataset,
+    paradigm: BaseParadigm,
+    plan: tuple[list[str], float, float],
+) -> tuple[mne.Epochs | None, int]:
     """Return a run's rest as Epochs or None, and how many windows were lost to a task."""
     anchors, start, stop = plan
     sfreq, names = raw.info["sfreq"], np.array(list(raw.annotations.description), dtype=str)
@@ -85,8 +116,28 @@ def _rest_of_run(
     return epochs if len(epochs) else None, int(clash.sum())
 
 
+def _remedy(raws: list[mne.io.BaseRaw], dataset: BaseDataset, paradigm: BaseParadigm) -> str:
+    """Name a pre-cue interval that these recordings do have."""
+    end = min(task_span(dataset, paradigm)[0], cue_time(dataset))
+    cues = list(paradigm.used_events(dataset))
+    for length in (_PRE_CUE, 1.0, 0.75):  # DNR's wavelets need the last
+        cut = [_rest_of_run(raw, dataset, paradigm, (cues, end - length, end)) for raw in raws]
+        kept = sum(len(epochs) for epochs, _ in cut if epochs is not None)
+        if kept and kept >= sum(lost for _, lost in cut):
+            return f"Use {_advice(end - length, end)}."
+    return (
+        "The recordings hold too little time before the cues. In Python, give SkillEvaluation "
+        "each subject's resting recording as rest={subject: raw}."
+    )
+
+
 def read_rest(
-    dataset: Any, paradigm: Any, subject: Any, rest: Any, by_run: bool, cache_config: Any
+    dataset: BaseDataset,
+    paradigm: BaseParadigm,
+    subject: Subject,
+    rest: Rest,
+    by_run: bool,
+    cache_config: dict[str, Any] | None,
 ) -> list[Trials]:
     """Return a subject's rest, all in one or run by run.
 
@@ -104,24 +155,26 @@ def read_rest(
     if lost > sum(map(len, found)):
         raise ValueError(
             f"{lost} windows of rest, from {plan[1]:g} to {plan[2]:g} s around {plan[0]}, overlap "
-            "a task, which is most of them. Give a shorter pre-cue interval as rest=(start, end)."
+            f"a task, which is most of them. {_remedy(raws, dataset, paradigm)}"
         )
+    if lost:
+        warnings.warn("Windows of rest that overlap a task are left out.", stacklevel=2)
     if not found or (by_run and len(found) < len(raws)):
         raise ValueError(
-            f"No rest was found around the events {plan[0]}{' in some run' * by_run}. Give "
-            "another event or a pre-cue interval as rest=."
+            f"No rest was found around the events {plan[0]}{' in some run' * by_run}. "
+            f"{_remedy(raws, dataset, paradigm)}"
         )
     picks = paradigm.channels or Channels.from_info(found[0].info).of_type(*DATA_TYPES)
     return [as_trials(part, picks=picks) for part in (found if by_run else [found])]
 
 
 def own_rest(
-    rest: Any, subjects: list[Any], subject: Any, by_run: bool, **reading: Any
+    rest: OwnRest, subjects: list[Subject], subject: Subject, by_run: bool, **reading: Any
 ) -> list[Trials]:
     """Return a subject's rest from the user's mapping or function; ``reading`` has its options.
 
-    With ``by_run``, a list holds a recording a run. In a mapping, a channel that is bad in any of
-    ``subjects`` is left out of all.
+    With ``by_run``, a list holds one recording per run. In a mapping, a channel that is bad in any
+    of ``subjects`` is left out of all.
     """
     if isinstance(rest, Mapping) and subject not in rest:
         raise ValueError("rest= has no recording of this subject. Add one.")
@@ -148,8 +201,8 @@ def at_rate(trials: Trials, like: Layout | None, sfreq: float | None) -> Trials:
     return replace(trials, data=data, sfreq=float(target))
 
 
-def given_skill(skill: Any, subjects: list[Any], by_run: bool) -> dict[Any, list[float]]:
-    """Return the user's scores of each of ``subjects``: one, or one a run. Others are ignored."""
+def given_skill(skill: Skill, subjects: list[Subject], by_run: bool) -> dict[Any, list[float]]:
+    """Return the user's scores of each of ``subjects``: one, or one per run. Others are ignored."""
     if isinstance(skill, pd.DataFrame) and by_run:
         skill = dict(zip(skill.index, skill.to_numpy(), strict=True))
     if isinstance(skill, Mapping | pd.Series):
@@ -164,7 +217,7 @@ def given_skill(skill: Any, subjects: list[Any], by_run: bool) -> dict[Any, list
         columns = np.empty((0, 0))
     if not len(columns) or (len(columns) > 1 and not by_run):
         raise ValueError(
-            "skill must be a method's name, a classifier, or one score a subject; with "
+            "skill must be a method's name, a classifier, or one score per subject; with "
             "by_run=True, equally many scores for each subject."
         )
     runs = [scores_of(subjects, run if keys is None else pd.Series(run, keys)) for run in columns]
@@ -172,10 +225,10 @@ def given_skill(skill: Any, subjects: list[Any], by_run: bool) -> dict[Any, list
 
 
 def measure_skill(
-    dataset: Any,
-    paradigm: Any,
-    subject: Any,
-    classifier: Any,
+    dataset: BaseDataset,
+    paradigm: BaseParadigm,
+    subject: Subject,
+    classifier: BaseEstimator,
     *,
     by_run: bool,
     n_splits: int,
@@ -193,7 +246,8 @@ def measure_skill(
     if (fewest := np.bincount(parts * (y.max() + 1) + y).min()) < n_splits:
         raise ValueError(
             f"A {'run' if by_run else 'session'} has {fewest} trials of one class, too few to "
-            f"measure skill in {n_splits} folds. Lower n_splits, or give the scores as skill=."
+            f"measure skill in {n_splits} folds. Leave this subject out, or in Python give "
+            "SkillEvaluation fewer n_splits or the scores as skill=."
         )
     scorer = check_scoring(classifier, paradigm.scoring)
     scores: dict[int, list[float]] = {}

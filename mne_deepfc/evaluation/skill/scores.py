@@ -11,6 +11,8 @@ import pandas as pd
 MIN_SUBJECTS = 5
 #: Fewer subjects get a warning.
 ENOUGH_SUBJECTS = 30
+#: The prefixes of the baselines' columns.
+BASELINES = ("ridge", "average", "best_channel")
 
 
 def check_cohort_size(n_subjects: int, name: str = "The cohort") -> None:
@@ -70,7 +72,11 @@ def cohorts(results: pd.DataFrame) -> Iterator[tuple[dict[str, Any], pd.DataFram
 
 
 def _summary_row(
-    labels: dict[str, Any], true: np.ndarray, name: str, predicted: Any, p_values: Any
+    labels: dict[str, Any],
+    true: np.ndarray,
+    name: str,
+    predicted: np.ndarray | pd.Series,
+    p_values: pd.Series | float | None,
 ) -> dict[str, Any]:
     return {
         **labels,
@@ -94,11 +100,25 @@ def skill_summary(results: pd.DataFrame) -> pd.DataFrame:
     Returns
     -------
     pandas.DataFrame
-        A row a dataset, run and pipeline, with ``n_subjects``, ``r2`` (1 − SSE/SST, which can be
+        A row per dataset, run and pipeline, with ``n_subjects``, ``r2`` (1 − SSE/SST, which can be
         negative), the signed correlation ``r``, ``mae``, ``rmse``, the one-sided permutation
         ``p_value`` that the evaluation computed, and a ``note`` on small cohorts. Each pipeline has
-        a row "ridge (name)" for ridge regression on its features. The row "predict-the-mean" gives
-        each subject the mean of the others; its r is always −1, which is why r² is not reported.
+        a row "ridge (name)" for ridge regression on its features. DNR also has "average (name)" and
+        "best channel (name)": a line on a graph measure's mean over the channels, or on its value
+        at one channel, with the band and channel chosen inside each fold. The row
+        "predict-the-mean" gives each subject the mean of the others; its r is always −1, which is
+        why r² is not reported.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> import mne_deepfc as dfc
+    >>> skill, predicted = [0.5, 0.6, 0.7, 0.8, 0.9], [0.6, 0.6, 0.7, 0.8, 0.8]
+    >>> table = dfc.evaluation.skill_summary(pd.DataFrame({"skill": skill, "predicted": predicted}))
+    >>> table[["pipeline", "r2", "r"]].round(2)
+               pipeline    r2     r
+    0             model  0.80  0.95
+    1  predict-the-mean -0.56 -1.00
     """
     models, means = [], {}
     for labels, rows in cohorts(results):
@@ -106,9 +126,10 @@ def skill_summary(results: pd.DataFrame) -> pd.DataFrame:
         check_cohort_size(len(true), f"The result of {labels['pipeline']}")
         row = partial(_summary_row, labels, true)
         models.append(row(labels["pipeline"], rows["predicted"], rows.get("p_value")))
-        if "ridge_predicted" in rows:
-            name = f"ridge ({labels['pipeline']})"
-            models.append(row(name, rows["ridge_predicted"], rows.get("ridge_p_value")))
+        for key in BASELINES:
+            if (guess := rows.get(f"{key}_predicted")) is not None and guess.notna().all():
+                name = f"{key.replace('_', ' ')} ({labels['pipeline']})"
+                models.append(row(name, guess, rows.get(f"{key}_p_value")))
         # Every shuffle of the scores leaves this baseline's errors as they are, so its p is 1.
         cohort = (labels.get("dataset"), labels.get("run"), tuple(np.sort(true)))
         means[cohort] = row("predict-the-mean", (true.sum() - true) / (len(true) - 1), 1.0)

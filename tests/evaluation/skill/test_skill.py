@@ -1,10 +1,12 @@
 import gc
 import weakref
+from types import SimpleNamespace
 
 import mne
 import numpy as np
 import pandas as pd
 import pytest
+from moabb import datasets
 from moabb.datasets.base import BaseDataset
 from moabb.evaluations import WithinSessionEvaluation
 from moabb.paradigms import LeftRightImagery
@@ -12,7 +14,7 @@ from sklearn.base import BaseEstimator, RegressorMixin
 
 import mne_deepfc as dfc
 from mne_deepfc.evaluation import SkillEvaluation, skill_summary
-from mne_deepfc.evaluation.skill.rest import read_rest
+from mne_deepfc.evaluation.skill.rest import cue_time, read_rest
 from tests.cohorts import PowerRegressor
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*too few to conclude", "ignore:Creating a dataset")
@@ -68,7 +70,11 @@ def test_skill_is_moabbs_within_session_score(tmp_path):
     moabb = within.process({"csp": dfc.make("csp-lda")}).sort_values("subject")
     np.testing.assert_allclose(results["skill"][:2], moabb["score"], rtol=1e-6)
     assert set(moabb) - {"carbon_emission", "codecarbon_task_name"} <= set(results)
-    assert list(skill_summary(results)["pipeline"]) == ["dnr", "ridge (dnr)", "predict-the-mean"]
+    assert list(skill_summary(results)["pipeline"]) == [
+        "dnr",
+        *(f"{name} (dnr)" for name in ("ridge", "average", "best channel")),
+        "predict-the-mean",
+    ]
 
 
 def test_features_are_computed_once_with_one_subject_in_memory():
@@ -109,15 +115,18 @@ def test_rest_holds_no_sample_of_the_task(options, rest, shape):
     ("options", "message"),
     [
         ({"rest": (-1, 0.1)}, "would overlap the task"),
-        ({"rest": (-3.5, 0)}, "Subject 1: 9 windows of rest.*overlap a task"),
+        (
+            {"rest": (-3.5, 0)},
+            "Subject 1: 9 windows of rest.*overlap a task.*Use rest=.-1.5, 0., or --rest=-1.5,0",
+        ),
         ({"rest": (0, -1)}, "start < end"),
         ({"rest": "left_hand"}, "none of the paradigm's classes"),
         ({"rest": {}}, "Subject 1: rest= has no recording"),
         ({"skill": {1: 0.5, 2: 0.6, 4: 0.7}}, r"Subjects \[3, 5\] have no score"),
         ({"skill": [0.5] * 5}, "same skill"),
-        ({"skill": 0.5}, "one score a subject"),
+        ({"skill": 0.5}, "one score (a|per) subject"),
         ({"skill": "dnr"}, "must be a classifier"),
-        ({"skill": "csp-lda", "n_splits": 6}, "Lower n_splits"),
+        ({"skill": "csp-lda", "n_splits": 6}, "fewer n_splits"),
         ({"dataset": Blocks(4)}, "4 subjects.*at least 5"),
         ({"model": dfc.make("ts-lr")}, "is a classifier"),
         ({"by_run": True}, "transfer=False"),
@@ -144,7 +153,7 @@ def test_runs_are_predicted_one_after_another():
     assert (scores[1] != scores[2]).any()
     fresh = run(dataset, model, by_run=True, transfer=False, skill=scores)
     assert ((carried["predicted"] == fresh["predicted"]) == (carried["run"] == 1)).all()
-    assert skill_summary(carried)["run"].tolist() == [1, 1, 1, 2, 2, 2]
+    assert skill_summary(carried)["run"].tolist() == [1] * 5 + [2] * 5
 
 
 def test_any_regressor_gets_epochs_at_one_rate():
@@ -174,6 +183,46 @@ def test_physionets_rest_events_are_used(shared_data, monkeypatch):
     monkeypatch.setenv("MOABB_DOWNLOAD_PROVIDER", "upstream")
     runs = read_rest(PhysionetMI(), LeftRightImagery(), 1, None, True, None)
     assert [trials.data.shape for trials in runs] == [(14, 64, 480)] * 3
+
+
+def graz_file(name, **options):
+    """What the BNCI loaders read: trials as close as the protocols allow, 100 times the rest."""
+    four = "001-2014" in name
+    n_chans, period, task = (25, 7.5, (2, 6)) if four else (6, 8.5, (3, 7.5))
+    onsets = (250 * period * np.arange(1, 9)).astype(int)
+    data = np.random.default_rng(0).standard_normal((onsets[-1] + 2500, n_chans))
+    for onset in onsets:
+        data[onset + int(250 * task[0]) : onset + int(250 * task[1])] *= 100
+    classes = ["left hand", "right hand", "feet", "tongue"][: 4 if four else 2]
+    y = np.arange(8) % len(classes) + 1
+    about = {"fs": 250, "classes": classes, "age": 25, "gender": "male", "artifacts": 0 * y}
+    return {"data": np.array([SimpleNamespace(X=data, trial=onsets + 1, y=y, **about)] * 2)}
+
+
+@pytest.mark.parametrize(("name", "cue"), [("BNCI2014_001", 2), ("BNCI2014_004", 3)])
+def test_rest_ends_at_the_cue_where_the_event_is_the_trials_start(name, cue, monkeypatch):
+    monkeypatch.setenv("MOABB_DOWNLOAD_PROVIDER", "upstream")
+    monkeypatch.setattr("moabb.datasets.bnci.bnci_2014.data_path", lambda url, *a, **k: [url])
+    for module in ("base", "bnci_2014"):
+        monkeypatch.setattr(f"moabb.datasets.bnci.{module}.loadmat", graz_file)
+    dataset = getattr(datasets, name)()
+    assert cue_time(dataset) == cue
+    (trials,) = read_rest(dataset, LeftRightImagery(), 1, None, False, None)
+    assert trials.n_times == 375
+    assert np.abs(trials.data).max() < 6e-6
+    (later,) = read_rest(dataset, LeftRightImagery(), 1, (cue - 1, cue), False, None)
+    np.testing.assert_array_equal(trials.data[..., 125:], later.data)
+
+
+def test_an_interval_that_skips_the_response_to_the_cue_does_not_move_it():
+    own = dfc.datasets.EpochsDataset({1: dfc.datasets.simulate_imagery(4)}, interval=(2, 3))
+    assert [cue_time(d) for d in (datasets.Kalunga2016(), datasets.Nieto2022(), own)] == [0, 0, 0]
+
+
+def test_without_a_pause_between_trials_no_interval_is_advised():
+    dataset = Blocks(interval=(0, 5), rest=False)
+    with pytest.raises(ValueError, match="too little time before the cues"):
+        read_rest(dataset, LeftRightImagery(), 1, None, False, None)
 
 
 def noise(seed, seconds=2, sfreq=80):

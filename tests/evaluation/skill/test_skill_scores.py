@@ -3,13 +3,14 @@ import io
 import numpy as np
 import pandas as pd
 import pytest
-from scipy.stats import kstest, pearsonr
+from scipy.stats import PermutationMethod, kstest, pearsonr
 from sklearn import metrics
 
 import mne_deepfc as dfc
 from mne_deepfc.evaluation import group_summary, leave_one_subject_out, plot_skill, skill_summary
 from mne_deepfc.evaluation.skill.groups import cluster_skill
-from mne_deepfc.evaluation.skill.permutations import Folds, shuffled_pairs_p
+from mne_deepfc.evaluation.skill.permutations import Folds
+from mne_deepfc.evaluation.skill.significance import agreement_p, relation_p
 from tests.cohorts import SFREQ, PowerRegressor, coupled
 
 MODEL = PowerRegressor(sfreq=SFREQ)
@@ -60,15 +61,49 @@ class Nearest:
 def test_the_permutation_test_keeps_its_false_positive_rate(monkeypatch):
     monkeypatch.setattr("mne_deepfc.evaluation.skill.permutations._N_DRAWS", 399)
     rng = np.random.default_rng(0)
-    sequential, naive = [], []
+    for name in ("_FEW", "_MANY"):
+        monkeypatch.setattr(f"mne_deepfc.evaluation.skill.significance.{name}", 399)
+    sequential, related, naive = [], [], []
     for _ in range(600):
         twins = np.repeat(rng.standard_normal(10), 2) + 1e-3 * rng.standard_normal(20)
         folds = Folds(Nearest(), [twins], rng.standard_normal((1, 20)))
         sequential.append(folds.sequential_p(rng)[0])
-        naive.append(shuffled_pairs_p(folds.scores, folds.scores[:, np.arange(20) ^ 1], rng)[0])
-    assert np.mean(np.array(sequential) <= 0.05) < 0.07
-    assert kstest(sequential, "uniform").pvalue > 0.01
+        (scores,) = folds.scores
+        related.append(relation_p(np.c_[twins, rng.lognormal(size=(20, 5))], scores, rng))
+        naive.append(agreement_p(scores[np.arange(20) ^ 1], scores, rng))
+    for valid in (sequential, related):
+        assert np.mean(np.array(valid) <= 0.05) < 0.07
+        assert kstest(valid, "uniform").pvalue > 0.01
     assert np.mean(np.array(naive) <= 0.05) > 0.07
+
+
+@pytest.mark.filterwarnings("ignore:.*too few to conclude")
+def test_the_seed_hardly_moves_the_p_value_of_a_small_cohort():
+    rest, scores = coupled(20, explained=0.4)
+    features = MODEL.extract(rest)
+    p = [leave_one_subject_out(MODEL, features, scores, random_state=s) for s in range(5)]
+    p = [table["p_value"][0] for table in p]
+    assert 0.001 < min(p) < max(p) < min(1.5 * min(p), 0.2)
+
+
+@pytest.mark.parametrize("kind", ["one feature", "many features", "not linear"])
+def test_each_kind_of_relation_is_found(kind):
+    rng = np.random.default_rng(0)
+    x = rng.uniform(-1, 1, (40, 2 if kind == "not linear" else 500))
+    y = x[:, 0] ** 2 if kind == "not linear" else x[:, 0] + 0.3 * rng.standard_normal(40)
+    if kind == "many features":
+        y = rng.standard_normal(40)
+        x += 0.1 * y[:, None]
+    assert relation_p(x, y, rng) <= 0.01
+
+
+def test_the_p_value_is_scipys_for_one_statistic():
+    rng = np.random.default_rng(1)
+    y = rng.standard_normal(20)
+    guess = y + 3 * rng.standard_normal(20)
+    test = {"alternative": "greater", "method": PermutationMethod(rng=rng)}
+    assert agreement_p(guess, y, rng) == pytest.approx(pearsonr(guess, y, **test).pvalue, abs=0.02)
+    assert agreement_p(np.ones(20), y, rng) == relation_p(np.ones((20, 3)), y, rng) == 1
 
 
 def test_the_whole_leave_one_out_can_be_repeated_on_shuffled_scores():
