@@ -1,28 +1,51 @@
 """Save and load fitted models; the format is in the manual's page on file formats."""
 
+from __future__ import annotations
+
 import importlib
 import io
 import json
-import os
+import re
 import sys
+import textwrap
 import warnings
 import zipfile
-import zlib
 from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
 from ..registry import list_methods, plugin_problems
 from ..trials import Channels, Layout, Preprocessor
+from .archive import (
+    LIMIT_VARIABLE,
+    OversizedError,
+    checked_state,
+    read_json,
+    read_member,
+    size_limit,
+)
+from .consistency import check_compiled_parts, limiting_builds
 from .files import check_destination, write_atomically
 
-FORMAT = "mne-deepfc model"
-FORMAT_VERSION = 1
+if TYPE_CHECKING:
+    from ..typing import PathLike
 
-_LIBRARIES = ("mne-deepfc", "mne", "numpy", "pyriemann", "scikit-learn", "skops", "torch")
+FORMAT = "mne-deepfc model"
+FORMAT_VERSION = 2
+
+_LIBRARIES = [
+    "mne-deepfc",
+    "braindecode",
+    "mne",
+    "numpy",
+    "pyriemann",
+    "scikit-learn",
+    "skops",
+    "torch",
+]
 _ESTIMATOR_PACKAGES = {"mne_deepfc", "mne", "pyriemann", "sklearn"}
 _VALUES = {
     *(f"{cls.__module__}.{cls.__name__}" for cls in (Channels, Layout, Preprocessor)),
@@ -32,8 +55,8 @@ _VALUES = {
 }
 
 
-def save(estimator: Any, path: str | os.PathLike[str], *, overwrite: bool = False) -> Path:
-    """Write a fitted estimator to one file, atomically.
+def save(estimator: BaseEstimator, path: PathLike, *, overwrite: bool = False) -> Path:
+    """Write a fitted estimator to one file, which later releases open and which holds no code.
 
     Parameters
     ----------
@@ -47,6 +70,13 @@ def save(estimator: Any, path: str | os.PathLike[str], *, overwrite: bool = Fals
     Returns
     -------
     pathlib.Path
+
+    Examples
+    --------
+    >>> import mne_deepfc as dfc
+    >>> model = dfc.make("ts-lr", verbose=False).fit(dfc.datasets.simulate_imagery(20))
+    >>> dfc.save(model, "subject.dfc").name
+    'subject.dfc'
     """
     import skops.io
 
@@ -60,10 +90,14 @@ def save(estimator: Any, path: str | os.PathLike[str], *, overwrite: bool = Fals
         raise TypeError(f"This model cannot be saved ({error}). {_PLAIN}") from error
     if foreign:
         raise TypeError(f"This model holds {foreign}, which loading would refuse. {_PLAIN}")
-    buffer = io.BytesIO()
-    with zipfile.ZipFile(buffer, "w", zipfile.ZIP_DEFLATED) as archive:
-        archive.writestr("manifest.json", json.dumps(_manifest(estimator), indent=1, default=_json))
-        archive.writestr("state.skops", state)
+    manifest = json.dumps(_manifest(estimator), indent=1, default=_json)
+    for compression in (zipfile.ZIP_DEFLATED, zipfile.ZIP_STORED):
+        buffer = io.BytesIO()
+        with zipfile.ZipFile(buffer, "w", compression) as archive:
+            archive.writestr("manifest.json", manifest)
+            archive.writestr("state.skops", state)
+        if 2 * len(state) < size_limit(buffer.tell()):  # or else loading would refuse it
+            break
     write_atomically(path, buffer.getvalue(), overwrite)
     return path
 
@@ -75,19 +109,40 @@ _PLAIN = (
 )
 
 
-def load(path: str | os.PathLike[str]) -> Any:
-    """Read an estimator that :func:`save` wrote. No code from the file is run."""
+def load(path: PathLike) -> BaseEstimator:
+    """Read an estimator that :func:`save` wrote, in this release or an earlier one.
+
+    No code from the file is run. A file that is damaged, or that would unpack to far more than
+    its size, raises ``ValueError`` before the memory is taken.
+
+    Examples
+    --------
+    >>> import mne_deepfc as dfc
+    >>> model = dfc.make("ts-lr", verbose=False).fit(dfc.datasets.simulate_imagery(20))
+    >>> dfc.load(dfc.save(model, "stored.dfc")).classes_.tolist()
+    ['left_hand', 'right_hand']
+    """
+    path = Path(path).expanduser()
+    try:
+        return _load(path, size_limit(path.stat().st_size))
+    except OversizedError as error:
+        raise ValueError(
+            f"{path} is too large or damaged, and is not opened: {error}. Get an undamaged copy "
+            f"or, if you trust this one, raise the limit by setting {LIMIT_VARIABLE} in MB."
+        ) from None
+
+
+def _load(path: Path, limit: float) -> BaseEstimator:
     import skops.io
 
-    path = Path(path).expanduser()
-    manifest, state = _read(path)
+    manifest, schema, state = _read(path, limit)
     try:
         types = skops.io.get_untrusted_types(data=state)
     except Exception as error:
-        raise _not_a_model(path) from error
+        raise _needs_newer_skops(path, schema) or _not_a_model(path) from error
     if foreign := _foreign_types(types):
         plugins = manifest.get("plugins")
-        installed = set(_plugin_packages().values())
+        installed = list(_plugin_packages().values())
         if isinstance(plugins, list) and (lost := [p for p in plugins if p not in installed]):
             raise ValueError(
                 f"{path} needs the plugin {', '.join(map(str, lost))} for method "
@@ -98,15 +153,38 @@ def load(path: str | os.PathLike[str]) -> Any:
             f"{path} refers to {foreign}, which no installed plugin provides, so it is not opened."
         )
     try:
-        estimator = skops.io.loads(state, trusted=types)
+        with limiting_builds(limit):
+            estimator = skops.io.loads(state, trusted=types)
+        check_compiled_parts(estimator)
+    except OversizedError:
+        raise
     except Exception as error:
-        raise ValueError(
-            f"{path} cannot be rebuilt ({type(error).__name__}: {error}). If it is not damaged, "
-            f"install the versions that wrote it: {manifest.get('versions')}."
+        cause = textwrap.shorten(f"{type(error).__name__}: {error}"[:1000], 300)
+        raise _needs_newer_skops(path, schema) or ValueError(
+            f"{path} cannot be rebuilt ({cause}). If it is not damaged, install the versions that "
+            f"wrote it: {manifest.get('versions')}."
         ) from error
     if not hasattr(estimator, "fit"):
         raise _not_a_model(path)
     return estimator
+
+
+def _needs_newer_skops(path: Path, schema: dict[str, Any]) -> ValueError | None:
+    """Return the error for a file that could not be read, if a later skops wrote it."""
+    import skops
+    from skops.io._protocol import PROTOCOL
+
+    def numbers(text: object) -> list[int]:
+        return [int(part) for part in re.findall(r"\d{1,9}", str(text))[:2]]
+
+    wrote = schema.get("_skops_version")
+    if numbers(wrote) > numbers(skops.__version__) or numbers(schema.get("protocol")) > [PROTOCOL]:
+        return ValueError(
+            f"{path} was written with a newer skops (version {wrote}, protocol "
+            f"{schema.get('protocol')}) than the installed {skops.__version__}. Upgrade it with "
+            "`pip install -U skops`."
+        )
+    return None
 
 
 def _not_a_model(path: Path) -> ValueError:
@@ -116,17 +194,21 @@ def _not_a_model(path: Path) -> ValueError:
     )
 
 
-def _read(path: Path) -> tuple[dict[str, Any], bytes]:
-    content = path.read_bytes()
-    try:
-        archive = zipfile.ZipFile(io.BytesIO(content))
-        manifest = json.loads(archive.read("manifest.json"))
-        if manifest["format"] != FORMAT:
-            raise KeyError("format")
-        if manifest["format_version"] <= FORMAT_VERSION:
-            return manifest, archive.read("state.skops")
-    except (zipfile.BadZipFile, zlib.error, LookupError, TypeError, ValueError, RuntimeError) as e:
-        raise _not_a_model(path) from e
+def _read(path: Path, limit: float) -> tuple[dict[str, Any], dict[str, Any], bytes]:
+    """Return the manifest, and the schema and archive of the state."""
+    with path.open("rb") as file:
+        try:
+            archive = zipfile.ZipFile(file)
+            manifest = read_json(archive, "manifest.json", limit)
+            if manifest["format"] != FORMAT:
+                raise KeyError("format")
+            if manifest["format_version"] <= FORMAT_VERSION:
+                schema, state = checked_state(read_member(archive, "state.skops", limit), limit)
+                return manifest, dict(schema), state
+        except OversizedError:
+            raise
+        except Exception as error:
+            raise _not_a_model(path) from error
     raise ValueError(
         f"{path} has format version {manifest['format_version']}, newer than the version "
         f"{FORMAT_VERSION} that this release reads. Upgrade mne-deepfc."
@@ -164,7 +246,7 @@ def _foreign_types(names: list[str]) -> list[str]:
     return [name for name in names if name not in _VALUES and not trusted(name)]
 
 
-def _without_callbacks(estimator: Any) -> Any:
+def _without_callbacks(estimator: BaseEstimator) -> BaseEstimator:
     """Return a shallow copy in which no estimator, however nested, has callbacks."""
     bare = object.__new__(type(estimator))
     for name, value in vars(estimator).items():
@@ -175,7 +257,7 @@ def _without_callbacks(estimator: Any) -> Any:
     return bare
 
 
-def _json(value: Any) -> Any:
+def _json(value: object) -> object:
     return value.tolist() if hasattr(value, "tolist") else repr(value)
 
 
@@ -186,7 +268,7 @@ def _version(distribution: str) -> str:
         return "unknown"
 
 
-def _manifest(estimator: Any) -> dict[str, Any]:
+def _manifest(estimator: BaseEstimator) -> dict[str, Any]:
     """Describe the model for people and for messages; loading reads the state alone."""
     core = getattr(estimator, "best_estimator_", estimator)
     parts = [core, *core.get_params().values()]

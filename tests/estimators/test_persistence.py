@@ -3,6 +3,7 @@ import os
 import subprocess
 import sys
 import zipfile
+from importlib.metadata import version
 from pathlib import Path
 
 import numpy as np
@@ -17,8 +18,6 @@ from skorch.callbacks import Callback
 import mne_deepfc as dfc
 from mne_deepfc.estimators.pipeline import WrappedPipeline
 from tests.estimators import stored_models
-
-BUILT_IN = [spec.name for spec in dfc.list_methods() if spec.package == "mne-deepfc"]
 
 
 @pytest.fixture
@@ -35,11 +34,16 @@ def rewrite(path, state=None, **changes):
         archive.writestr("state.skops", state)
 
 
-@pytest.mark.parametrize("name", BUILT_IN)
-def test_version_1_models_open_whole(name):
-    model = dfc.load(stored_models.FOLDER / f"{name}.dfc")
-    wanted = json.loads((stored_models.FOLDER / "outputs.json").read_text())[name]
+STORED = sorted(Path(__file__).parent.glob("models_v*/*.dfc"))
+
+
+@pytest.mark.parametrize("path", STORED, ids=lambda path: f"{path.parent.name}-{path.stem}")
+def test_stored_models_predict_as_they_did(path, tmp_path):
+    model = dfc.load(path)
+    wanted = json.loads(path.with_name("outputs.json").read_text())[path.stem]
     np.testing.assert_allclose(stored_models.output(model), wanted, atol=2e-3)
+    again = dfc.load(dfc.save(model, tmp_path / "again.dfc"))
+    np.testing.assert_array_equal(stored_models.output(again), stored_models.output(model))
 
 
 def test_a_new_process_gives_identical_probabilities(epochs, tmp_path):
@@ -58,10 +62,11 @@ def test_a_new_process_gives_identical_probabilities(epochs, tmp_path):
 
 def test_the_manifest_describes_the_model(saved, epochs):
     manifest = json.loads(zipfile.ZipFile(saved).read("manifest.json"))
-    assert (manifest["format_version"], manifest["method"], manifest["sfreq"]) == (1, "ts-lr", 128)
+    assert (manifest["format_version"], manifest["method"], manifest["sfreq"]) == (2, "ts-lr", 128)
     assert manifest["labels"] == ["left_hand", "right_hand"]
     assert manifest["channels"] == epochs.ch_names
     assert manifest["parameters"]["band"] == [8, 32]
+    assert manifest["versions"]["braindecode"] == version("braindecode")
     assert manifest["versions"]["mne-deepfc"] == dfc.__version__
 
 
@@ -101,8 +106,8 @@ def test_damaged_and_foreign_files_are_refused(saved, damage):
 
 
 def test_a_newer_format_asks_for_an_upgrade(saved):
-    rewrite(saved, format_version=2)
-    with pytest.raises(ValueError, match=r"format version 2.*Upgrade"):
+    rewrite(saved, format_version=3)
+    with pytest.raises(ValueError, match=r"format version 3.*Upgrade"):
         dfc.load(saved)
 
 
