@@ -1,4 +1,8 @@
-"""The real recordings, for tests and benchmarks."""
+"""The real recordings, for tests and benchmarks.
+
+They are read from the folder MNE_DEEPFC_DATA, or else from ../shared/data. Without either,
+benchmarks fetch them through MNE and MOABB, and tests skip.
+"""
 
 import os
 from pathlib import Path
@@ -6,13 +10,20 @@ from pathlib import Path
 import mne
 import numpy as np
 
-DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
+_GIVEN = os.environ.get("MNE_DEEPFC_DATA")
+DATA = Path(_GIVEN or Path(__file__).resolve().parents[2] / "shared" / "data").expanduser()
+if _GIVEN and not DATA.is_dir():
+    raise FileNotFoundError(f"MNE_DEEPFC_DATA names {DATA}, which is no folder. Create it first.")
 RUNS = {"imagined": (4, 8, 12), "executed": (3, 7, 11)}
 
 
 def edf_path(subject, run):
-    folder = DATA / "MNE-eegbci-data" / "files" / "eegmmidb" / "1.0.0" / f"S{subject:03d}"
-    return folder / f"S{subject:03d}R{run:02d}.edf"
+    """The path of a PhysioNet run, which MNE downloads unless it is there."""
+    folder = str(DATA) if DATA.is_dir() else None
+    name = f"MNE-eegbci-data/files/eegmmidb/1.0.0/S{subject:03d}/S{subject:03d}R{run:02d}.edf"
+    if (DATA / name).exists():
+        return DATA / name
+    return Path(mne.datasets.eegbci.load_data(subject, run, path=folder, update_path=False)[0])
 
 
 def plain_epochs(subject, runs=RUNS["imagined"], tmin=0.0, tmax=3.0):
@@ -30,7 +41,8 @@ def reference_epochs(subject, runs="imagined"):
     path = cache and Path(cache) / f"{runs}-{subject}-epo.fif"
     if path and path.exists():
         return mne.read_epochs(path, verbose="error")
-    os.environ.update(MNE_DATASETS_EEGBCI_PATH=str(DATA), MOABB_DOWNLOAD_PROVIDER="upstream")
+    if DATA.is_dir():
+        os.environ.update(MNE_DATASETS_EEGBCI_PATH=str(DATA), MOABB_DOWNLOAD_PROVIDER="upstream")
     from moabb.datasets import PhysionetMI
     from moabb.paradigms import LeftRightImagery
 
@@ -43,5 +55,7 @@ def reference_epochs(subject, runs="imagined"):
         epochs.metadata = metadata
         if path:
             path.parent.mkdir(parents=True, exist_ok=True)
-        epochs.save(path, fmt="double")
+            draft = path.with_name(f"{os.getpid()}-{path.name}")
+            epochs.save(draft, fmt="double")
+            draft.replace(path)
     return epochs

@@ -7,11 +7,18 @@ from typing import Any
 
 import mne
 import numpy as np
-from sklearn.model_selection import StratifiedKFold, check_cv
+from sklearn.model_selection import check_cv
 
-from ..trials import Trials, as_trials, encode_labels, labels_of
-
-Folds = list[tuple[np.ndarray, np.ndarray]]
+from ..trials import (
+    Trials,
+    as_trials,
+    encode_labels,
+    labels_of,
+    purged,
+    shared_samples,
+    stratified_folds,
+)
+from ..trials.folds import Folds
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,8 +82,9 @@ class LabelledTrials:
         """Return the folds of a splitter, or that many shuffled, stratified ones.
 
         A number is lowered to the size of the smallest class. Without ``groups``, a splitter is
-        given ``metadata["subject"]``.
+        given ``metadata["subject"]``. No test trial shares samples with a training trial.
         """
+        pairs = shared_samples(self.source, self.labels)
         if isinstance(cv, Integral):
             classes, counts = np.unique(self.labels, return_counts=True)
             if counts.min() < 2:
@@ -84,10 +92,23 @@ class LabelledTrials:
                     f"Class {classes.tolist()[counts.argmin()]!r} has one trial, and "
                     "cross-validation needs at least two of each. Add trials, or drop that class."
                 )
-            cv = StratifiedKFold(min(int(cv), counts.min()), shuffle=True, random_state=seed)
-        if groups is None and self.trials.metadata is not None:
-            groups = self.trials.metadata.get("subject")
-        return split(cv, self.labels, groups)
+            folds = stratified_folds(self.labels, pairs, min(int(cv), counts.min()), seed)
+            remedy = "They are kept on one side of each split."
+        else:
+            if groups is None and self.trials.metadata is not None:
+                groups = self.trials.metadata.get("subject")
+            given = split(cv, self.labels, groups)
+            folds = purged(given, pairs)
+            if sum(len(a) for a, _ in folds) == sum(len(a) for a, _ in given):
+                return folds
+            remedy = "Those that overlap a fold's test trials are left out of its training set."
+        if len(pairs):
+            warnings.warn(
+                f"{len(np.unique(pairs))} of {len(self.labels)} trials share samples with others: "
+                f"they overlap, or are duplicates. {remedy}",
+                stacklevel=2,
+            )
+        return folds
 
 
 def check_folds(cv: Any) -> None:
