@@ -3,6 +3,7 @@ from . import datasets as datasets
 from . import estimators as estimators
 from . import evaluation as evaluation
 from . import methods as methods
+from . import recordings as recordings
 from . import registry as registry
 from . import testing as testing
 from . import trials as trials
@@ -25,6 +26,7 @@ from .registry import plugin_problems as plugin_problems
 
 __version__: str
 from .estimators import SubjectRegressor as SubjectRegressor
+from .estimators import predict_windows as predict_windows
 from .estimators import tune as tune
 from .evaluation import SkillEvaluation as SkillEvaluation
 from .evaluation import audit as audit

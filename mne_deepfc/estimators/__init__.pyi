@@ -1,5 +1,6 @@
 from .base import TrialsEstimator as TrialsEstimator
 from .classifier import TrialsClassifier as TrialsClassifier
+from .continuous import predict_windows as predict_windows
 from .factory import make as make
 from .files import check_destination as check_destination
 from .files import write_atomically as write_atomically
@@ -18,6 +19,7 @@ from .regressor import SubjectRegressor as SubjectRegressor
 from .runtime import draw_seed as draw_seed
 from .runtime import progress as progress
 from .sliding import score_over_time as score_over_time
+from .stimuli import stimulus_frequencies as stimulus_frequencies
 from .tensors import as_tensor as as_tensor
 from .tensors import in_batches as in_batches
 from .tensors import max_norm as max_norm

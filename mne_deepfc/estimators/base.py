@@ -20,7 +20,9 @@ from ..trials import (
     check_memory,
     fingerprints,
     resampled_length,
+    threads_for,
 )
+from ..trials.blocks import disk_map
 from .parameters import Positive, check_parameters
 from .runtime import draw_seed
 
@@ -94,9 +96,11 @@ class TrialsEstimator(Declarative):
         One row a training pass, with ``epoch``, ``train_loss`` and perhaps ``valid_loss``.
     fingerprints_ : ndarray, shape (n_trials,)
         A number per training trial, by which :meth:`read` recognises it.
+    ranges_ : ndarray, shape (n_channels,)
+        Each channel's typical peak-to-peak range in a training trial, in the data's unit.
     """
 
-    stored_defaults: ClassVar[dict[str, Any]] = {"fingerprints_": None}
+    stored_defaults: ClassVar[dict[str, Any]] = {"fingerprints_": None, "ranges_": None}
 
     band: Any = (4.0, 40.0)
     working_sfreq: Positive | None = 128.0
@@ -120,7 +124,7 @@ class TrialsEstimator(Declarative):
 
     @contextmanager
     def fitting(self) -> Iterator[None]:
-        """Frame a fit: check the arguments, draw ``seed_`` and apply ``verbose``.
+        """Frame a fit: check the arguments, draw ``seed_``, apply ``verbose`` and limit threads.
 
         A fit that fails leaves the estimator as it was.
         """
@@ -132,7 +136,7 @@ class TrialsEstimator(Declarative):
                     delattr(self, name)
             self.seed_ = draw_seed(self.random_state)
             self.history_: list[dict[str, float]] = []
-            with self.log_level():
+            with self.log_level(), threads_for():
                 yield
         except BaseException:
             self.__dict__ = before
@@ -150,20 +154,27 @@ class TrialsEstimator(Declarative):
         needed, remedy = self.estimate_memory(
             n_trials, n_chans, n_out, trials.sfreq * n_out / n_times
         )
-        check_memory(needed + n_trials * n_chans * (8 * n_times + 20 * n_out), remedy)
+        held = trials.data.nbytes if disk_map(trials.data) is None else 0
+        check_memory(needed + held + 12 * n_trials * n_chans * n_out, remedy)
         logger.info(f"Fitting {type(self).__name__} on {n_trials} trials of {n_chans} channels")
         self.layout_ = Layout.of(trials)
         self.fingerprints_ = fingerprints(trials)
+        self.ranges_ = np.median(np.ptp(trials.data[:: max(1, n_trials // 16)], axis=-1), axis=0)
         self.preprocessor_ = self.make_preprocessor()
-        return self.preprocessor_.fit_transform(trials)
+        with threads_for(trials.data.size / 16, blas=True):
+            return self.preprocessor_.fit_transform(trials)
 
     def read(self, X: Any) -> Trials:
         """Read ``X`` after ``fit``: the same channels, filter and scale as in training."""
-        self.check_fitted()
-        trials = as_trials(X, picks=self.picks, sfreq=self.sfreq, like=self.layout_)
+        trials = self._as_in_fit(X)
         if (known := getattr(self, "fingerprints_", None)) is not None:
             trials = replace(trials, trained_on=np.isin(fingerprints(trials), known))
-        return self.preprocessor_.transform(trials)
+        with threads_for(trials.data.size / 16, blas=True):
+            return self.preprocessor_.transform(trials)
+
+    def _as_in_fit(self, X: Any) -> Trials:
+        self.check_fitted()
+        return as_trials(X, picks=self.picks, sfreq=self.sfreq, like=self.layout_)
 
     def check_fitted(self) -> None:
         """Raise ``NotFittedError`` unless ``fit`` has run."""

@@ -2,7 +2,7 @@
 
 import copy
 import warnings
-from contextlib import nullcontext
+from contextlib import AbstractContextManager
 from dataclasses import replace
 from typing import Any, ClassVar, Self
 
@@ -10,10 +10,9 @@ import numpy as np
 from sklearn.base import ClassifierMixin
 from sklearn.metrics import accuracy_score
 
-from ..trials import Trials, as_trials, encode_labels, labels_of
+from ..trials import Trials, as_trials, encode_labels, fingerprints, labels_of, threads_for
 from .alignment import align_subjects, whitener
 from .base import TrialsEstimator
-from .threads import serial_blas
 
 
 class TrialsClassifier(ClassifierMixin, TrialsEstimator):
@@ -32,14 +31,15 @@ class TrialsClassifier(ClassifierMixin, TrialsEstimator):
     classes_ : ndarray, shape (n_classes,)
         The user's labels, sorted.
     small_matrices : bool
-        A subclass sets it to True if NumPy's part of its work is quicker on one thread.
+        A subclass sets it to True if its work is quicker on one thread however many trials there
+        are. Training loops and :func:`~mne_deepfc.trials.threads_for` blocks choose for themselves.
     """
 
     small_matrices: ClassVar[bool] = False
     align: bool = False
 
-    def _threads(self) -> Any:
-        return serial_blas if self.small_matrices else nullcontext()
+    def _threads(self, trials: Trials) -> AbstractContextManager[None]:
+        return threads_for(0 if self.small_matrices else 4 * trials.data.size, blas=True)
 
     def fit_trials(self, trials: Trials, y: np.ndarray) -> None:
         """Learn from filtered, scaled ``trials`` and their class indices ``y``, (n_trials,)."""
@@ -66,11 +66,12 @@ class TrialsClassifier(ClassifierMixin, TrialsEstimator):
         -------
         self
         """
-        with self.fitting(), self._threads():
+        with self.fitting():
             trials = self.read_training(X)
             self.classes_, codes = encode_labels(labels_of(trials, y))
             self.whitener_ = whitener(trials.data) if self.align else None
-            self.fit_trials(align_subjects(trials, subjects) if self.align else trials, codes)
+            with self._threads(trials):
+                self.fit_trials(align_subjects(trials, subjects) if self.align else trials, codes)
         return self
 
     def read(self, X: Any) -> Trials:
@@ -106,11 +107,13 @@ class TrialsClassifier(ClassifierMixin, TrialsEstimator):
             raise ValueError(f"The labels {unknown} were not seen in fit. Use those of {classes}.")
         if len(set(labels)) < 2:
             raise ValueError("Only one class is present. Give trials of at least two classes.")
+        if model.fingerprints_ is not None:
+            model.fingerprints_ = np.union1d(model.fingerprints_, fingerprints(self._as_in_fit(X)))
         return model, trials, np.array([classes.index(label) for label in labels])
 
     def _read_and_predict(self, X: Any) -> tuple[Trials, np.ndarray]:
-        with self._threads():
-            trials = self.read(X)
+        trials = self.read(X)
+        with self._threads(trials):
             probabilities = self.predict_trials(trials)
         shift = trials.tmin - self.layout_.tmin
         if trials.named and self.layout_.named and abs(shift) > max(0.05, 2 / trials.sfreq):

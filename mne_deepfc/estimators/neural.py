@@ -1,15 +1,18 @@
 """Estimators around a torch network."""
 
+from contextlib import AbstractContextManager, nullcontext
 from typing import Any, Self
 
 import numpy as np
 import torch
 from torch import Tensor, nn
 
-from ..trials import Trials
+from ..trials import Trials, threads_for
 from .base import TrialsEstimator
 from .classifier import TrialsClassifier
+from .consistency import build_limit, check_network_args
 from .parameters import Count, Fraction, NonNegative, Positive, check_parameters
+from .rebuilding import BuildBudget
 from .tensors import as_tensor, in_batches, seeded
 from .training import Inputs, prepared_forward, train
 
@@ -94,7 +97,11 @@ class NetworkEstimator(TrialsEstimator):
         if "module_" in state:
             builder = object.__new__(type(self))  # set_params may have been called since fit
             builder.__dict__ = {**vars(self), **self._built_with}
-            with seeded(0):
+            budget: AbstractContextManager[object] = nullcontext()
+            if (limit := build_limit.get()) is not None:
+                check_network_args(self.network_args_, 4 * limit)
+                budget = BuildBudget(4 * limit)
+            with seeded(0), threads_for(), budget:
                 self.module_ = builder.build_network(**self.network_args_).eval()
             weights = {name: torch.tensor(value) for name, value in state["module_"].items()}
             self.module_.load_state_dict(weights)
@@ -215,7 +222,7 @@ class NeuralClassifier(TrialsClassifier, NetworkEstimator):
             "learning_rate": self.learning_rate if learning_rate is None else learning_rate,
         }
         check_parameters(NetworkEstimator(**more))
-        with self.log_level(), seeded(self.seed_):
+        with self.log_level(), threads_for(), seeded(self.seed_):
             tuned.learn(trials, codes, **more)
         return tuned
 

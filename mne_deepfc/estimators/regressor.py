@@ -9,7 +9,7 @@ import numpy as np
 from sklearn.base import RegressorMixin
 from sklearn.metrics import r2_score
 
-from ..trials import Layout, Trials, check_memory, resampled_length
+from ..trials import Layout, Trials, check_memory, resampled_length, threads_for
 from ..trials.subjects import as_subjects, blame, scores_of
 from .base import TrialsEstimator, logger
 from .parameters import Positive, check_parameters
@@ -149,7 +149,7 @@ class SubjectRegressor(RegressorMixin, TrialsEstimator):
             return rest
         subjects, rows = as_subjects(rest), []
         read = subjects.read(window=self.window, picks=self.picks, sfreq=self.sfreq, like=like)
-        with self.log_level():
+        with self.log_level(), threads_for():
             for name in progress(subjects.names, "Features"):
                 trials = next(read)
                 like = like or Layout.of(trials)
@@ -215,7 +215,7 @@ class SubjectRegressor(RegressorMixin, TrialsEstimator):
         self.check_fitted()
         features, scores = self._training_set(X, y, self.layout_)
         tuned = copy.deepcopy(self)
-        with self.log_level():
+        with self.log_level(), threads_for():
             tuned.update_features(features.values, scores)
         return tuned
 
@@ -238,7 +238,8 @@ class SubjectRegressor(RegressorMixin, TrialsEstimator):
         self.check_fitted()
         values = self.extract(X, self.layout_).values
         # One call a subject, so that not even rounding depends on who else is predicted.
-        draws = np.array([np.ravel(self.predict_features(row[None])) for row in values], float)
+        with threads_for():
+            draws = np.array([np.ravel(self.predict_features(row[None])) for row in values], float)
         mean = draws.mean(axis=1)
         if not return_std:
             return mean

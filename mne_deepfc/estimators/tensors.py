@@ -8,6 +8,8 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from ..trials import recount_threads, threads_for
+
 _GENERATOR_LOCK = threading.RLock()
 
 
@@ -43,13 +45,15 @@ def as_tensor(data: np.ndarray) -> Tensor:
 @torch.no_grad()
 def in_batches(function: Callable[[Tensor], Tensor], x: Tensor, batch_size: int = 32) -> Tensor:
     """Apply ``function`` to ``batch_size`` rows of ``x`` at a time, without gradients."""
-    first = function(x[:batch_size])
-    if len(x) <= batch_size:
-        return first
-    out = first.new_empty((len(x), *first.shape[1:]))
-    out[:batch_size] = first
-    for start in range(batch_size, len(x), batch_size):
-        out[start : start + batch_size] = function(x[start : start + batch_size])
+    with threads_for(x.numel()):
+        first = function(x[:batch_size])
+        if len(x) <= batch_size:
+            return first
+        out = first.new_empty((len(x), *first.shape[1:]))
+        out[:batch_size] = first
+        for start in range(batch_size, len(x), batch_size):
+            recount_threads()
+            out[start : start + batch_size] = function(x[start : start + batch_size])
     return out
 
 

@@ -3,6 +3,7 @@
 import math
 import traceback
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack
 from numbers import Real
 from typing import Any
 
@@ -12,6 +13,7 @@ from skorch.callbacks import Callback, EarlyStopping, PassthroughScoring
 from torch import Tensor, nn
 from torch.utils.data import Dataset
 
+from ..trials import recount_threads, threads_for
 from .runtime import progress
 from .tensors import choose_device
 
@@ -71,6 +73,7 @@ class _Supervisor(Callback):
             raise _diverged(net)
         if training:
             self._constrain(net)
+        recount_threads()
 
     def on_epoch_end(self, net: NeuralNet, **kwargs: Any) -> None:
         self.bar_.update()
@@ -111,6 +114,25 @@ def _diverged(net: NeuralNet) -> RuntimeError:
 
 
 class _Loop(NeuralNet):
+    #: Holds the limit on threads until training ends; None once the first step has set it.
+    threads_: ExitStack | None = None
+
+    def train_step_single(self, batch: tuple[Inputs, Tensor], **kwargs: Any) -> dict[str, Any]:
+        """Let the size of what the first step keeps for its gradient decide on more threads."""
+        if self.threads_ is None:
+            return super().train_step_single(batch, **kwargs)
+        sizes = []
+
+        def count(tensor: Tensor) -> Tensor:
+            sizes.append(tensor.numel())
+            return tensor.detach()
+
+        with torch.autograd.graph.saved_tensors_hooks(count, lambda tensor: tensor):
+            step = super().train_step_single(batch, **kwargs)
+        threads, self.threads_ = self.threads_, None
+        threads.enter_context(threads_for(sum(sizes)))
+        return step
+
     def get_default_callbacks(self) -> list[tuple[str, Callback]]:
         return [
             ("train_loss", PassthroughScoring("train_loss", on_train=True)),
@@ -230,13 +252,14 @@ def train(
         **{f"optimizer__{name}": value for name, value in options.items()},
     )
     try:
-        with torch.enable_grad():
-            _run(net, samples)
+        with threads_for(), ExitStack() as net.threads_:
+            with torch.enable_grad():
+                _run(net, samples)
+            if held_out is None:  # with validation, the statistics that were validated are kept
+                _refresh_batch_norm(net, samples)
     finally:
         if hasattr(supervisor, "bar_"):
             supervisor.bar_.close()
-    if held_out is None:  # with validation, the statistics that were validated are kept
-        _refresh_batch_norm(net, samples)
     module.zero_grad()
     module.cpu().eval()
     return [_numbers(row) for row in net.history]

@@ -9,6 +9,7 @@ from .laplacian import laplacian_matrix
 from .limits import EpochTooShortError, check_duration, check_memory
 from .preprocessor import Preprocessor
 from .reading import Layout, as_trials
+from .threads import recount_threads, threads_for
 from .value import Trials
 
 __all__ = [
@@ -33,7 +34,9 @@ __all__ = [
     "laplacian_matrix",
     "plain_name",
     "purged",
+    "recount_threads",
     "resampled_length",
     "shared_samples",
     "stratified_folds",
+    "threads_for",
 ]

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import mne
 import numpy as np
 
+from .blocks import by_blocks
 from .reading import as_trials
 from .value import Trials
 
@@ -24,7 +25,8 @@ def fingerprints(trials: Trials) -> np.ndarray:
     """
     n_chans, n_times = trials.data.shape[1:]
     rows, columns = np.arange(64) % n_chans, np.linspace(0, max(n_times - 2, 0), 64).astype(int)
-    rises = trials.data[:, rows, (columns + 1) % n_times] > trials.data[:, rows, columns]
+    later = (columns + 1) % n_times
+    rises = by_blocks(lambda block: block[:, rows, later] > block[:, rows, columns], trials.data)
     return np.ascontiguousarray(np.packbits(rises, axis=1)).view("<u8")[:, 0]
 
 
@@ -75,7 +77,7 @@ def _steps(data: np.ndarray) -> np.ndarray:
     spread = np.diff(data[:: max(1, len(data) // 32)]).std(axis=(0, 2))
     weights = np.random.default_rng(0).standard_normal(len(spread))
     weights = np.divide(weights, spread, out=np.zeros_like(weights), where=spread > 0)
-    return np.diff((weights / np.sqrt(len(weights))) @ data)
+    return by_blocks(lambda block: np.diff((weights / np.sqrt(len(weights))) @ block), data)
 
 
 def _by_content(steps: np.ndarray) -> np.ndarray:

@@ -3,9 +3,11 @@
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
 
+from .blocks import by_blocks
 from .filtering import Band, band_pass, resampled_length
 from .laplacian import laplacian_matrix
 from .value import Trials
@@ -44,7 +46,7 @@ class Preprocessor:
         filtered = self._filter(trials)
         amplitude = _amplitude(filtered.data)
         # What filtering leaves of a constant is rounding error, not signal.
-        alive = amplitude > 1e-11 * np.abs(trials.data[..., 0])
+        alive = amplitude > 1e-11 * by_blocks(lambda block: np.abs(block[..., 0]), trials.data)
         if not alive.any():
             raise ValueError(
                 f"Every channel is flat in band={self.band}. Check the data, picks and band."
@@ -54,39 +56,46 @@ class Preprocessor:
             rows = trials.channels.of_type(kind)
             if alive[:, rows].any():
                 self.scale[rows] = np.median(amplitude[:, rows][alive[:, rows]])
-        return replace(filtered, data=filtered.data / self.scale[:, None])
+        return self._scaled(filtered, trials)
 
     def transform(self, trials: Trials) -> Trials:
         """Return new trials as the training trials were returned."""
         if self.scale is None:
             raise ValueError("Call fit_transform on the training trials first.")
-        filtered = self._filter(trials)
-        data = filtered.data / self.scale[:, None]
-        ratio = np.sqrt(np.vdot(data, data) / data.size)
+        scaled = self._scaled(self._filter(trials), trials)
+        ratio = np.sqrt(np.vdot(scaled.data, scaled.data) / scaled.data.size)
         if ratio > 3e2 or 1e-10 < ratio < 3e-3:
             warnings.warn(
                 f"The signal is {ratio:.2g} times its amplitude in fit. Give the data in the unit "
                 "that the model was fitted on (Epochs are in volts, MOABB's arrays in microvolts).",
                 stacklevel=4,
             )
-        return replace(filtered, data=data)
+        return scaled
+
+    def _scaled(self, filtered: Trials, given: Trials) -> Trials:
+        """Divide by the scale; in place, unless filtering left the caller's own array."""
+        assert self.scale is not None
+        out = None if np.may_share_memory(filtered.data, given.data) else filtered.data
+        return replace(filtered, data=np.divide(filtered.data, self.scale[:, None], out=out))
 
     def _filter(self, trials: Trials) -> Trials:
         n_out = resampled_length(trials.n_times, trials.sfreq, self.working_sfreq)
-        if isinstance(self.band, Mapping):
-            data = np.empty((*trials.data.shape[:2], n_out))
-            for kind in set(trials.channels.types):
-                rows = trials.channels.of_type(kind)
-                band = self.band.get(kind)
-                data[:, rows] = band_pass(trials.data[:, rows], trials.sfreq, band, n_out)
-        else:
-            data = band_pass(trials.data, trials.sfreq, self.band, n_out)
-        if self.spatial is not None:
-            data = self.spatial @ data
+        data = by_blocks(partial(self._filter_block, trials, n_out), trials.data)
         sfreq = trials.sfreq * n_out / trials.n_times
         # Each new sample stands at the middle of the span that it replaces.
         tmin = trials.tmin + (1 / sfreq - 1 / trials.sfreq) / 2
         return replace(trials, data=data, sfreq=sfreq, tmin=tmin)
+
+    def _filter_block(self, trials: Trials, n_out: int, block: np.ndarray) -> np.ndarray:
+        block = np.asarray(block, dtype=np.float64)
+        if isinstance(self.band, Mapping):
+            data = np.empty((*block.shape[:2], n_out))
+            for kind in set(trials.channels.types):
+                own = trials.channels.of_type(kind)
+                data[:, own] = band_pass(block[:, own], trials.sfreq, self.band.get(kind), n_out)
+        else:
+            data = band_pass(block, trials.sfreq, self.band, n_out)
+        return data if self.spatial is None else self.spatial @ data
 
 
 def _amplitude(data: np.ndarray) -> np.ndarray:

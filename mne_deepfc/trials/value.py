@@ -17,7 +17,8 @@ class Trials:
 
     Attributes
     ----------
-    data : ndarray of float64, shape (n_trials, n_channels, n_times)
+    data : ndarray, shape (n_trials, n_channels, n_times)
+        A method gets float64. Its input may also be float32, or mapped from disk.
     sfreq : float
         Sampling rate in Hz.
     channels : Channels
