@@ -67,6 +67,7 @@ html_sidebars: dict[str, list[str]] = {
     "index": [],
     "install": [],
     "results": [],
+    "validation": [],
     "contributing": [],
 }
 html_static_path = ["_static"]

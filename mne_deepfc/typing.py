@@ -4,14 +4,21 @@ Import them under ``typing.TYPE_CHECKING``, since this module loads MNE.
 """
 
 import os
-from collections.abc import Sequence
-from typing import TypeAlias
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from typing import TYPE_CHECKING, TypeAlias
 
 import mne
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .trials.value import Trials
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from sklearn.model_selection import BaseCrossValidator
+
+    from .estimators.regressor import SubjectFeatures
+    from .trials.subjects import Subjects
 
 #: Epochs, a list of them, or an array of shape (n_trials, n_channels, n_times).
 EpochsLike: TypeAlias = mne.BaseEpochs | Sequence[mne.BaseEpochs] | np.ndarray | Trials
@@ -29,3 +36,15 @@ RandomState: TypeAlias = int | np.random.Generator | np.random.RandomState | Non
 Verbose: TypeAlias = bool | str | int | None
 #: The path of a file or folder.
 PathLike: TypeAlias = str | os.PathLike[str]
+#: Positions, a slice or a mask.
+Index: TypeAlias = int | slice | Sequence[int] | np.ndarray
+#: A number of folds, a scikit-learn splitter, or (training, test) positions.
+Splits: TypeAlias = "int | BaseCrossValidator | Iterable[tuple[np.ndarray, np.ndarray]]"
+#: A scikit-learn scorer or its name.
+Scoring: TypeAlias = str | Callable[..., float]
+#: One person's resting recording.
+Rest: TypeAlias = mne.BaseEpochs | mne.io.BaseRaw | np.ndarray | Trials
+#: The resting recordings of several people, or their features.
+Cohort: TypeAlias = "Rest | Sequence[Rest] | Mapping[Hashable, Rest] | Subjects | SubjectFeatures"
+#: One score per subject, in order or by subject.
+Scores: TypeAlias = "ArrayLike | Mapping[Hashable, float] | pd.Series"

@@ -1,11 +1,16 @@
 """Per-subject alignment: whiten each subject's trials by their mean covariance."""
 
+from __future__ import annotations
+
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ..trials import Trials, labels_of
+
+if TYPE_CHECKING:
+    from ..typing import Labels
 
 
 def whitener(data: np.ndarray) -> np.ndarray:
@@ -19,15 +24,15 @@ def whitener(data: np.ndarray) -> np.ndarray:
     return Whitening(metric="euclid").fit(covariances + floor * np.eye(data.shape[1])).filters_
 
 
-def align_subjects(trials: Trials, subjects: Any) -> Trials:
+def align_subjects(trials: Trials, subjects: Labels | None) -> Trials:
     """Whiten each subject on its own; ``subjects`` defaults to ``metadata["subject"]``."""
     if subjects is None and trials.metadata is not None and "subject" in trials.metadata:
         subjects = trials.metadata["subject"]
     counts = (len(trials), len(trials) if trials.kept is None else len(trials.kept))
     if subjects is not None and np.size(subjects) not in counts:
         raise ValueError(
-            f"subjects has {np.size(subjects)} entries for {len(trials)} trials. Give one a trial, "
-            "as in np.repeat(names, [len(epochs) for epochs in recordings])."
+            f"subjects has {np.size(subjects)} entries for {len(trials)} trials. Give one per "
+            "trial, as in np.repeat(names, [len(epochs) for epochs in recordings])."
         )
     owners = np.zeros(len(trials)) if subjects is None else labels_of(trials, subjects)
     data = np.empty_like(trials.data)

@@ -3,7 +3,7 @@
 import inspect
 import logging
 from collections.abc import Iterator
-from contextlib import contextmanager, nullcontext
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar, dataclass_transform
 
@@ -11,6 +11,7 @@ import mne
 import numpy as np
 from sklearn.base import BaseEstimator
 from sklearn.exceptions import NotFittedError
+from sklearn.utils import Tags
 
 from ..trials import (
     Layout,
@@ -23,6 +24,7 @@ from ..trials import (
     threads_for,
 )
 from ..trials.blocks import disk_map
+from ..typing import Band, EpochsLike, Picks, RandomState, Verbose
 from .parameters import Positive, check_parameters
 from .runtime import draw_seed
 
@@ -45,7 +47,7 @@ class Declarative(BaseEstimator):
 
     stored_defaults: ClassVar[dict[str, Any]] = {}
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
+    def __setstate__(self, state: dict[str, object]) -> None:
         state = dict(state)
         fitted = any(name.endswith("_") for name in state)
         for owner in type(self).__mro__:
@@ -54,7 +56,7 @@ class Declarative(BaseEstimator):
                     state[name] = value
         super().__setstate__(state)
 
-    def __init_subclass__(cls, **kwargs: Any) -> None:
+    def __init_subclass__(cls, **kwargs: object) -> None:
         annotations = dict(inspect.get_annotations(cls))
         for base in cls.__mro__[1:]:
             for name, inherited in getattr(base, "__dataclass_fields__", {}).items():
@@ -70,6 +72,9 @@ class Declarative(BaseEstimator):
 
 class TrialsEstimator(Declarative):
     """Base of every estimator that takes Epochs.
+
+    It reads and checks the input, filters and scales it, and remembers the channels, so that a
+    subclass holds only its method. The arguments below are common to all methods.
 
     Parameters
     ----------
@@ -93,7 +98,7 @@ class TrialsEstimator(Declarative):
         The channels, rate and length seen in ``fit``.
     preprocessor_ : Preprocessor
     history_ : list of dict
-        One row a training pass, with ``epoch``, ``train_loss`` and perhaps ``valid_loss``.
+        One row per training pass, with ``epoch``, ``train_loss`` and perhaps ``valid_loss``.
     fingerprints_ : ndarray, shape (n_trials,)
         A number per training trial, by which :meth:`read` recognises it.
     ranges_ : ndarray, shape (n_channels,)
@@ -102,12 +107,12 @@ class TrialsEstimator(Declarative):
 
     stored_defaults: ClassVar[dict[str, Any]] = {"fingerprints_": None, "ranges_": None}
 
-    band: Any = (4.0, 40.0)
+    band: Band | None = (4.0, 40.0)
     working_sfreq: Positive | None = 128.0
-    picks: Any = None
+    picks: Picks = None
     sfreq: Positive | None = None
-    random_state: Any = None
-    verbose: Any = None
+    random_state: RandomState = None
+    verbose: Verbose = None
 
     def make_preprocessor(self) -> Preprocessor:
         """Return the unfitted filter and scaler; override it to add the Laplacian, say."""
@@ -142,11 +147,11 @@ class TrialsEstimator(Declarative):
             self.__dict__ = before
             raise
 
-    def log_level(self) -> Any:
+    def log_level(self) -> AbstractContextManager[object]:
         """Return a context in which MNE logs at the level ``verbose``."""
         return nullcontext() if self.verbose is None else mne.use_log_level(self.verbose)
 
-    def read_training(self, X: Any) -> Trials:
+    def read_training(self, X: EpochsLike) -> Trials:
         """Read ``X`` for ``fit``, learn ``layout_`` and ``preprocessor_``, and apply the latter."""
         trials = as_trials(X, picks=self.picks, sfreq=self.sfreq)
         n_trials, n_chans, n_times = trials.data.shape
@@ -164,7 +169,7 @@ class TrialsEstimator(Declarative):
         with threads_for(trials.data.size / 16, blas=True):
             return self.preprocessor_.fit_transform(trials)
 
-    def read(self, X: Any) -> Trials:
+    def read(self, X: EpochsLike) -> Trials:
         """Read ``X`` after ``fit``: the same channels, filter and scale as in training."""
         trials = self._as_in_fit(X)
         if (known := getattr(self, "fingerprints_", None)) is not None:
@@ -172,7 +177,7 @@ class TrialsEstimator(Declarative):
         with threads_for(trials.data.size / 16, blas=True):
             return self.preprocessor_.transform(trials)
 
-    def _as_in_fit(self, X: Any) -> Trials:
+    def _as_in_fit(self, X: EpochsLike) -> Trials:
         self.check_fitted()
         return as_trials(X, picks=self.picks, sfreq=self.sfreq, like=self.layout_)
 
@@ -188,7 +193,7 @@ class TrialsEstimator(Declarative):
         return list(self.layout_.channels.names)
 
     @property
-    def info_(self) -> Any:
+    def info_(self) -> mne.Info:
         """An ``mne.Info`` of the channels in use, for plotting."""
         self.check_fitted()
         return self.layout_.channels.to_info(self.layout_.sfreq)
@@ -196,7 +201,7 @@ class TrialsEstimator(Declarative):
     def __sklearn_is_fitted__(self) -> bool:
         return "layout_" in vars(self)
 
-    def __sklearn_tags__(self) -> Any:
+    def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.input_tags.two_d_array = False
         tags.input_tags.three_d_array = True

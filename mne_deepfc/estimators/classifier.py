@@ -4,13 +4,15 @@ import copy
 import warnings
 from contextlib import AbstractContextManager
 from dataclasses import replace
-from typing import Any, ClassVar, Self
+from typing import ClassVar, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 from sklearn.base import ClassifierMixin
 from sklearn.metrics import accuracy_score
 
 from ..trials import Trials, as_trials, encode_labels, fingerprints, labels_of, threads_for
+from ..typing import EpochsLike, Labels
 from .alignment import align_subjects, whitener
 from .base import TrialsEstimator
 
@@ -33,6 +35,23 @@ class TrialsClassifier(ClassifierMixin, TrialsEstimator):
     small_matrices : bool
         A subclass sets it to True if its work is quicker on one thread however many trials there
         are. Training loops and :func:`~mne_deepfc.trials.threads_for` blocks choose for themselves.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import mne_deepfc as dfc
+    >>> from scipy.special import softmax
+    >>> class NearestPower(dfc.TrialsClassifier):
+    ...     def fit_trials(self, trials, y):
+    ...         power = np.log(trials.data.var(axis=-1))
+    ...         self.means_ = np.array([power[y == k].mean(axis=0) for k in np.unique(y)])
+    ...
+    ...     def predict_trials(self, trials):
+    ...         power = np.log(trials.data.var(axis=-1))
+    ...         return softmax(-((power[:, None] - self.means_) ** 2).sum(axis=-1), axis=1)
+    >>> epochs = dfc.datasets.simulate_imagery(40, skill=1.0)
+    >>> NearestPower(verbose=False).fit(epochs[:30]).score(epochs[30:]) > 0.7
+    True
     """
 
     small_matrices: ClassVar[bool] = False
@@ -49,7 +68,7 @@ class TrialsClassifier(ClassifierMixin, TrialsEstimator):
         """Return the probabilities of filtered, scaled ``trials``, (n_trials, n_classes)."""
         raise NotImplementedError(f"{type(self).__name__} must define predict_trials(trials).")
 
-    def fit(self, X: Any, y: Any = None, subjects: Any = None) -> Self:
+    def fit(self, X: EpochsLike, y: Labels | None = None, subjects: Labels | None = None) -> Self:
         """Fit the classifier.
 
         Parameters
@@ -74,14 +93,14 @@ class TrialsClassifier(ClassifierMixin, TrialsEstimator):
                 self.fit_trials(align_subjects(trials, subjects) if self.align else trials, codes)
         return self
 
-    def read(self, X: Any) -> Trials:
+    def read(self, X: EpochsLike) -> Trials:
         """Read ``X`` after ``fit``: the same channels, filter, scale and alignment."""
         trials = super().read(X)
         if self.whitener_ is None:
             return trials
         return replace(trials, data=self.whitener_ @ trials.data)
 
-    def calibrate(self, X: Any) -> Self:
+    def calibrate(self, X: EpochsLike) -> Self:
         """Return a copy aligned to a new subject, from that subject's unlabelled trials ``X``.
 
         Until then, a model with ``align=True`` whitens new trials by the mean covariance of all
@@ -97,7 +116,7 @@ class TrialsClassifier(ClassifierMixin, TrialsEstimator):
         calibrated.whitener_ = whitener(trials.data)
         return calibrated
 
-    def copy_for(self, X: Any, y: Any) -> tuple[Self, Trials, np.ndarray]:
+    def copy_for(self, X: EpochsLike, y: Labels | None) -> tuple[Self, Trials, np.ndarray]:
         """Begin ``fine_tune``: return a calibrated copy, its trials, and their class indices."""
         self.check_fitted()
         model = copy.deepcopy(self) if self.whitener_ is None else self.calibrate(X)
@@ -111,7 +130,7 @@ class TrialsClassifier(ClassifierMixin, TrialsEstimator):
             model.fingerprints_ = np.union1d(model.fingerprints_, fingerprints(self._as_in_fit(X)))
         return model, trials, np.array([classes.index(label) for label in labels])
 
-    def _read_and_predict(self, X: Any) -> tuple[Trials, np.ndarray]:
+    def _read_and_predict(self, X: EpochsLike) -> tuple[Trials, np.ndarray]:
         trials = self.read(X)
         with self._threads(trials):
             probabilities = self.predict_trials(trials)
@@ -124,7 +143,7 @@ class TrialsClassifier(ClassifierMixin, TrialsEstimator):
             )
         return trials, probabilities
 
-    def predict_proba(self, X: Any) -> np.ndarray:
+    def predict_proba(self, X: EpochsLike) -> np.ndarray:
         """Return the probability of each of ``classes_``, shape (n_trials, n_classes)."""
         trials, probabilities = self._read_and_predict(X)
         if trials.kept is not None:
@@ -135,12 +154,14 @@ class TrialsClassifier(ClassifierMixin, TrialsEstimator):
             )
         return probabilities
 
-    def predict(self, X: Any) -> np.ndarray:
+    def predict(self, X: EpochsLike) -> np.ndarray:
         """Return the most probable label of each trial, shape (n_trials,)."""
         index = self.predict_proba(X).argmax(axis=1)
         return self.classes_[index]
 
-    def score(self, X: Any, y: Any = None, sample_weight: Any = None) -> float:
+    def score(
+        self, X: EpochsLike, y: Labels | None = None, sample_weight: ArrayLike | None = None
+    ) -> float:
         """Return the accuracy on ``X``, against ``y`` or, for None, the event names."""
         trials, probabilities = self._read_and_predict(X)
         labels = labels_of(trials, y)

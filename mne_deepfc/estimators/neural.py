@@ -1,13 +1,16 @@
 """Estimators around a torch network."""
 
+from collections.abc import Sequence
 from contextlib import AbstractContextManager, nullcontext
 from typing import Any, Self
 
 import numpy as np
 import torch
+from skorch.callbacks import Callback
 from torch import Tensor, nn
 
 from ..trials import Trials, threads_for
+from ..typing import EpochsLike, Labels
 from .base import TrialsEstimator
 from .classifier import TrialsClassifier
 from .consistency import build_limit, check_network_args
@@ -54,14 +57,14 @@ class NetworkEstimator(TrialsEstimator):
     weight_decay: NonNegative = 0.0
     validation_fraction: Fraction = 0.0
     patience: Count = 10
-    callbacks: Any = None
+    callbacks: Sequence[Callback] | None = None
     device: str = "auto"
 
     def build_network(self, *args: Any, **kwargs: Any) -> nn.Module:
         """Return an untrained network, from the constructor's arguments and the given shapes."""
         raise NotImplementedError(f"{type(self).__name__} must define build_network(...).")
 
-    def init_network(self, **network_args: Any) -> None:
+    def init_network(self, **network_args: object) -> None:
         """Build ``module_``, keeping the plain values that rebuild it after loading."""
         self.network_args_ = network_args
         self.module_ = self.build_network(**network_args)
@@ -71,7 +74,9 @@ class NetworkEstimator(TrialsEstimator):
             if name not in NetworkEstimator.__dataclass_fields__  # type: ignore[attr-defined]
         }
 
-    def train_network(self, X: Inputs, y: Tensor | None, criterion: nn.Module, **more: Any) -> None:
+    def train_network(
+        self, X: Inputs, y: Tensor | None, criterion: nn.Module, **more: object
+    ) -> None:
         """Run :func:`~mne_deepfc.estimators.train` on ``module_``, and extend ``history_``.
 
         ``more`` adds to, or replaces, this estimator's training arguments; its ``module`` trains a
@@ -114,8 +119,19 @@ class NeuralClassifier(TrialsClassifier, NetworkEstimator):
     :class:`~mne_deepfc.estimators.NetworkEstimator`. Classes are weighted equally in the loss.
 
     Besides the options of :func:`~mne_deepfc.estimators.train`, a network may split ``forward``
-    into ``prepare(x)``, which has no weights to train and runs once a fit, and
+    into ``prepare(x)``, which has no weights to train and runs once per fit, and
     ``forward_prepared``.
+
+    Examples
+    --------
+    >>> import mne_deepfc as dfc
+    >>> from torch import nn
+    >>> class Linear(dfc.NeuralClassifier):
+    ...     def build_network(self, n_chans, n_outputs, n_times, sfreq):
+    ...         return nn.Sequential(nn.Flatten(), nn.Linear(n_chans * n_times, n_outputs))
+    >>> epochs = dfc.datasets.simulate_imagery(20)
+    >>> Linear(max_epochs=2, verbose=False).fit(epochs).predict_proba(epochs).shape
+    (20, 2)
     """
 
     small_matrices = True
@@ -142,7 +158,7 @@ class NeuralClassifier(TrialsClassifier, NetworkEstimator):
         """
         sizes: list[int] = []
 
-        def record(layer: nn.Module, inputs: Any, output: Any) -> None:
+        def record(layer: nn.Module, inputs: object, output: object) -> None:
             if isinstance(output, Tensor) and not list(layer.children()):
                 sizes.append(output.numel())
 
@@ -192,8 +208,8 @@ class NeuralClassifier(TrialsClassifier, NetworkEstimator):
 
     def fine_tune(
         self,
-        X: Any,
-        y: Any = None,
+        X: EpochsLike,
+        y: Labels | None = None,
         *,
         max_epochs: int | None = None,
         learning_rate: float | None = None,

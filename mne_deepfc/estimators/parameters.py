@@ -32,7 +32,7 @@ NonNegative = Annotated[float, _Rule("a number of at least 0", Real, lambda x: 0
 Fraction = Annotated[float, _Rule("a number from 0 to below 1", Real, lambda x: 0 <= x < 1)]
 
 
-def _expected(hint: Any, value: Any) -> str | None:
+def _expected(hint: object, value: Any) -> str | None:
     """Describe what ``hint`` asks for if ``value`` is not that; other hints accept anything."""
     origin, arguments = get_origin(hint), get_args(hint)
     if origin in (Union, UnionType):
@@ -61,7 +61,7 @@ def _hints(cls: type) -> dict[str, Any]:
     return hints
 
 
-def check_parameters(estimator: Any) -> None:
+def check_parameters(estimator: object) -> None:
     """Raise ``ValueError`` for an argument outside its annotated range or choices."""
     for name, hint in _hints(estimator.__class__).items():
         if hasattr(estimator, name) and (text := _expected(hint, getattr(estimator, name))):

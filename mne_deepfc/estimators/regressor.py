@@ -1,9 +1,11 @@
-"""The base of every regressor that gives one value a subject."""
+"""The base of every regressor that gives one value per subject."""
+
+from __future__ import annotations
 
 import copy
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 from sklearn.base import RegressorMixin
@@ -14,6 +16,11 @@ from ..trials.subjects import as_subjects, blame, scores_of
 from .base import TrialsEstimator, logger
 from .parameters import Positive, check_parameters
 from .runtime import progress
+
+if TYPE_CHECKING:
+    from numpy.typing import ArrayLike
+
+    from ..typing import Cohort, Index, Scores
 
 #: The fewest subjects that a regressor is fitted on.
 MIN_TRAINING_SUBJECTS = 3
@@ -45,13 +52,13 @@ class SubjectFeatures:
     def __len__(self) -> int:
         return len(self.values)
 
-    def __getitem__(self, index: Any) -> "SubjectFeatures":
+    def __getitem__(self, index: Index) -> SubjectFeatures:
         """Select subjects by a position, a slice, positions or a mask."""
         rows = np.atleast_1d(np.arange(len(self))[index])
         return replace(self, values=self.values[rows], names=tuple(self.names[i] for i in rows))
 
     @classmethod
-    def join(cls, parts: Sequence["SubjectFeatures"]) -> "SubjectFeatures":
+    def join(cls, parts: Sequence[SubjectFeatures]) -> SubjectFeatures:
         """Return the subjects of all ``parts``, which must have been extracted alike."""
         first = parts[0]
         for part in parts[1:]:
@@ -82,7 +89,7 @@ class SubjectRegressor(RegressorMixin, TrialsEstimator):
     """Base of regressors from a subject's resting recording to one value.
 
     Subclasses write :meth:`subject_features`, :meth:`fit_features` and :meth:`predict_features`.
-    The first learns nothing, so an evaluation runs it once a subject, whatever the number of
+    The first learns nothing, so an evaluation runs it once per subject, whatever the number of
     folds. Each subject is filtered and scaled on its own: units do not matter, and absolute
     amplitude is not available as a feature.
 
@@ -97,6 +104,23 @@ class SubjectRegressor(RegressorMixin, TrialsEstimator):
     ----------
     subjects_ : list
         The subjects seen in ``fit``.
+
+    Examples
+    --------
+    >>> import mne_deepfc as dfc
+    >>> from sklearn.linear_model import Ridge
+    >>> class PowerRidge(dfc.SubjectRegressor):
+    ...     def subject_features(self, trials):
+    ...         return trials.data.var(axis=(0, 2))
+    ...
+    ...     def fit_features(self, features, y):
+    ...         self.ridge_ = Ridge().fit(features, y)
+    ...
+    ...     def predict_features(self, features):
+    ...         return self.ridge_.predict(features)
+    >>> rest = [dfc.datasets.simulate_imagery(4, subject=subject) for subject in range(4)]
+    >>> PowerRidge(verbose=False).fit(rest[:3], [0.6, 0.9, 0.7]).predict(rest[3:]).shape
+    (1,)
     """
 
     window: Positive = 2.0
@@ -110,7 +134,7 @@ class SubjectRegressor(RegressorMixin, TrialsEstimator):
         raise NotImplementedError(f"{type(self).__name__} must define fit_features(features, y).")
 
     def predict_features(self, features: np.ndarray) -> np.ndarray:
-        """Return one value a subject, (n_subjects,), or draws of it, (n_subjects, n_draws)."""
+        """Return one value per subject, (n_subjects,), or draws of it, (n_subjects, n_draws)."""
         raise NotImplementedError(f"{type(self).__name__} must define predict_features(features).")
 
     def update_features(self, features: np.ndarray, y: np.ndarray) -> None:
@@ -125,7 +149,7 @@ class SubjectRegressor(RegressorMixin, TrialsEstimator):
         idle = ("random_state", "verbose")
         return [name for name in self.get_params(deep=False) if name not in idle]
 
-    def extract(self, rest: Any, like: Layout | None = None) -> SubjectFeatures:
+    def extract(self, rest: Cohort, like: Layout | None = None) -> SubjectFeatures:
         """Compute each subject's features, reading one subject at a time. No fit is needed.
 
         Parameters
@@ -169,7 +193,7 @@ class SubjectRegressor(RegressorMixin, TrialsEstimator):
         return features
 
     def _training_set(
-        self, rest: Any, scores: Any, like: Layout | None
+        self, rest: Cohort, scores: Scores | None, like: Layout | None
     ) -> tuple[SubjectFeatures, np.ndarray]:
         """Check the scores before the features are paid for."""
         ready = isinstance(rest[0] if isinstance(rest, list) and rest else rest, SubjectFeatures)
@@ -184,17 +208,17 @@ class SubjectRegressor(RegressorMixin, TrialsEstimator):
             raise ValueError(f"Every subject has the same score, {y[0]:g}. Give scores that vary.")
         return self.extract(subjects, like), y
 
-    def fit(self, X: Any, y: Any = None) -> Self:
+    def fit(self, X: Cohort, y: Scores | None = None) -> Self:
         """Fit the regressor.
 
         Parameters
         ----------
         X : list | mapping | mne.Epochs
             The resting recordings. A list or a mapping holds one Epochs, Raw or array of shape
-            (n_epochs, n_channels, n_times) a subject; an array needs the ``sfreq`` argument. One
+            (n_epochs, n_channels, n_times) per subject; an array needs the ``sfreq`` argument. One
             Epochs needs ``metadata["subject"]``. Subjects may differ in their number of epochs.
         y : sequence | mapping | pandas.Series
-            One score a subject: by subject, or in the order in which the subjects first appear.
+            One score per subject: by subject, or in the order in which the subjects first appear.
 
         Returns
         -------
@@ -207,7 +231,7 @@ class SubjectRegressor(RegressorMixin, TrialsEstimator):
             self.fit_features(features.values, scores)
         return self
 
-    def fine_tune(self, X: Any, y: Any) -> Self:
+    def fine_tune(self, X: Cohort, y: Scores) -> Self:
         """Return a copy that has gone on learning from more recordings, such as the next run's.
 
         ``X`` and ``y`` are as in :meth:`fit`.
@@ -219,8 +243,10 @@ class SubjectRegressor(RegressorMixin, TrialsEstimator):
             tuned.update_features(features.values, scores)
         return tuned
 
-    def predict(self, X: Any, return_std: bool = False) -> Any:
-        """Predict one value a subject, in the order in which the subjects first appear.
+    def predict(
+        self, X: Cohort, return_std: bool = False
+    ) -> np.ndarray | tuple[np.ndarray, np.ndarray]:
+        """Predict one value per subject, in the order in which the subjects first appear.
 
         Parameters
         ----------
@@ -237,7 +263,7 @@ class SubjectRegressor(RegressorMixin, TrialsEstimator):
         """
         self.check_fitted()
         values = self.extract(X, self.layout_).values
-        # One call a subject, so that not even rounding depends on who else is predicted.
+        # One call per subject, so that not even rounding depends on who else is predicted.
         with threads_for():
             draws = np.array([np.ravel(self.predict_features(row[None])) for row in values], float)
         mean = draws.mean(axis=1)
@@ -245,7 +271,7 @@ class SubjectRegressor(RegressorMixin, TrialsEstimator):
             return mean
         return mean, draws.std(axis=1) if draws.shape[1] > 1 else np.full(len(mean), np.nan)
 
-    def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
+    def score(self, X: Cohort, y: Scores, sample_weight: ArrayLike | None = None) -> float:
         """Return R² = 1 − SSE/SST on the subjects ``X``, whose scores are ``y``."""
         self.check_fitted()
         features = self.extract(X, self.layout_)

@@ -10,16 +10,22 @@ from typing import Any
 import mne
 import numpy as np
 import optuna
-from optuna.distributions import CategoricalDistribution, FloatDistribution, IntDistribution
+from optuna.distributions import (
+    BaseDistribution,
+    CategoricalDistribution,
+    FloatDistribution,
+    IntDistribution,
+)
 
 from ..registry import Choice, Integer, Real
 from ..trials import EpochTooShortError
 from .runtime import progress
 
+Setting = dict[str, Any]  # constructor arguments
 Space = dict[str, dict[str, Any]]
 
 
-def plain_space(space: Mapping[str, Any]) -> Space:
+def plain_space(space: Mapping[str, Integer | Real | Choice]) -> Space:
     """Return a search space as plain values, which a model file can hold."""
     plain: Space = {}
     for name, dimension in space.items():
@@ -36,7 +42,7 @@ def plain_space(space: Mapping[str, Any]) -> Space:
     return plain
 
 
-def _distribution(name: str, dimension: dict[str, Any]) -> Any:
+def _distribution(name: str, dimension: dict[str, Any]) -> BaseDistribution:
     """Choices are searched by position, because Optuna takes only numbers and strings."""
     try:
         if dimension["kind"] == "choice":
@@ -47,7 +53,7 @@ def _distribution(name: str, dimension: dict[str, Any]) -> Any:
         raise ValueError(f"Correct the search space of {name!r}: {error}") from error
 
 
-def _quiet_study(seed: int, n_trials: int) -> Any:
+def _quiet_study(seed: int, n_trials: int) -> optuna.Study:
     """Create a study without its announcement, and without touching Optuna's log level."""
     sampler = optuna.samplers.TPESampler(seed=seed, n_startup_trials=min(10, max(3, n_trials // 2)))
     announcer = logging.getLogger(optuna.storages.InMemoryStorage.__module__)
@@ -62,7 +68,7 @@ def _quiet_study(seed: int, n_trials: int) -> Any:
         announcer.removeFilter(silence)
 
 
-def _attempt(evaluate: Callable[[dict[str, Any]], list[float]], params: dict[str, Any]) -> Any:
+def _attempt(evaluate: Callable[[Setting], list[float]], params: Setting) -> Any:
     """Return the fold scores, or the error of settings that this data or machine cannot run."""
     try:
         with mne.use_log_level("warning"):
@@ -77,9 +83,9 @@ def _attempt(evaluate: Callable[[dict[str, Any]], list[float]], params: dict[str
 
 
 def search(
-    evaluate: Callable[[dict[str, Any]], list[float]],
+    evaluate: Callable[[Setting], list[float]],
     space: Space,
-    defaults: dict[str, Any],
+    defaults: Setting,
     n_trials: int,
     seed: int,
 ) -> list[dict[str, Any]]:
@@ -129,10 +135,10 @@ def search(
 
 
 def _tell_defaults(
-    study: Any,
-    distributions: dict[str, Any],
-    choices: dict[str, list[Any]],
-    params: dict[str, Any],
+    study: optuna.Study,
+    distributions: dict[str, BaseDistribution],
+    choices: dict[str, list[object]],
+    params: Setting,
     score: float,
 ) -> None:
     """Let the sampler learn from the defaults too, unless they lie outside the space."""

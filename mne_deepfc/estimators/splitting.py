@@ -1,9 +1,11 @@
 """Cross-validation folds of the user's own input, for tuning and scores over time."""
 
+from __future__ import annotations
+
 import warnings
 from dataclasses import dataclass, replace
 from numbers import Integral
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import mne
 import numpy as np
@@ -19,6 +21,11 @@ from ..trials import (
     stratified_folds,
 )
 from ..trials.folds import Folds
+
+if TYPE_CHECKING:
+    from sklearn.base import BaseEstimator
+
+    from ..typing import EpochsLike, Labels, Splits
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +48,7 @@ class LabelledTrials:
     labels: np.ndarray
 
     @classmethod
-    def read(cls, estimator: Any, X: Any, y: Any) -> "LabelledTrials":
+    def read(cls, estimator: BaseEstimator, X: EpochsLike, y: Labels | None) -> LabelledTrials:
         """Read ``X`` and ``y`` as ``estimator.fit`` would."""
         reading = {name: getattr(estimator, name, None) for name in ("picks", "sfreq")}
         trials = as_trials(X, **reading)
@@ -55,7 +62,7 @@ class LabelledTrials:
             parts = [X] if isinstance(X, mne.BaseEpochs) else X
             return cls([x if x.preload else x.copy().load_data() for x in parts], trials, labels)
 
-    def take(self, rows: np.ndarray) -> Any:
+    def take(self, rows: np.ndarray) -> EpochsLike:
         """Return the trials at the ascending positions ``rows``."""
         if not isinstance(self.source, list):
             return self.source[rows]
@@ -67,7 +74,7 @@ class LabelledTrials:
             start += len(part)
         return taken[0] if len(taken) == 1 else taken
 
-    def crop(self, start: int, stop: int) -> "LabelledTrials":
+    def crop(self, start: int, stop: int) -> LabelledTrials:
         """Return the samples from ``start`` up to, but without, ``stop``."""
         if isinstance(self.source, list):
             with mne.use_log_level("error"):
@@ -78,7 +85,7 @@ class LabelledTrials:
             source = self.source[..., start:stop]
         return replace(self, source=source, trials=self.trials.crop(start, stop))
 
-    def folds(self, cv: Any, seed: int, groups: Any = None) -> Folds:
+    def folds(self, cv: Splits, seed: int, groups: Labels | None = None) -> Folds:
         """Return the folds of a splitter, or that many shuffled, stratified ones.
 
         A number is lowered to the size of the smallest class. Without ``groups``, a splitter is
@@ -111,7 +118,7 @@ class LabelledTrials:
         return folds
 
 
-def check_folds(cv: Any) -> None:
+def check_folds(cv: Splits) -> None:
     """Refuse a ``cv`` that is no number of folds, splitter or list of splits."""
     valid = int(cv) >= 2 if isinstance(cv, Integral) else hasattr(cv, "split") or np.iterable(cv)
     if not valid or isinstance(cv, str):
@@ -120,7 +127,7 @@ def check_folds(cv: Any) -> None:
         )
 
 
-def split(cv: Any, y: np.ndarray, groups: Any = None) -> Folds:
+def split(cv: Splits, y: np.ndarray, groups: Labels | None = None) -> Folds:
     """Return the ascending training and test positions of each fold of the splitter ``cv``."""
     if groups is None and "Group" in type(cv).__name__:
         raise ValueError(

@@ -36,7 +36,7 @@ class _Samples(Dataset):
     def __len__(self) -> int:
         return len(self.y)
 
-    def __getitem__(self, index: Any) -> tuple[Inputs, Tensor]:
+    def __getitem__(self, index: slice | Tensor) -> tuple[Inputs, Tensor]:
         X = tuple(x[index] for x in self.X) if isinstance(self.X, tuple) else self.X[index]
         return X, self.y[index]
 
@@ -63,7 +63,7 @@ class _Batches:
 class _Supervisor(Callback):
     """Apply the network's constraints, stop a diverged loss, and show progress."""
 
-    def on_train_begin(self, net: NeuralNet, **kwargs: Any) -> None:
+    def on_train_begin(self, net: NeuralNet, **kwargs: object) -> None:
         self.bar_ = progress(None, "Training", net.max_epochs)
         self._constrain(net)
 
@@ -75,10 +75,10 @@ class _Supervisor(Callback):
             self._constrain(net)
         recount_threads()
 
-    def on_epoch_end(self, net: NeuralNet, **kwargs: Any) -> None:
+    def on_epoch_end(self, net: NeuralNet, **kwargs: object) -> None:
         self.bar_.update()
 
-    def on_train_end(self, net: NeuralNet, **kwargs: Any) -> None:
+    def on_train_end(self, net: NeuralNet, **kwargs: object) -> None:
         if not all(weight.isfinite().all() for weight in net.module_.parameters()):
             raise _diverged(net)
 
@@ -94,14 +94,14 @@ class _Scorer(Callback):
     def __init__(self, function: Callable[[Tensor, Tensor], float]) -> None:
         self.function = function
 
-    def on_epoch_begin(self, net: NeuralNet, **kwargs: Any) -> None:
+    def on_epoch_begin(self, net: NeuralNet, **kwargs: object) -> None:
         self.seen_: list[tuple[Tensor, Tensor]] = []
 
     def on_batch_end(self, net: NeuralNet, training: bool = False, **kwargs: Any) -> None:
         if not training:
             self.seen_.append((kwargs["y_pred"].cpu(), kwargs["batch"][1]))
 
-    def on_epoch_end(self, net: NeuralNet, **kwargs: Any) -> None:
+    def on_epoch_end(self, net: NeuralNet, **kwargs: object) -> None:
         outputs, targets = map(torch.cat, zip(*self.seen_, strict=True))
         net.history.record("valid_score", self.function(outputs, targets))
 
@@ -117,7 +117,7 @@ class _Loop(NeuralNet):
     #: Holds the limit on threads until training ends; None once the first step has set it.
     threads_: ExitStack | None = None
 
-    def train_step_single(self, batch: tuple[Inputs, Tensor], **kwargs: Any) -> dict[str, Any]:
+    def train_step_single(self, batch: tuple[Inputs, Tensor], **kwargs: object) -> dict[str, Any]:
         """Let the size of what the first step keeps for its gradient decide on more threads."""
         if self.threads_ is None:
             return super().train_step_single(batch, **kwargs)
@@ -139,16 +139,18 @@ class _Loop(NeuralNet):
             ("valid_loss", PassthroughScoring("valid_loss")),
         ]
 
-    def get_iterator(self, dataset: Any, training: bool = False) -> Any:
+    def get_iterator(self, dataset: Dataset, training: bool = False) -> Any:
         if isinstance(dataset, _Samples):
             return _Batches(dataset, self.batch_size, shuffle=training)
         return super().get_iterator(dataset, training)
 
-    def infer(self, x: Inputs, **kwargs: Any) -> Any:
+    def infer(self, x: Inputs, **kwargs: object) -> Any:
         inputs = x if isinstance(x, tuple) else (x,)
         return prepared_forward(self.module_)(*(tensor.to(self.device) for tensor in inputs))
 
-    def get_loss(self, y_pred: Any, y_true: Tensor, X: Any = None, training: bool = False) -> Any:
+    def get_loss(
+        self, y_pred: Inputs, y_true: Tensor, X: Inputs | None = None, training: bool = False
+    ) -> Tensor:
         loss = self.criterion_(y_pred, y_true.to(self.device))
         if training and hasattr(self.module_, "penalty"):
             loss = loss + self.module_.penalty()
@@ -158,7 +160,9 @@ class _Loop(NeuralNet):
 class _ClassifierLoop(_Loop, NeuralNetClassifier):
     """The same loop with skorch's ``predict``, which its scoring callbacks need."""
 
-    def get_loss(self, y_pred: Any, y_true: Tensor, X: Any = None, training: bool = False) -> Any:
+    def get_loss(
+        self, y_pred: Inputs, y_true: Tensor, X: Inputs | None = None, training: bool = False
+    ) -> Tensor:
         weight, found = self.criterion_.weight, getattr(y_pred, "shape", type(y_pred).__name__)
         if weight is not None and y_true.ndim == 1 and found != (len(y_true), len(weight)):
             raise ValueError(
@@ -184,11 +188,11 @@ def train(
     batch_size: int | None = None,
     weight_decay: float = 0.0,
     optimizer: str = "adam",
-    adam: dict[str, Any] | None = None,
+    adam: dict[str, object] | None = None,
     validation: tuple[Inputs, Tensor | None] | None = None,
     patience: int = 10,
     stop_on: Callable[[Tensor, Tensor], float] | None = None,
-    callbacks: Sequence[Any] | None = None,
+    callbacks: Sequence[Callback] | None = None,
     device: str = "auto",
 ) -> list[dict[str, float]]:
     """Train ``module`` in place, and leave it on the CPU in evaluation mode.
@@ -226,7 +230,7 @@ def train(
     Returns
     -------
     list of dict
-        A row a pass: ``epoch``, ``train_loss``, perhaps ``valid_loss``, and callbacks' numbers.
+        One row per pass: ``epoch``, ``train_loss``, perhaps ``valid_loss``, and callbacks' numbers.
     """
     samples = _Samples(X, y)
     held_out = None if validation is None else _Samples(*validation)
@@ -302,7 +306,7 @@ def _refresh_batch_norm(net: NeuralNet, samples: _Samples) -> None:
         layer.momentum = momentum
 
 
-def _numbers(row: dict[str, Any]) -> dict[str, Any]:
+def _numbers(row: dict[str, object]) -> dict[str, Any]:
     return {
         key: value if key == "epoch" else float(value)
         for key, value in row.items()

@@ -1,18 +1,20 @@
 """Estimators that search their own settings inside ``fit``."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Mapping
 from contextlib import nullcontext
 from numbers import Integral
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import mne
 import numpy as np
-from sklearn.base import ClassifierMixin, RegressorMixin, clone
+from sklearn.base import BaseEstimator, ClassifierMixin, RegressorMixin, clone
 from sklearn.exceptions import NotFittedError
 from sklearn.metrics import check_scoring
 from sklearn.model_selection import KFold
 
-from ..registry import get_method
+from ..registry import Choice, Integer, Real, get_method
 from ..trials import labels_of
 from ..trials.subjects import as_subjects, scores_of
 from .base import Declarative, logger
@@ -20,11 +22,27 @@ from .factory import make
 from .parameters import Count, check_parameters
 from .regressor import MIN_TRAINING_SUBJECTS, SubjectFeatures, SubjectRegressor
 from .runtime import draw_seed
-from .search import plain_space, search
+from .search import Setting, plain_space, search
 from .splitting import LabelledTrials, check_folds, split
 
+if TYPE_CHECKING:
+    import pandas as pd
+    from numpy.typing import ArrayLike
+
+    from ..typing import (
+        Cohort,
+        EpochsLike,
+        Labels,
+        Picks,
+        RandomState,
+        Scores,
+        Scoring,
+        Splits,
+        Verbose,
+    )
+
 _PASSED_ON = ("picks", "sfreq", "verbose")
-_FoldScores = Callable[[Any], list[float]]
+_FoldScores = Callable[[BaseEstimator], list[float]]
 
 
 class TunedEstimator(Declarative):
@@ -45,12 +63,12 @@ class TunedEstimator(Declarative):
     estimator: Any = None
     space: Any = None
     n_trials: Count = 20
-    cv: Any = 3
-    scoring: Any = None
-    picks: Any = None
-    sfreq: Any = None
-    random_state: Any = None
-    verbose: Any = None
+    cv: Splits = 3
+    scoring: Scoring | None = None
+    picks: Picks = None
+    sfreq: float | None = None
+    random_state: RandomState = None
+    verbose: Verbose = None
 
     def _template(self) -> Any:
         """Check the arguments, and return the seeded estimator that every setting starts from."""
@@ -62,12 +80,15 @@ class TunedEstimator(Declarative):
         return clone(self.estimator).set_params(**given)
 
     def _search_and_fit(
-        self, template: Any, fold_scores: _FoldScores, fit: Callable[[Any], Any]
+        self,
+        template: BaseEstimator,
+        fold_scores: _FoldScores,
+        fit: Callable[[BaseEstimator], BaseEstimator],
     ) -> Self:
         """Nothing is stored until all has gone well, so a failed fit keeps the earlier model."""
         quiet = {"verbose": None} if hasattr(template, "verbose") else {}
 
-        def evaluate(params: dict[str, Any]) -> list[float]:
+        def evaluate(params: Setting) -> list[float]:
             return fold_scores(clone(template).set_params(**params | quiet))
 
         with nullcontext() if self.verbose is None else mne.use_log_level(self.verbose):
@@ -87,7 +108,7 @@ class TunedEstimator(Declarative):
         return self.best_estimator_
 
     @property
-    def trials_(self) -> Any:
+    def trials_(self) -> pd.DataFrame:
         """A DataFrame with a row for each setting tried; the first is the defaults.
 
         Its columns are ``number``, ``state`` ("complete" or "skipped"), ``score`` and ``score_std``
@@ -98,11 +119,16 @@ class TunedEstimator(Declarative):
         rows = [row | {f"param_{k}": v for k, v in row["params"].items()} for row in self.search_]
         return pd.DataFrame(rows).drop(columns="params")
 
-    def predict(self, X: Any, **options: Any) -> Any:
+    def predict(self, X: EpochsLike | Cohort, **options: bool) -> np.ndarray:
         """Return the predictions of ``best_estimator_``."""
         return self._best().predict(X, **options)
 
-    def score(self, X: Any, y: Any = None, sample_weight: Any = None) -> float:
+    def score(
+        self,
+        X: EpochsLike | Cohort,
+        y: Labels | Scores | None = None,
+        sample_weight: ArrayLike | None = None,
+    ) -> float:
         """Return the ``score`` of ``best_estimator_``: accuracy or R², whatever ``scoring`` is."""
         return self._best().score(X, y, sample_weight=sample_weight)
 
@@ -127,7 +153,7 @@ class TunedClassifier(ClassifierMixin, TunedEstimator):
 
     score = TunedEstimator.score
 
-    def fit(self, X: Any, y: Any = None, subjects: Any = None) -> Self:
+    def fit(self, X: EpochsLike, y: Labels | None = None, subjects: Labels | None = None) -> Self:
         """Search on folds of these trials, then fit the best setting on all of them.
 
         The arguments are those of :meth:`mne_deepfc.TrialsClassifier.fit`. A splitter given as
@@ -140,17 +166,17 @@ class TunedClassifier(ClassifierMixin, TunedEstimator):
         area = "roc_auc" if len(np.unique(labels)) == 2 else "roc_auc_ovr"
         scorer = check_scoring(template, area if self.scoring is None else self.scoring)
 
-        def fit(model: Any, rows: np.ndarray) -> Any:
+        def fit(model: BaseEstimator, rows: np.ndarray) -> Any:
             more = {} if owners is None else {"subjects": owners[rows]}
             return clone(model).fit(data.take(rows), labels[rows], **more)
 
-        def fold_scores(model: Any) -> list[float]:
+        def fold_scores(model: BaseEstimator) -> list[float]:
             return [scorer(fit(model, a), data.take(b), labels[b]) for a, b in folds]
 
         everything = np.arange(len(labels))
         return self._search_and_fit(template, fold_scores, lambda model: fit(model, everything))
 
-    def predict_proba(self, X: Any) -> np.ndarray:
+    def predict_proba(self, X: EpochsLike) -> np.ndarray:
         """Return the probabilities of ``best_estimator_``, shape (n_trials, n_classes)."""
         return self._best().predict_proba(X)
 
@@ -160,7 +186,7 @@ class TunedRegressor(RegressorMixin, TunedEstimator):
 
     score = TunedEstimator.score
 
-    def fit(self, X: Any, y: Any = None) -> Self:
+    def fit(self, X: Cohort, y: Scores | None = None) -> Self:
         """Search on folds of these subjects, then fit the best setting on all of them.
 
         The arguments are those of :meth:`mne_deepfc.estimators.SubjectRegressor.fit`. Features are
@@ -177,13 +203,13 @@ class TunedRegressor(RegressorMixin, TunedEstimator):
         scorer = check_scoring(template, scoring)
         extracted: dict[str, SubjectFeatures] = {}
 
-        def features(model: Any) -> SubjectFeatures:
+        def features(model: BaseEstimator) -> SubjectFeatures:
             key = repr([getattr(model, name) for name in model.feature_params()])
             if key not in extracted:
                 extracted[key] = model.extract(subjects)
             return extracted[key]
 
-        def fold_scores(model: Any) -> list[float]:
+        def fold_scores(model: BaseEstimator) -> list[float]:
             own = features(model)
             return [
                 scorer(clone(model).fit(own[a], scores[a]), own[b], scores[b]) for a, b in folds
@@ -211,13 +237,13 @@ def tune(
     name: str,
     n_trials: int = 20,
     preset: str | None = None,
-    random_state: Any = None,
+    random_state: RandomState = None,
     *,
-    cv: Any = 3,
-    scoring: Any = None,
-    space: Mapping[str, Any] | None = None,
-    **params: Any,
-) -> Any:
+    cv: Splits = 3,
+    scoring: Scoring | None = None,
+    space: Mapping[str, Integer | Real | Choice] | None = None,
+    **params: object,
+) -> TunedClassifier | TunedRegressor:
     """Build an estimator that searches a method's settings inside ``fit``.
 
     The search sees only what ``fit`` is given, so under MOABB or ``cross_val_score`` it is nested.
@@ -247,6 +273,14 @@ def tune(
     -------
     TunedClassifier | TunedRegressor
         Unfitted. After ``fit`` it has ``best_estimator_``, ``best_params_`` and ``trials_``.
+
+    Examples
+    --------
+    >>> import mne_deepfc as dfc
+    >>> space = {"band": dfc.Choice([(8, 13), (13, 30)])}
+    >>> model = dfc.tune("csp-lda", n_trials=2, space=space, random_state=0, verbose=False)
+    >>> list(model.fit(dfc.datasets.simulate_imagery(24)).best_params_)
+    ['band']
     """
     spec = get_method(name)
     whole = plain_space(spec.search_space if space is None else space)

@@ -49,6 +49,13 @@ def shared_samples(X: EpochsLike, y: Labels | None = None) -> np.ndarray:
     -------
     ndarray of int, shape (n_pairs, 2)
         The positions of the two trials, the lower first.
+
+    Examples
+    --------
+    >>> import mne_deepfc as dfc
+    >>> epochs = dfc.datasets.simulate_imagery(4)
+    >>> dfc.trials.shared_samples([epochs, epochs[1]]).tolist()
+    [[1, 4]]
     """
     if isinstance(X, np.ndarray) and X.ndim == 3:
         trials = as_trials(X, sfreq=1.0)

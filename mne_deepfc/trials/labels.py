@@ -1,13 +1,18 @@
-"""One label a trial, from ``y`` or from the event names."""
+"""One label per trial, from ``y`` or from the event names."""
 
-from typing import Any
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from .value import Trials
 
+if TYPE_CHECKING:
+    from ..typing import Labels
 
-def labels_of(trials: Trials, y: Any = None) -> np.ndarray:
+
+def labels_of(trials: Trials, y: Labels | None = None) -> np.ndarray:
     """Return the user's label of each trial, shape (n_trials,).
 
     ``y`` is an array-like, or None for the event names. Labels of epochs that MNE rejected on load
@@ -15,14 +20,14 @@ def labels_of(trials: Trials, y: Any = None) -> np.ndarray:
     """
     if y is None:
         if trials.events is None:
-            raise ValueError("An array has no event names. Pass one label a trial as y.")
+            raise ValueError("An array has no event names. Pass one label per trial as y.")
         names = {code: name for name, code in trials.event_id.items()}
         return np.array([names[code] for code in trials.events[:, 2]])
     labels = np.asarray(y)
     if labels.ndim == 2 and labels.shape[1] == 1:
         labels = labels[:, 0]
     if labels.ndim != 1:
-        raise ValueError(f"y must hold one label a trial, but it has shape {labels.shape}.")
+        raise ValueError(f"y must hold one label per trial, but it has shape {labels.shape}.")
     if trials.kept is not None and len(labels) == len(trials.kept):
         labels = labels[trials.kept]
     if len(labels) != len(trials):

@@ -1,9 +1,11 @@
 """Several subjects' resting recordings, and one score for each."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from __future__ import annotations
+
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import mne
 import numpy as np
@@ -14,9 +16,12 @@ from .limits import check_duration
 from .reading import Layout, as_trials
 from .value import Trials
 
+if TYPE_CHECKING:
+    from ..typing import Cohort, Picks, Rest, Scores
+
 _RECORDINGS = (mne.BaseEpochs, mne.io.BaseRaw, Trials)
 _ACCEPTED = (
-    "Pass a list or a mapping with one Epochs, Raw or (epochs, channels, times) array a subject, "
+    "Pass a list or a mapping with one Epochs, Raw or (epochs, channels, times) array per subject, "
     "or one Epochs with metadata['subject']."
 )
 
@@ -46,7 +51,7 @@ class Subjects:
         self,
         *,
         window: float,
-        picks: Any = None,
+        picks: Picks = None,
         sfreq: float | None = None,
         like: Layout | None = None,
     ) -> Iterator[Trials]:
@@ -67,7 +72,7 @@ class Subjects:
             like = like or Layout.of(trials)
             yield trials
 
-    def _good_picks(self, first: Any, picks: Any) -> Any:
+    def _good_picks(self, first: Rest, picks: Picks) -> Picks:
         if not hasattr(first, "info"):
             return picks
         infos = [recording.info for recording, _ in self.parts if hasattr(recording, "info")]
@@ -78,7 +83,7 @@ class Subjects:
 
 
 @contextmanager
-def blame(subject: Any) -> Iterator[None]:
+def blame(subject: Hashable) -> Iterator[None]:
     """Put the subject's name before the message of a ``ValueError`` or ``TypeError``."""
     prefix = f"Subject {subject!r}: "
     try:
@@ -88,14 +93,14 @@ def blame(subject: Any) -> Iterator[None]:
         raise
 
 
-def as_subjects(rest: Any) -> Subjects:
+def as_subjects(rest: Cohort) -> Subjects:
     """Tell the subjects of ``rest`` apart, without reading or changing their signals.
 
     Parameters
     ----------
     rest : list | mapping | mne.Epochs | mne.io.Raw | ndarray
         A list or a mapping holds one Epochs, Raw or array of shape (n_epochs, n_channels, n_times)
-        a subject. One Epochs is split by ``metadata["subject"]``. Any other lone recording is one
+        per subject. One Epochs is split by ``metadata["subject"]``. Any other lone recording is one
         subject.
 
     Returns
@@ -121,7 +126,7 @@ def as_subjects(rest: Any) -> Subjects:
     return Subjects(names or tuple(items), bool(names), whole)
 
 
-def _owners(recording: Any) -> pd.Series | None:
+def _owners(recording: Rest) -> pd.Series | None:
     """Return whose each epoch is, if the metadata says."""
     metadata = getattr(recording, "metadata", None)
     if metadata is None or "subject" not in metadata or not len(metadata):
@@ -134,7 +139,7 @@ def _owners(recording: Any) -> pd.Series | None:
     return metadata["subject"]
 
 
-def _names_in_metadata(items: list[Any]) -> tuple[Any, ...]:
+def _names_in_metadata(items: list[Rest]) -> tuple[Any, ...]:
     """Return the subjects of a list, if each item's metadata names a different one."""
     names, sizes = [], set()
     for position, owners in enumerate(map(_owners, items)):
@@ -152,12 +157,12 @@ def _names_in_metadata(items: list[Any]) -> tuple[Any, ...]:
         raise ValueError(
             "The list holds single epochs of the same subjects, as scikit-learn's splitters make "
             "from one Epochs; a subject would be on both sides of a split. Give the splitter a "
-            "list with one Epochs a subject."
+            "list with one Epochs per subject."
         )
     return ()
 
 
-def _windows(raw: Any, seconds: float) -> Any:
+def _windows(raw: mne.io.BaseRaw, seconds: float) -> mne.Epochs:
     """Cut a Raw into windows that do not overlap, leaving out those annotated as bad."""
     sfreq = raw.info["sfreq"]
     length = max(1, round(seconds * sfreq))
@@ -167,14 +172,14 @@ def _windows(raw: Any, seconds: float) -> Any:
     return mne.Epochs(raw, events, None, 0, (length - 1) / sfreq, None, proj=False, verbose="error")
 
 
-def scores_of(names: Sequence[Any], scores: Any, named: bool = True) -> np.ndarray:
+def scores_of(names: Sequence[Hashable], scores: Scores | None, named: bool = True) -> np.ndarray:
     """Return one finite score for each of the subjects ``names``, shape (n_subjects,).
 
     A mapping or a Series is matched by subject, where 1 equals "1", and a sequence by position.
     When the subjects are not ``named``, a Series is a sequence, as in scikit-learn.
     """
     if scores is None:
-        raise ValueError("Scores are needed: a sequence, mapping or Series with one a subject.")
+        raise ValueError("Scores are needed: a sequence, mapping or Series with one per subject.")
     if isinstance(scores, pd.DataFrame) and scores.shape[1] == 1:
         scores = scores.iloc[:, 0]
     if isinstance(scores, Mapping) or (named and isinstance(scores, pd.Series)):
@@ -189,16 +194,16 @@ def scores_of(names: Sequence[Any], scores: Any, named: bool = True) -> np.ndarr
     try:
         values = np.array(scores, dtype=float)
     except (TypeError, ValueError) as error:
-        raise ValueError(f"The scores must be numbers, one a subject ({error}).") from None
+        raise ValueError(f"The scores must be numbers, one per subject ({error}).") from None
     if values.ndim == 2 and values.shape[1] == 1:
         values = values[:, 0]
     if values.ndim != 1:
-        raise ValueError(f"Give one score a subject, not an array of shape {values.shape}.")
+        raise ValueError(f"Give one score per subject, not an array of shape {values.shape}.")
     if len(values) != len(names):
         left = list(names[len(values) :])
         raise ValueError(
             f"There are {len(values)} scores for the {len(names)} subjects {list(names)}"
-            f"{f', which leaves {left} without one' if left else ''}. Give one score a subject. "
+            f"{f', which leaves {left} without one' if left else ''}. Give one score per subject. "
             "One Epochs that holds several subjects needs metadata['subject']."
         )
     if unknown := [name for name, ok in zip(names, np.isfinite(values), strict=True) if not ok]:
@@ -209,11 +214,13 @@ def scores_of(names: Sequence[Any], scores: Any, named: bool = True) -> np.ndarr
     return values
 
 
-def _by_name(names: Sequence[Any], pairs: list[tuple[Any, Any]], named: bool) -> list[Any]:
+def _by_name(
+    names: Sequence[Hashable], pairs: list[tuple[Hashable, float]], named: bool
+) -> list[Any]:
     keys = pd.Index([str(key) for key, _ in pairs])
     if keys.has_duplicates:
         repeated = keys[keys.duplicated()].unique().tolist()
-        raise ValueError(f"Subjects {repeated} have several scores. Give one score a subject.")
+        raise ValueError(f"Subjects {repeated} have several scores. Give one score per subject.")
     given = dict(zip(keys, (value for _, value in pairs), strict=True))
     wanted = {str(name) for name in names}
     problems = {

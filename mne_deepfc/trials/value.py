@@ -1,12 +1,19 @@
 """The value that every method works on."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import TYPE_CHECKING
 
 import mne
 import numpy as np
 
 from .channels import Channels
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from ..typing import Index, Picks
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,7 +35,7 @@ class Trials:
         MNE's events; None for an array.
     event_id : dict of str to int
     metadata : pandas.DataFrame | None
-        One row a trial.
+        One row per trial.
     kept : ndarray of bool | None
         Which of the caller's epochs are here, if MNE rejected some on load.
     named : bool
@@ -43,7 +50,7 @@ class Trials:
     tmin: float = 0.0
     events: np.ndarray | None = None
     event_id: dict[str, int] = field(default_factory=dict)
-    metadata: Any = None
+    metadata: pd.DataFrame | None = None
     kept: np.ndarray | None = None
     named: bool = True
     trained_on: np.ndarray | None = None
@@ -51,7 +58,7 @@ class Trials:
     def __len__(self) -> int:
         return len(self.data)
 
-    def __getitem__(self, index: Any) -> "Trials":
+    def __getitem__(self, index: Index) -> Trials:
         """Select trials by an index, a slice, indices or a mask."""
         rows = np.atleast_1d(np.arange(len(self))[index])
         return replace(
@@ -73,16 +80,16 @@ class Trials:
         """The time of each sample in seconds, shape (n_times,)."""
         return self.tmin + np.arange(self.n_times) / self.sfreq
 
-    def pick(self, picks: Any) -> "Trials":
+    def pick(self, picks: Picks) -> Trials:
         """Return the channels that MNE-style ``picks`` select."""
         index = self.channels.pick(picks)
         return replace(self, data=self.data[:, index], channels=self.channels.take(index))
 
-    def crop(self, start: int, stop: int) -> "Trials":
+    def crop(self, start: int, stop: int) -> Trials:
         """Return the samples from ``start`` up to, but without, ``stop``."""
         return replace(self, data=self.data[..., start:stop], tmin=float(self.times[start]))
 
-    def to_epochs(self) -> Any:
+    def to_epochs(self) -> mne.EpochsArray:
         """Return a copy as ``mne.Epochs``."""
         events = self.events
         if events is not None and len(np.unique(events[:, 0])) < len(events):

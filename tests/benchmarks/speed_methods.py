@@ -28,7 +28,7 @@ def trials(n_trials, n_chans):
     return epochs.get_data(), epochs.events[:, 2] - 1
 
 
-def _data(task, n_samples, n_chans):
+def fit_data(task, n_samples, n_chans):
     if task == "classification":
         X, y = trials(n_samples, n_chans)
         return mne.EpochsArray(X, eeg_info(electrodes(n_chans), SFREQ)), y, X[:1]
@@ -41,9 +41,9 @@ def _measure(name):
     mne.set_log_level("error")
     task, row = dfc.get_method(name).task, {}
     model = dfc.make(name, sfreq=SFREQ, random_state=0)
-    model.fit(*_data(task, 10, 4)[:2])
+    model.fit(*fit_data(task, 10, 4)[:2])
     for size in ("base", "main", "trials"):
-        X, y, one = _data(task, *SIZES[size])
+        X, y, one = fit_data(task, *SIZES[size])
         start = time.perf_counter()
         row[size, "MB"] = watch_memory(lambda X=X, y=y: model.fit(X, y)) / 1e6
         row[size, "s"] = time.perf_counter() - start

@@ -1,6 +1,7 @@
-"""Tiny models in format version 1, which every release must open.
+"""Tiny models in each format version, which every release must open.
 
-``python -m tests.estimators.stored_models`` adds those of new methods. It never replaces one.
+``python -m tests.estimators.stored_models`` adds the missing ones of the present format.
+It never replaces one.
 """
 
 import json
@@ -11,8 +12,9 @@ import numpy as np
 from sklearn.base import is_classifier
 
 import mne_deepfc as dfc
+from mne_deepfc.estimators.persistence import FORMAT_VERSION
 
-FOLDER = Path(__file__).parent / "models_v1"
+FOLDER = Path(__file__).parent / f"models_v{FORMAT_VERSION}"
 SMALL = {"n_filters": 2, "max_epochs": 10, "n_components": 2}
 
 

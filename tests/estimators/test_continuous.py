@@ -1,4 +1,7 @@
+import re
+import textwrap
 import tracemalloc
+from pathlib import Path
 
 import mne
 import numpy as np
@@ -101,6 +104,16 @@ def test_memory_does_not_grow_with_the_recording(model, tmp_path, monkeypatch):
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
     assert peaks[1] < peaks[0] + data.nbytes / 4
+
+
+def test_the_manuals_acquisition_loop_ends_on_the_last_window(model, raw):
+    page = (Path(__file__).parents[2] / "doc" / "online.rst").read_text("utf-8")
+    code = textwrap.dedent(re.search(r"   info, length.*?iloc\[0\]", page, re.DOTALL)[0])
+    data = raw.get_data()[:, :400]
+    names = {"np": np, "mne": mne, "dfc": dfc, "model": model, "chunks": np.split(data, 4, axis=1)}
+    exec(code, names)
+    wanted = model.predict_proba(data[None, :, -model.layout_.n_times :])[0]
+    np.testing.assert_allclose(names["decision"][COLUMNS].to_numpy(float), wanted)
 
 
 def test_bad_input_names_the_remedy(model, raw, epochs):

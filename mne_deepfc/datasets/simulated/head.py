@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from functools import cache
-from typing import Any
 
 import mne
 import numpy as np
@@ -16,7 +15,7 @@ _CENTRE = np.array([0.0, 0.01, 0.04])
 _RADIUS = 0.095
 
 
-def eeg_info(ch_names: Sequence[str], sfreq: float) -> Any:
+def eeg_info(ch_names: Sequence[str], sfreq: float) -> mne.Info:
     """Return an ``mne.Info`` of 10-05 electrodes, with their positions, at ``sfreq`` Hz."""
     names = tuple(ch_names)
     channels = Channels(names, ("eeg",) * len(names), np.full((len(names), 12), np.nan))
@@ -33,11 +32,13 @@ def beneath(electrodes: Sequence[str]) -> np.ndarray:
 
 
 @cache
-def _sphere() -> Any:
+def _sphere() -> mne.bem.ConductorModel:
     return mne.make_sphere_model(tuple(_CENTRE), _RADIUS, verbose="error")
 
 
-def lead_field(info: Any, directions: np.ndarray, normals: np.ndarray | None = None) -> np.ndarray:
+def lead_field(
+    info: mne.Info, directions: np.ndarray, normals: np.ndarray | None = None
+) -> np.ndarray:
     """Return the scalp patterns of cortical dipoles, (n_channels, n_sources).
 
     Parameters
@@ -83,7 +84,7 @@ def _coloured(rng: np.random.Generator, shape: tuple[int, ...], gain: np.ndarray
     return signals / np.sqrt(2 * np.sum(gain**2) / shape[-1])
 
 
-def background(rng: np.random.Generator, info: Any, n_times: int) -> np.ndarray:
+def background(rng: np.random.Generator, info: mne.Info, n_times: int) -> np.ndarray:
     """Return ongoing EEG of about unit variance, (n_channels, n_times).
 
     It is 1/f noise from 60 dipoles spread over the upper head, and white noise at each sensor.

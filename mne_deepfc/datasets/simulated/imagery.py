@@ -27,7 +27,7 @@ def simulate_imagery_raw(
     ch_names: Sequence[str] = CAP,
     sfreq: float = 128.0,
     random_state: int = 0,
-) -> Any:
+) -> mne.io.RawArray:
     """Simulate a continuous recording of motor imagery.
 
     Cortical sources reach the scalp through a spherical head model, over 1/f background and visual
@@ -98,7 +98,7 @@ def simulate_imagery_raw(
 
 def simulate_imagery(
     n_trials: int = 60, *, tmin: float = 0.0, tmax: float = TASK, **options: Any
-) -> Any:
+) -> mne.Epochs:
     """Simulate unfiltered Epochs of motor imagery.
 
     Parameters
@@ -113,6 +113,12 @@ def simulate_imagery(
     -------
     mne.Epochs
         Shape (n_trials, n_channels, n_times), in volts, with the classes as event names.
+
+    Examples
+    --------
+    >>> import mne_deepfc as dfc
+    >>> dfc.datasets.simulate_imagery(10, ch_names=["C3", "Cz", "C4"]).get_data().shape
+    (10, 3, 385)
     """
     raw = simulate_imagery_raw(n_trials, **options)
     event_id = {name: code for name, code in EVENTS.items() if name in raw.annotations.description}

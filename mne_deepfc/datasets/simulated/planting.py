@@ -118,8 +118,8 @@ def plant_rhythm(
     >>> import mne_deepfc as dfc
     >>> epochs = dfc.datasets.simulate_imagery(20)
     >>> planted = dfc.datasets.plant_rhythm(epochs, "Oz", 22, strength=2, random_state=0)
-    >>> round(planted.compute_psd(picks="Oz", verbose=False).average().get_data(
-    ...     ).argmax().item() / 3)
+    >>> spectrum = planted.compute_psd(picks="Oz", verbose=False).average()
+    >>> round(spectrum.freqs[spectrum.get_data().argmax()].item())
     22
     """
     planted, data, rows = writable_copy(epochs, where)
