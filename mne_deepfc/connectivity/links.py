@@ -182,12 +182,3 @@ def rank_links(
     table = pd.DataFrame({**link_columns(links, *at), "value": once[at]})
     table.attrs.update(directed=directed, names=links.names)
     return table
-
-
-def strongest(
-    matrix: np.ndarray, top: int | None, directed: bool
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Return the sources, targets and values of the ``top`` links by magnitude, but no zeros."""
-    once = each_link_once(matrix, directed)
-    sources, targets = np.unravel_index(largest(once.ravel(), top), once.shape)
-    return sources, targets, once[sources, targets]

@@ -13,3 +13,5 @@ from .style import colour_scale as colour_scale
 from .style import finish as finish
 from .style import get_axes as get_axes
 from .style import line_style as line_style
+from .style import signed_scale as signed_scale
+from .windows import plot_windows as plot_windows

@@ -1,12 +1,22 @@
 """Curves over frequency, training passes and time."""
 
-from collections.abc import Sequence
-from typing import Any
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 from matplotlib.ticker import MaxNLocator
+from scipy import stats
 
 from .style import finish, get_axes, line_style
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+    from numpy.typing import ArrayLike
+    from sklearn.base import BaseEstimator
 
 
 def plot_filter_spectra(
@@ -15,9 +25,9 @@ def plot_filter_spectra(
     labels: Sequence[str] | None = None,
     *,
     title: str | None = None,
-    axes: Any = None,
+    axes: Axes | None = None,
     show: bool = True,
-) -> Any:
+) -> Figure:
     """Draw the gain of filters against frequency.
 
     Parameters
@@ -27,7 +37,7 @@ def plot_filter_spectra(
     gains : ndarray, shape (n_filters, n_freqs)
         As from :func:`~mne_deepfc.connectivity.frequency_response`.
     labels : sequence of str | None, default None
-        One a filter; None numbers them. More than 14 filters get no legend.
+        One per filter; None numbers them. More than 14 filters get no legend.
     title : str | None, default None
     axes : matplotlib.axes.Axes | None, default None
     show : bool, default True
@@ -54,13 +64,13 @@ def plot_filter_spectra(
 
 
 def plot_history(
-    history: Any,
+    history: Sequence[Mapping[str, float]] | pd.DataFrame | BaseEstimator,
     keys: Sequence[str] | None = None,
     *,
     title: str | None = None,
-    axes: Any = None,
+    axes: Axes | None = None,
     show: bool = True,
-) -> Any:
+) -> Figure:
     """Draw training curves.
 
     Parameters
@@ -98,25 +108,30 @@ def plot_history(
 
 
 def plot_sliding_accuracy(
-    scores: Any,
-    times: Any = None,
+    scores: pd.DataFrame | Sequence[pd.DataFrame] | Mapping[object, pd.DataFrame] | ArrayLike,
+    times: ArrayLike | None = None,
     *,
     chance: float | None = None,
     label: str | None = None,
     title: str | None = None,
-    axes: Any = None,
+    axes: Axes | None = None,
     show: bool = True,
-) -> Any:
-    """Draw the score of a sliding window against time, as mean and spread over folds.
+) -> Figure:
+    """Draw the score of a sliding window against time, for one person or a group.
+
+    One person's band is ± one standard deviation over folds; folds share training trials, so it is
+    no confidence interval. A group gets a thin line per person, and their mean with its 95%
+    confidence interval at each time.
 
     Parameters
     ----------
-    scores : pandas.DataFrame | ndarray, shape ([n_folds,] n_windows)
+    scores : pandas.DataFrame | list or dict of them | ndarray, shape ([n_folds,] n_windows)
         The table of :func:`~mne_deepfc.estimators.score_over_time`, or an array with ``times``.
+        A group is one table per person, or one table with a column ``subject``.
     times : array-like, shape (n_windows,) | None, default None
         The centres of the windows in seconds, for an array.
     chance : float | None, default None
-        The level of a dashed line; None takes the table's, if it has one.
+        The level of a dashed line; None takes the table's, or the mean of the tables'.
     label : str | None, default None
         The curve's name. Call again with the same ``axes`` to compare methods.
     title : str | None, default None
@@ -126,28 +141,80 @@ def plot_sliding_accuracy(
     Returns
     -------
     matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> import mne_deepfc as dfc
+    >>> figure = dfc.viz.plot_sliding_accuracy([0.5, 0.8], [-0.5, 0.5], chance=0.5, show=False)
     """
-    about = getattr(scores, "attrs", {})
-    if {"time", "fold", "score"} <= set(getattr(scores, "columns", ())):
-        scores = scores.pivot(index="fold", columns="time", values="score")
-        times = scores.columns
-    scores, times = np.atleast_2d(np.asarray(scores)), np.asarray(times)
-    if scores.dtype.kind not in "fiu" or times.ndim != 1 or scores.shape[1:] != times.shape:
+    tables = _score_tables(scores)
+    if tables:
+        scores, times = _curves(tables)
+    curves, times = np.atleast_2d(np.asarray(scores)), np.asarray(times)
+    if curves.dtype.kind not in "fiu" or times.ndim != 1 or curves.shape[1:] != times.shape:
         raise ValueError(
             "Pass the table of mne_deepfc.estimators.score_over_time, or scores of shape "
             "(folds, windows) with the times of the windows."
         )
     axes = get_axes(axes)
     style = line_style(len(axes.collections))  # one band for each curve so far
-    mean, spread = scores.mean(axis=0), scores.std(axis=0)
-    axes.plot(times, mean, marker=".", label=label, **style)
-    high = np.minimum(mean + spread, max(1, scores.max()))
+    mean, spread = curves.mean(axis=0), curves.std(axis=0)
+    if (count := len(tables)) > 1:
+        spread = stats.t.isf(0.025, count - 1) * stats.sem(curves)
+        label = f"{label}, n = {count}" if label else f"Mean of {count} people, 95% interval"
+    axes.plot(times, mean, marker=".", label=label, zorder=3, **style)
+    if count > 1:
+        axes.plot(times, curves.T, color=style["color"], alpha=0.3, linewidth=0.6)
+    high = np.minimum(mean + spread, max(1, curves.max()))
     axes.fill_between(times, mean - spread, high, color=style["color"], alpha=0.2, linewidth=0)
-    chance = about.get("chance") if chance is None else chance
+    levels = [table.attrs.get("chance") for table in tables]
+    if chance is None and levels and None not in levels:
+        chance = float(np.mean(levels))
     if chance is not None and "Chance" not in axes.get_legend_handles_labels()[1]:
         axes.axhline(chance, color="0.4", linestyle="--", linewidth=1, label="Chance")
-    name = about.get("scoring", "accuracy").replace("_", " ").capitalize()
-    axes.set(xlabel="Centre of the window (s)", ylabel=name.replace("Roc auc", "ROC-AUC"))
+    name = (tables[0].attrs if tables else {}).get("scoring", "score" if tables else "accuracy")
+    name = name.replace("_", " ").capitalize().replace("Roc auc", "ROC-AUC")
+    axes.set(xlabel="Centre of the window (s)", ylabel=name)
     if axes.get_legend_handles_labels()[1]:
         axes.legend(frameon=False)
     return finish(axes, show, title)
+
+
+def _score_tables(scores: object) -> list[pd.DataFrame]:
+    """Return one table per person, or none if ``scores`` is an array."""
+    import pandas as pd
+
+    if isinstance(scores, pd.DataFrame) and "subject" in scores:
+        scores = [table for _, table in scores.groupby("subject", dropna=False)]
+    if isinstance(scores, Mapping):
+        scores = list(scores.values())
+    tables = list(scores) if isinstance(scores, list | tuple) else [scores]
+    complete = all({"time", "fold", "score"} <= set(getattr(t, "columns", ())) for t in tables)
+    return tables if complete else []
+
+
+def _curves(tables: list[pd.DataFrame]) -> tuple[np.ndarray, np.ndarray]:
+    """Return one person's folds, or each person's mean, (n, n_windows), and the times."""
+    if any(table.duplicated(["fold", "time"]).any() for table in tables):
+        raise ValueError(
+            "A table repeats a fold and time. Pass one table per person in a list, or add a column "
+            "'subject'."
+        )
+    folds = [table.pivot(index="fold", columns="time", values="score") for table in tables]
+    times = folds[0].columns.to_numpy(float)
+    if len(folds) == 1:
+        return folds[0].to_numpy(), times
+    # People recorded at different rates have centres that differ by less than a sample or two.
+    slack = np.diff(times).min(initial=0.1) / 5
+    if (
+        not all(
+            own.shape[1] == len(times) and np.allclose(own.columns, times, atol=slack)
+            for own in folds
+        )
+        or len({table.attrs.get("scoring") for table in tables} - {None}) > 1
+    ):
+        raise ValueError(
+            "The people's tables differ in their times or scoring. Use the same tmin, tmax, "
+            "window, step and scoring for all."
+        )
+    return np.array([own.to_numpy().mean(axis=0) for own in folds]), times

@@ -1,21 +1,22 @@
-"""Predicted against true values, one point a subject."""
-
-from typing import Any
+"""Predicted against true values, one point per subject."""
 
 import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from numpy.typing import ArrayLike
 
 from .style import PALETTE, finish, get_axes
 
 
 def plot_predictions(
-    true: Any,
-    predicted: Any,
-    std: Any = None,
+    true: ArrayLike,
+    predicted: ArrayLike,
+    std: ArrayLike | None = None,
     *,
     title: str | None = None,
-    axes: Any = None,
+    axes: Axes | None = None,
     show: bool = True,
-) -> Any:
+) -> Figure:
     """Draw predicted against true skill, with the lines of a perfect and of a useless model.
 
     Both axes have one scale, so that predictions which hug the mean look as flat as they are.
@@ -37,7 +38,7 @@ def plot_predictions(
     spread = np.zeros_like(true) if std is None else np.nan_to_num(np.asarray(std, dtype=float))
     if true.ndim != 1 or not true.size or not true.shape == predicted.shape == spread.shape:
         raise ValueError(
-            "true, predicted and std must each hold one value a subject, but their shapes are "
+            "true, predicted and std must each hold one value per subject, but their shapes are "
             f"{true.shape}, {predicted.shape} and {spread.shape}."
         )
     if not np.isfinite([true, predicted]).all():

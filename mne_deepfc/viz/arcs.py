@@ -1,0 +1,83 @@
+"""Links as arcs, and names that keep clear of them."""
+
+from collections import Counter
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.patches import FancyArrowPatch
+from matplotlib.patheffects import withStroke
+from matplotlib.transforms import offset_copy
+
+from .selection import Graph
+
+_TURNS = np.radians([90, 270, 0, 180, 45, 135, 315, 225, 22, 158, 338, 202, 68, 112, 292, 248])
+
+
+def spread(graph: Graph, bends: np.ndarray) -> np.ndarray:
+    """Bend further each repeat of a pair, in another band or at another time."""
+    seen: Counter[tuple[int, int]] = Counter()
+    repeats = np.zeros(len(bends))
+    for i, pair in enumerate(zip(graph.sources, graph.targets, strict=True)):
+        repeats[i] = seen[pair]
+        seen[pair] += 1
+    return bends + 0.6 * repeats / max(4, repeats.max(initial=0))
+
+
+def draw_arcs(
+    axes: Axes, xy: np.ndarray, graph: Graph, bends: np.ndarray, scale: ScalarMappable
+) -> None:
+    """Draw the links between the nodes ``xy``, (C, 2), with the strongest on top."""
+    widths = 0.6 + 2 * np.minimum(np.abs(graph.values) / np.abs(scale.get_clim()).max(), 1)
+    for i in reversed(range(len(widths))):
+        arc = FancyArrowPatch(
+            xy[graph.sources[i]],
+            xy[graph.targets[i]],
+            arrowstyle="-|>" if graph.directed else "-",
+            connectionstyle=f"arc3,rad={bends[i]}",
+            mutation_scale=11,
+            shrinkA=2.5 * graph.directed,
+            shrinkB=2.5 * graph.directed,
+            linewidth=widths[i],
+            color=scale.to_rgba(graph.values[i]),
+            # The outline keeps pale links visible.
+            path_effects=[withStroke(linewidth=widths[i] + 0.5, foreground="0.45")],
+            zorder=2,
+        )
+        axes.add_artist(arc)
+
+
+def name_nodes(axes: Axes, xy: np.ndarray, graph: Graph, bends: np.ndarray) -> None:
+    """Write each linked node's name beside it, on the side with the fewest arcs and names."""
+    size = 7.5
+    box = axes.get_window_extent()
+    at = xy * min(box.width, box.height) * 72 / axes.figure.dpi / 2.3  # in points
+    taken = np.concatenate([at, _along_arcs(at, graph, bends)])
+    nodes = np.union1d(graph.sources, graph.targets)
+    for node in nodes:
+        half = size * np.array([0.32 * len(graph.names[node]), 0.45])
+        offsets = np.column_stack([np.cos(_TURNS), np.sin(_TURNS)])
+        offsets /= np.abs(offsets / (half + 4.5)).max(axis=1, keepdims=True)
+        gaps = (np.abs(taken - (at[node] + offsets)[:, None]) - half).max(axis=-1)
+        offset = offsets[np.clip(4 - gaps, 0, 4).sum(axis=1).argmin()]
+        cover = np.stack(np.meshgrid(*np.linspace(-half, half, 7).T), axis=-1).reshape(-1, 2)
+        taken = np.concatenate([taken, at[node] + offset + cover])
+        axes.text(
+            *xy[node],
+            graph.names[node],
+            size=size,
+            ha="center",
+            va="center",
+            transform=offset_copy(axes.transData, axes.figure, *offset, units="points"),
+            path_effects=[withStroke(linewidth=1.5, foreground="white")],
+            zorder=4,
+        )
+    axes.scatter(*xy[nodes].T, s=12, color="0.1", zorder=3)
+
+
+def _along_arcs(at: np.ndarray, graph: Graph, bends: np.ndarray) -> np.ndarray:
+    """Return points along the quadratic curves of the 200 strongest links, shape (n, 2)."""
+    start, end = at[graph.sources[:200]], at[graph.targets[:200]]
+    control = (start + end) / 2 + bends[:200, None] * (end - start)[:, ::-1] * [1, -1]
+    t = np.linspace(0, 1, 50)[:, None, None]
+    return ((1 - t) ** 2 * start + 2 * t * (1 - t) * control + t**2 * end).reshape(-1, 2)
