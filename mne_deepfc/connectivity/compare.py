@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
+from ..trials import threads_for
 from . import shuffles
 from .conventions import distinct_links, link_columns
 from .observations import Observations, of_group, of_person
@@ -120,7 +121,8 @@ def compare_links(
     labels = design.arrangements(int(n_permutations), rng)
     _warn_of_training_trials(con if group else [con])
     _warn_if_powerless(design, len(labels), group)
-    table = _test(data, labels, correction, threshold)
+    with threads_for(data.links.values.size, blas=True):
+        table = _test(data, labels, correction, threshold)
     effect, about = _effect_size(table["statistic"].to_numpy(), data, group)
     table.insert(list(table).index("statistic"), "effect", effect)
     table = table.iloc[np.lexsort((-table["statistic"].abs(), table["p_value"]))]

@@ -31,6 +31,11 @@ def strength(weights: np.ndarray) -> np.ndarray:
     Returns
     -------
     ndarray, shape (..., n_nodes)
+
+    Examples
+    --------
+    >>> strength(np.array([[0, 1, 2], [1, 0, 0], [2, 0, 0]]))
+    array([3., 1., 2.])
     """
     return _links(weights).sum(axis=-1)
 

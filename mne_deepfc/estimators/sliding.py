@@ -1,6 +1,9 @@
 """Where in the trial a classifier finds its information."""
 
-from typing import Any
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable
+from typing import TYPE_CHECKING
 
 import mne
 import numpy as np
@@ -11,22 +14,31 @@ from ..trials import check_duration
 from .runtime import draw_seed, progress
 from .splitting import LabelledTrials, check_folds
 
+if TYPE_CHECKING:
+    import pandas as pd
+    from sklearn.base import BaseEstimator
+    from sklearn.model_selection import BaseCrossValidator
+
+    from ..typing import EpochsLike, Labels, RandomState
+
 
 def score_over_time(
-    estimator: Any,
-    X: Any,
-    y: Any = None,
+    estimator: BaseEstimator,
+    X: EpochsLike,
+    y: Labels | None = None,
     *,
     window: float = 1.0,
     step: float = 0.25,
-    cv: Any = 5,
-    scoring: Any = "balanced_accuracy",
-    random_state: Any = 0,
-) -> Any:
+    cv: int | BaseCrossValidator | Iterable[tuple[np.ndarray, np.ndarray]] = 5,
+    scoring: str | Callable[..., float] = "balanced_accuracy",
+    random_state: RandomState = 0,
+) -> pd.DataFrame:
     """Cross-validate a classifier on each position of a sliding window.
 
-    The window is cut before the estimator filters, so nothing leaks in from outside it. Every
-    position uses the same folds. :func:`~mne_deepfc.viz.plot_sliding_accuracy` draws the result.
+    It shows when in the trial the classes differ. The window is cut before the estimator filters,
+    so a score before the cue owes nothing to what follows, unless the recording itself was filtered
+    across the cue. Every position uses the same folds, which keep overlapping trials together.
+    :func:`~mne_deepfc.viz.plot_sliding_accuracy` draws the result, for one person or a group.
 
     Parameters
     ----------
@@ -45,8 +57,16 @@ def score_over_time(
     Returns
     -------
     pandas.DataFrame
-        A row a position and fold: ``time`` (the window's centre in seconds), ``fold`` and
+        One row per position and fold: ``time`` (the window's centre in seconds), ``fold`` and
         ``score``. ``attrs`` holds ``scoring`` and, where it is known, ``chance``.
+
+    Examples
+    --------
+    >>> import mne_deepfc as dfc
+    >>> epochs = dfc.datasets.simulate_imagery(20, ch_names=["C3", "Cz", "C4"])
+    >>> table = dfc.estimators.score_over_time(dfc.make("ts-lr"), epochs, step=1.0, cv=2)
+    >>> table.shape
+    (6, 3)
     """
     import pandas as pd
 

@@ -61,6 +61,7 @@ def plot_links(
         How many links to draw, by magnitude; None draws all. The default does not limit a table.
     directed : bool | None, default None
         None draws arrows if the matrix is not symmetric. False keeps each pair's larger direction.
+        Set it for a table that has lost its ``attrs``, as in a CSV file.
     mask : ndarray of bool, shape (n_channels, n_channels) | None, default None
         Draw only these links.
     alpha : float, default 0.05
@@ -90,7 +91,8 @@ def plot_links(
     """
 
     def prepare(item: Drawable) -> Panel:
-        graph, xy = _placed(select(item, mask, alpha, top, directed), info)
+        graph = select(item, mask, alpha, top, directed)
+        graph, xy = _placed(graph, info) if graph.names else (graph, np.empty((0, 2)))
         return Panel(graph.values, graph.label, (5.6, 4.8), partial(_draw_scalp, graph, xy))
 
     return draw_panels(con, prepare, (vlim, cmap, colorbar, cbar_label), title, axes, show)
@@ -330,12 +332,14 @@ def _draw_topomap(
     scale: ScalarMappable,
 ) -> None:
     if len(xy) > 3 and np.linalg.matrix_rank(xy - xy.mean(axis=0), tol=0.1) == 2:
+        whole = np.ptp(xy, axis=0).min() > 1
         image, _ = mne.viz.plot_topomap(
             values,
             xy,
             sphere=1.0,
             outlines=None,
-            extrapolate="head" if np.ptp(xy, axis=0).min() > 1 else "local",
+            extrapolate="head" if whole else "local",
+            image_interp="cubic" if whole else "linear",  # cubic overshoots at a patch's edge
             cmap=scale.cmap,
             contours=0,
             res=128,

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, TypeAlias
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
+from scipy import sparse
 
 from ..connectivity.conventions import symmetry_of
 from ..connectivity.links import as_matrix, each_link_once, largest
@@ -48,6 +49,8 @@ class Graph:
 
     def named(self, names: Sequence[str] | None) -> Graph:
         """Return the graph with other channel names."""
+        if not self.names:
+            raise ValueError("The table is empty and names no channels. Pass the whole table.")
         return self if names is None else replace(self, names=as_matrix(self.matrix, names)[1])
 
 
@@ -97,13 +100,11 @@ def _from_table(
         raise ValueError(f"alpha is a significance level above 0 and at most 1, not {alpha!r}.")
     ends = table[["source", "target"]].to_numpy().astype(str)
     names = list(dict.fromkeys([*table.attrs.get("names", ()), *ends.ravel().tolist()]))
-    if len(names) < 2:
-        raise ValueError("The table is empty and names no channels. Pass the whole table.")
     sources, targets = pd.Index(names).get_indexer(ends.ravel()).reshape(-1, 2).T
     if directed is None:
         directed = table.attrs.get("directed")
-    if directed is None:  # as after reading a CSV file
-        raise ValueError("The table has lost its attrs. Say directed=True or directed=False.")
+    if directed is None:
+        directed = _has_cycle(sources, targets, len(names))
     values, note = table[column].to_numpy(float), ""
     kept = np.isfinite(values)
     if "p_value" in table:
@@ -122,3 +123,9 @@ def _from_table(
             matrix[targets[row], sources[row]] = values[row]
     label = table.attrs.get("effect", column.capitalize())
     return Graph(names, matrix, sources[rows], targets[rows], values[rows], directed, label, note)
+
+
+def _has_cycle(sources: np.ndarray, targets: np.ndarray, count: int) -> bool:
+    """Tell whether a table without attrs is directed: undirected pairs follow one channel order."""
+    graph = sparse.coo_array((np.ones(len(sources)), (sources, targets)), shape=(count + 1,) * 2)
+    return sparse.csgraph.connected_components(graph, connection="strong")[0] <= count

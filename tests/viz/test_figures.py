@@ -1,8 +1,11 @@
 import matplotlib.pyplot as plt
 import mne
 import numpy as np
+import pandas as pd
 import pytest
 from matplotlib.patches import ArrowStyle, FancyArrowPatch
+from matplotlib.path import Path
+from scipy import stats
 
 import mne_deepfc as dfc
 from mne_deepfc import viz
@@ -102,7 +105,7 @@ def test_node_strength_peaks_at_the_source_or_the_target(flow, mode, side):
     assert side * (column / image.shape[1] - 0.5) > 0.1
 
 
-def test_filter_spectra_have_a_curve_a_filter():
+def test_filter_spectra_have_a_curve_per_filter():
     freqs, gains = dfc.connectivity.frequency_response(np.array([[1, 1], [1, -1]]), 100)
     lines = viz.plot_filter_spectra(freqs, gains, ["low", "high"]).axes[0].lines
     assert [line.get_label() for line in lines] == ["low", "high"]
@@ -135,3 +138,159 @@ def test_sliding_accuracy_rises_after_the_cue():
         score_over_time(clf, epochs, window=9)
     with pytest.raises(ValueError, match="times of the windows"):
         viz.plot_sliding_accuracy(np.ones((3, 4)))
+
+
+def colour_bars(figure):
+    return [axes for axes in figure.axes if axes.get_label() == "<colorbar>"]
+
+
+def texts(figure):
+    return {text.get_text(): text.get_position() for text in figure.axes[0].texts}
+
+
+@pytest.mark.parametrize("plot", GRAPHS)
+def test_limits_map_and_label_reach_the_colour_bar(plot, flow):
+    con = to_container(flow, NAMES, "flow")
+    (bar,) = colour_bars(plot(con, vlim=(0.1, 3), cmap="magma", cbar_label="Bits"))
+    assert (bar.get_ylim(), bar.get_ylabel()) == ((0.1, 3), "Bits")
+    assert bar.collections[-1].cmap.name == "magma"
+    assert not colour_bars(plot(con, colorbar=False))
+    plt.close("all")
+    for bad in ({"vlim": (1, 0)}, {"vlim": 1}, {"mask": flow}):
+        with pytest.raises(ValueError, match=next(iter(bad))):
+            plot(con, **bad)
+    assert not plt.get_fignums()
+
+
+def test_a_value_keeps_its_colour_whatever_the_other_signs(flow):
+    mixed = flow * np.where(flow < 1, -1, 1)
+    (weak, strong), (fall, same) = (arcs(viz.plot_links(m, INFO)) for m in (flow, mixed))
+    assert strong.get_edgecolor() == same.get_edgecolor()
+    assert weak.get_edgecolor()[0] > weak.get_edgecolor()[2]
+    assert fall.get_edgecolor()[0] < fall.get_edgecolor()[2]
+    for vlim in (None, (-1, 3), (0, 2), (-2, 0), (None, 5)):
+        assert min(viz.signed_scale(flow, vlim).to_rgba(0.0)) > 0.95
+
+
+def test_panels_share_one_scale_and_one_colour_bar(flow):
+    figure = viz.plot_matrix({"small": flow, "large": -5 * flow}, NAMES)
+    assert [axes.get_title() for axes in figure.axes[:2]] == ["small", "large"]
+    assert [axes.images[0].get_clim() for axes in figure.axes[:2]] == [(-5, 5)] * 2
+    assert len(colour_bars(figure)) == 1
+    with pytest.raises(TypeError, match="per panel"):
+        viz.plot_links({"a": flow, "b": flow}, INFO, axes=figure.axes[0])
+
+
+def test_a_mask_applies_before_top_and_keeps_the_kind_of_graph(flow):
+    mask = flow == 0.4
+    figure = viz.plot_links(flow + flow.T, INFO, mask=mask.T, top=1)
+    (arc,) = arcs(figure)
+    assert ends(figure, arc) == ["Fz", "Pz"]
+    assert isinstance(arc.get_arrowstyle(), ArrowStyle.Curve)
+    shown = viz.plot_matrix(flow, mask=mask).axes[0].images[0].get_array()
+    np.testing.assert_array_equal(shown.mask, ~mask)
+
+
+@pytest.mark.parametrize("plot", GRAPHS[:2])
+def test_net_flow_is_one_arrow_per_pair(plot, flow):
+    figure = plot(to_container(flow - flow.T, NAMES, "net"))
+    assert [ends(figure, arc) for arc in arcs(figure)] == [["Fz", "Pz"], ["C4", "C3"]]
+
+
+def test_names_lie_beside_the_arrows(flow):
+    figure = viz.plot_links(flow, INFO)
+    figure.canvas.draw()
+    for arc in arcs(figure):
+        path = figure.axes[0].transData.transform_path(Path(arc.get_path().vertices[:-1]))
+        for text in figure.axes[0].texts:
+            assert not path.intersects_bbox(text.get_window_extent(), filled=False)
+
+
+@pytest.fixture
+def table():
+    rows = [("C4", "C3", 10, -1.5, 0.001), ("C4", "C3", 20, 1.0, 0.02), ("Fz", "Pz", 10, 2.0, 0.3)]
+    table = pd.DataFrame(rows, columns=["source", "target", "band", "effect", "p_value"])
+    table.attrs.update(names=NAMES, directed=True, effect="d, a − b", correction="max")
+    return table
+
+
+@pytest.mark.parametrize("plot", GRAPHS[:2])
+def test_a_table_shows_its_significant_rows_or_says_that_there_are_none(plot, table):
+    figure = plot(table, INFO)
+    assert [ends(figure, arc) for arc in arcs(figure)] == [["C4", "C3"]] * 2
+    assert len({arc.get_connectionstyle().rad for arc in arcs(figure)}) == 2
+    assert colour_bars(figure)[0].get_ylabel() == "d, a − b"
+    assert "2 significant links (p < 0.05, corrected)" in texts(figure)
+    assert "2 significant links (p < 0.05, corrected); 1 drawn" in texts(plot(table, top=1))
+    for nothing in (table[2:], table[:0]):
+        figure = plot(nothing, INFO)
+        assert not arcs(figure)
+        assert "No significant links (p < 0.05, corrected)" in texts(figure)
+    assert len(arcs(plot(pd.concat([table] * 11), INFO))) == 22
+
+
+def test_a_table_without_attrs_and_the_other_figures_of_a_table(table):
+    shown = viz.plot_matrix(table).axes[0].images[0].get_array()
+    assert (shown.count(), shown[3, 1]) == (1, -1.5)
+    assert "2 significant links (p < 0.05, corrected)" in texts(viz.plot_node_strength(table))
+    table.attrs.clear()
+    assert isinstance(arcs(viz.plot_links(table))[0].get_arrowstyle(), ArrowStyle.Curve)
+    assert "No significant links (p < 0.05)" in texts(viz.plot_links(table[:0], INFO))
+    table.loc[2, ["source", "target"]] = "C3", "C4"
+    assert isinstance(arcs(viz.plot_links(table))[0].get_arrowstyle(), ArrowStyle.CurveFilledB)
+
+
+@pytest.mark.parametrize(
+    "names",
+    [
+        ["F4", "P3", "F3", "P4"],
+        ["insula-rh", "cuneus-lh", "insula-lh", "cuneus-rh"],
+        ["Right-Putamen", "Lingual_L", "Left-Putamen", "Lingual_R"],
+    ],
+)
+def test_the_circle_mirrors_the_hemispheres(names):
+    at = texts(viz.plot_circle(np.ones((4, 4)), names))
+    right_top, left_bottom, left_top, right_bottom = (np.array(at[name]) for name in names)
+    assert right_top.min() > 0 > left_bottom.max()
+    np.testing.assert_allclose(
+        [left_top, left_bottom], [[-1, 1]] * np.array([right_top, right_bottom])
+    )
+    first = texts(viz.plot_circle(np.ones((4, 4)), names, order=names[::-1]))[names[-1]]
+    np.testing.assert_allclose(first, (0, 1.05), atol=1e-9)
+
+
+def test_a_group_curve_has_the_confidence_interval_of_the_mean():
+    scores = np.random.default_rng(0).uniform(0.4, 0.7, (4, 2, 3))
+    index = pd.MultiIndex.from_product(
+        [range(4), range(2), [0, 1, 2]], names=["subject", "fold", "time"]
+    )
+    long = pd.DataFrame({"score": scores.ravel()}, index).reset_index()
+    tables = [table.drop(columns="subject") for _, table in long.groupby("subject")]
+    interval = stats.ttest_1samp(scores.mean(axis=1), 0).confidence_interval()
+    for group in (long, tables, dict(enumerate(tables))):
+        axes = viz.plot_sliding_accuracy(group).axes[0]
+        assert len(axes.lines) == 5
+        np.testing.assert_allclose(axes.lines[0].get_ydata(), scores.mean(axis=(0, 1)))
+        band = axes.collections[0].get_paths()[0].vertices[:, 1]
+        np.testing.assert_allclose(np.unique(band), np.unique(interval))
+    with pytest.raises(ValueError, match="differ in their times"):
+        viz.plot_sliding_accuracy([tables[0], tables[1].assign(time=lambda t: t.time + 0.5)])
+    with pytest.raises(ValueError, match="one table per person"):
+        viz.plot_sliding_accuracy(pd.concat(tables))
+
+
+@pytest.mark.parametrize("date", [None, 1e9])
+def test_windows_line_up_with_the_annotations_of_a_cropped_recording(date):
+    raw = mne.io.RawArray(np.zeros((5, 2000)), INFO.copy()).set_meas_date(date)
+    raw.set_annotations(mne.Annotations([7, 12], [2, 1], ["left", "BAD"])).crop(5)
+    p = np.array([0.2, 0.9, 0.8, np.nan, 0.1])
+    status = np.where(np.isnan(p), "bad", "ok")
+    table = pd.DataFrame({"onset": np.arange(5) * 2, "p_left": p, "p_up": 1 - p, "status": status})
+    table.attrs["duration"] = 2.0
+    axes = viz.plot_windows(table, raw).axes[0]
+    np.testing.assert_array_equal(axes.lines[0].get_xydata().T, [[1, 3, 5, 7, 9], p])
+    spans = [tuple(bars.get_paths()[0].get_extents().intervalx) for bars in axes.collections]
+    assert spans == [(6, 8), (7, 8), (2, 4), (2, 4)]
+    assert "Not classified: bad" in axes.get_legend_handles_labels()[1]
+    with pytest.raises(ValueError, match="predict_windows"):
+        viz.plot_windows(table[["onset"]])
