@@ -100,8 +100,9 @@ class SkillEvaluation(BaseEvaluation):
     transfer : bool, default True
         With ``by_run``, start each run's model from the previous run's weights.
     n_permutations : int | None, default None
-        None gives a permutation test that needs no refit, and whose smallest p-value is 0.001. A
-        number repeats the whole leave-one-out on that many shuffles of the scores; 0 gives none.
+        None gives a permutation test that needs no refit; its smallest p-value is 0.001, or 0.005
+        below 30 subjects. A number repeats the whole leave-one-out on that many shuffles of the
+        scores; 0 gives no p-value.
     hdf5_path : path-like | None, default None
         A folder in which to keep the rows, for ``get_results``. They are never reused, since
         every row depends on the whole cohort. None writes only to a temporary folder.

@@ -198,8 +198,9 @@ def leave_one_subject_out(
     rest, scores
         What the estimator's ``fit`` takes; at least five subjects.
     n_permutations : int | None, default None
-        None gives a permutation test that needs no refit, and whose smallest p-value is 0.001. A
-        number repeats the whole leave-one-out on that many shuffles of the scores; 0 gives none.
+        None gives a permutation test that needs no refit; its smallest p-value is 0.001, or 0.005
+        below 30 subjects. A number repeats the whole leave-one-out on that many shuffles of the
+        scores; 0 gives no p-value.
     random_state : int | numpy.random.Generator | None, default 0
         Fixes the test, and the estimator if it has no ``random_state`` of its own.
     n_jobs : int, default 1

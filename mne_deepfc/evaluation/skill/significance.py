@@ -8,14 +8,22 @@ from collections.abc import Callable
 import numpy as np
 from scipy.stats import rankdata
 
-#: The smallest p-value that is reported; the shuffles cannot resolve a smaller one reliably.
-SMALLEST_P = 1e-3
+from .scores import ENOUGH_SUBJECTS
 
 _FEW, _MANY = 9_999, 99_999  # shuffles; either leaves a sampling error of 10% of p at most
 _SMALL_P = 0.02  # below it, the test is repeated with many shuffles
 _BLOCK = 2**20  # products held at a time
 
 Statistics = Callable[[np.ndarray], np.ndarray]
+
+
+def smallest_p(n_subjects: int) -> float:
+    """Return the smallest p-value that is reported, because a smaller one would not repeat.
+
+    The shuffles resolve 0.001. In a small cohort, a network's seed alone moves a p-value below
+    0.005 by a factor of two.
+    """
+    return 1e-3 if n_subjects >= ENOUGH_SUBJECTS else 5e-3
 
 
 def _standard(values: np.ndarray) -> np.ndarray:
@@ -58,7 +66,7 @@ def _test(statistics: Statistics, scores: np.ndarray, rng: np.random.Generator) 
         p_value = float(np.mean(ranks <= ranks[0]))
         if p_value >= _SMALL_P or ranks[0] == 1:
             break
-    return max(p_value, SMALLEST_P)
+    return max(p_value, smallest_p(len(scores)))
 
 
 def relation_p(features: np.ndarray, scores: np.ndarray, rng: np.random.Generator) -> float:

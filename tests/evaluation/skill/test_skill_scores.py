@@ -79,11 +79,11 @@ def test_the_permutation_test_keeps_its_false_positive_rate(monkeypatch):
 
 @pytest.mark.filterwarnings("ignore:.*too few to conclude")
 def test_the_seed_hardly_moves_the_p_value_of_a_small_cohort():
-    rest, scores = coupled(20, explained=0.4)
+    rest, scores = coupled(20, explained=0.3)
     features = MODEL.extract(rest)
     p = [leave_one_subject_out(MODEL, features, scores, random_state=s) for s in range(5)]
     p = [table["p_value"][0] for table in p]
-    assert 0.001 < min(p) < max(p) < min(1.5 * min(p), 0.2)
+    assert 0.005 < min(p) < max(p) < min(1.5 * min(p), 0.2)
 
 
 @pytest.mark.parametrize("kind", ["one feature", "many features", "not linear"])
