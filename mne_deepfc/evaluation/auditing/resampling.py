@@ -1,16 +1,20 @@
 """Cross-validation for the audit: shuffled, chronological, and on permuted labels."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import Any
 
+import mne
 import numpy as np
 from scipy.stats import norm
 from sklearn.base import BaseEstimator, ClassifierMixin, clone
 from sklearn.metrics import check_scoring
-from sklearn.model_selection import StratifiedKFold
 
 from ...estimators.runtime import progress
+from ...trials import groups_of, purged, stratified_folds
+from ...trials.folds import Folds
+
+#: A scikit-learn scorer or its name.
+Scoring = str | Callable[..., float]
 
 _ENOUGH_BETTER = 10  # permutations at least as good, after which more cannot change the verdict
 
@@ -50,11 +54,11 @@ class _Replay(ClassifierMixin, BaseEstimator):
     def __init__(self, answers: dict[str, np.ndarray], classes: np.ndarray) -> None:
         self.answers, self.classes, self.classes_ = answers, classes, classes
 
-    def __getattr__(self, name: str) -> Any:
+    def __getattr__(self, name: str) -> Callable[[object], np.ndarray]:
         if name not in vars(self).get("answers", ()):
             raise AttributeError(name)
 
-        def answer(X: Any) -> np.ndarray:
+        def answer(X: object) -> np.ndarray:
             return self.answers[name]
 
         answer.__name__ = name  # scikit-learn tells the kind of response by it
@@ -63,20 +67,34 @@ class _Replay(ClassifierMixin, BaseEstimator):
 
 @dataclass(frozen=True)
 class Experiment:
-    """An ``estimator``, trials ``X`` that can be indexed, and their class indices ``y``."""
+    """An ``estimator``, trials ``X`` that can be indexed, and their class indices ``y``.
 
-    estimator: Any
-    X: Any
+    ``pairs``, (n_pairs, 2), are the trials that share samples. No fold trains on one trial of a
+    pair and tests on the other.
+    """
+
+    estimator: BaseEstimator
+    X: mne.BaseEpochs | np.ndarray
     y: np.ndarray
-    scoring: Any
+    scoring: Scoring
     n_splits: int
     seed: int
+    pairs: np.ndarray
+
+    def units(self) -> np.ndarray:
+        """Return each trial's chain of overlapping trials with one label, (n_trials,)."""
+        alike = self.y[self.pairs[:, 0]] == self.y[self.pairs[:, 1]]
+        return groups_of(self.pairs[alike], len(self.y))
 
     def shuffled(self, y: np.ndarray | None = None) -> float:
         """Return the mean score over shuffled stratified folds, which are MOABB's for this seed."""
         y = self.y if y is None else y
+        return self._score(stratified_folds(y, self.pairs, self.n_splits, self.seed), y)
+
+    def _score(self, folds: Folds, y: np.ndarray) -> float:
+        if any(len(np.unique(y[test])) <= y.max() for _, test in folds):
+            return self._pooled(folds, y)  # long chains can leave a fold without a class
         scorer = check_scoring(self.estimator, self.scoring)
-        folds = StratifiedKFold(self.n_splits, shuffle=True, random_state=self.seed).split(y, y)
         scores = [
             scorer(clone(self.estimator).fit(self.X[train], y[train]), self.X[test], y[test])
             for train, test in folds
@@ -85,36 +103,52 @@ class Experiment:
             raise FloatingPointError(f"The folds scored {scores}. Check the model and the scorer.")
         return float(np.mean(scores))
 
-    def chronological(self) -> float:
-        """Return the score of the pooled predictions of chronological folds.
-
-        Pooled, because a drift orders two neighbouring blocks perfectly within any one fold.
-        """
+    def _pooled(self, folds: Folds, y: np.ndarray) -> float:
         answers: dict[str, list[np.ndarray]] = {}
-        truth = []
-        for mask in chronological_folds(self.y, self.n_splits):
-            train, test = np.flatnonzero(~mask), np.flatnonzero(mask)
-            model = clone(self.estimator).fit(self.X[train], self.y[train])
-            truth.append(self.y[test])
+        for train, test in folds:
+            model = clone(self.estimator).fit(self.X[train], y[train])
             for name in ("predict", "predict_proba", "decision_function"):
                 if hasattr(model, name):
                     answers.setdefault(name, []).append(getattr(model, name)(self.X[test]))
-        pooled = _Replay({k: np.concatenate(v) for k, v in answers.items()}, np.unique(self.y))
-        y = np.concatenate(truth)
-        return float(check_scoring(None, self.scoring)(pooled, y, y))
+        pooled = _Replay({k: np.concatenate(v) for k, v in answers.items()}, np.unique(y))
+        truth = np.concatenate([y[test] for _, test in folds])
+        return float(check_scoring(None, self.scoring)(pooled, truth, truth))
+
+    def chronological(self) -> float:
+        """Return the score of the pooled predictions of chronological folds.
+
+        Pooled, because a drift orders two neighbouring blocks perfectly within any one fold. It is
+        NaN if, once overlapping trials are left out, a fold has a class missing from training.
+        """
+        masks = chronological_folds(self.y, self.n_splits)
+        try:
+            folds = purged([(np.flatnonzero(~m), np.flatnonzero(m)) for m in masks], self.pairs)
+        except ValueError:
+            return np.nan
+        if any(len(np.unique(self.y[train])) <= self.y.max() for train, _ in folds):
+            return np.nan
+        return self._pooled(folds, self.y)
 
     def permutation_test(
         self, score: float, n_permutations: int, enough: int = _ENOUGH_BETTER
     ) -> tuple[float, float]:
         """Return the p-value of ``score``, and the mean score on permuted labels.
 
+        Labels move between :meth:`units`, so overlapping trials keep agreeing as they really do.
         The test ends once ``enough`` permutations have done as well. Their share of those tried
         is then a valid p-value, and noise costs few fits.
         """
-        rng, null = np.random.default_rng(self.seed), []
-        for _ in progress(range(n_permutations), "Permutations"):
-            null.append(self.shuffled(rng.permutation(self.y)))
-            better = sum(value >= score - 1e-12 for value in null)
+        _, firsts, unit = np.unique(self.units(), return_index=True, return_inverse=True)
+        rng, null, better = np.random.default_rng(self.seed), [], 0
+        for tried in progress(range(1, n_permutations + 1), "Permutations"):
+            y = rng.permutation(self.y[firsts])[unit]
+            try:
+                folds = stratified_folds(y, self.pairs, self.n_splits, self.seed)
+            except ValueError:  # labels that cannot be split count against the score
+                better += 1
+            else:
+                null.append(self._score(folds, y))
+                better += null[-1] >= score - 1e-12
             if better >= enough:
-                return better / len(null), float(np.mean(null))
+                return better / tried, float(np.mean(null or [np.nan]))
         return (better + 1) / (n_permutations + 1), float(np.mean(null))

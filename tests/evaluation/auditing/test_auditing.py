@@ -5,11 +5,15 @@ import pytest
 from pyriemann.estimation import Covariances
 from pyriemann.tangentspace import TangentSpace
 from scipy.ndimage import gaussian_filter1d
+from scipy.stats import ttest_1samp
 from sklearn.linear_model import LogisticRegression
 from sklearn.model_selection import StratifiedKFold, cross_val_score
+from sklearn.neighbors import KNeighborsClassifier
 from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import FunctionTransformer
 
 import mne_deepfc as dfc
+from mne_deepfc.evaluation.auditing.hands import hand_of, pooled_hands
 from mne_deepfc.evaluation.auditing.resampling import blocks_of, chronological_folds, is_blocked
 from tests.evaluation.probes import Power, small
 
@@ -29,7 +33,7 @@ def test_a_clean_motor_effect_passes_every_check():
     epochs = simulate(0.8, tmin=-1)
     before = epochs.get_data()
     table = dfc.audit("ts-lr", epochs, **QUICK)
-    assert table["status"].tolist() == ["passed"] * 5
+    assert table["status"].tolist() == ["passed"] * 7
     assert table.findings == []
     folds = StratifiedKFold(3, shuffle=True, random_state=42)
     plain = cross_val_score(
@@ -75,8 +79,96 @@ def test_noise_is_not_significant_and_impossible_checks_are_listed():
     X = np.random.default_rng(0).standard_normal((30, 3, 50))
     plain = make_pipeline(Covariances(), TangentSpace(), LogisticRegression())
     table = dfc.audit(plain, X, np.arange(30) % 3, n_splits=3)
-    assert table["status"].tolist() == ["flagged", "not run", "not run", "not run", "passed"]
+    assert table["status"].tolist() == ["flagged", *["not run"] * 3, "passed", "passed", "not run"]
     assert table["chance"][0] == pytest.approx(1 / 3)
+
+
+def windows(n_trials, per_trial, seed=0):
+    """Noise in windows that overlap by 15/16 within a trial, and their trials' labels."""
+    noise = np.random.default_rng(seed).standard_normal((n_trials, 8, 128 + 8 * per_trial))
+    cut = np.stack([noise[..., 8 * i : 8 * i + 128] for i in range(per_trial)], axis=1)
+    epochs = mne.EpochsArray(1e-5 * cut.reshape(-1, 8, 128), mne.create_info(NAMES, 128, "eeg"))
+    return epochs, np.repeat(np.arange(n_trials) % 2, per_trial)
+
+
+def test_overlapping_windows_of_noise_do_not_score():
+    nearest = make_pipeline(FunctionTransformer(lambda x: x.var(axis=-1)), KNeighborsClassifier(1))
+    table = dfc.audit(nearest, *windows(20, 4), **QUICK).set_index("check")
+    assert table.loc["overlap", "score"] > 0.9
+    assert table.loc[["score", "frontal", "chronological"], "score"].max() < 0.8
+    assert table.loc[["score", "overlap"], "status"].tolist() == ["flagged"] * 2
+    assert "80 of 80 trials share samples with another, which leaves 20" in table["finding"].overlap
+
+
+def test_no_fold_or_permutation_separates_copies():
+    seen = []
+
+    class Spy(Power):
+        def fit(self, X, y):
+            super().fit(X, y)
+            self.known_ = pd.Series(y).groupby(X.get_data()[:, 0, 0]).nunique()
+            return self
+
+        def predict_proba(self, X):
+            seen.append((self.known_.max(), self.known_.index.isin(X.get_data()[:, 0, 0]).any()))
+            return super().predict_proba(X)
+
+    once = dfc.datasets.simulate_imagery(12, skill=0, ch_names=NAMES[-2:], tmin=-1)
+    dfc.audit(Spy(), [once, once], **QUICK)
+    assert len(seen) > 30
+    assert set(seen) == {(1, False)}
+
+
+def test_one_stretch_of_windows_per_class_is_no_evidence():
+    table = dfc.audit(Power(), *windows(2, 120), **QUICK)
+    assert table["p_value"][0] > 0.05
+    assert "leaves 2 independent labels" in table["finding"][5]
+
+
+@pytest.mark.parametrize("source", ["events", "codes", "labels", "class_names"])
+def test_swapped_hands_are_flagged(source):
+    epochs = simulate(0.8).pick(["C3", "C4"])
+    y, names = None, None
+    if source in ("events", "codes"):
+        epochs.event_id = {"imagery/right": 1, "imagery/left": 2}
+        y = epochs.events[:, 2] - 1 if source == "codes" else None
+    elif source == "labels":
+        y = np.where(epochs.events[:, 2] == 1, "R", "L")
+    else:
+        y, names = epochs.events[:, 2], {1: "right_hand", 2: "left_hand"}
+    table = dfc.audit(Power(), epochs, y, class_names=names, n_splits=2, n_permutations=19)
+    assert flagged(table) == {"hands"}
+    assert "labels look swapped" in table.findings[0]
+
+
+def test_only_hands_are_taken_for_hands():
+    others = ["left_hand_right_foot", "reach_left", "left_leg", "auditory/right", "hands", "T1", 1]
+    assert {hand_of(name) for name in others} == {None}
+    assert {hand_of(name) for name in ["lefthand", "LH", "Left Hand", "hand/left"]} == {"left"}
+
+
+def test_the_hands_check_needs_both_hand_areas():
+    table = dfc.audit(Power(), simulate(0.0).pick(["Fp1", "C3"]), **QUICK)
+    assert "near C3 and C4" in table["finding"][6]
+
+
+def test_real_hands_lie_on_the_expected_side(shared_data):
+    from tests.benchmarks.validate_audit import hand_check
+    from tests.real_data import plain_epochs
+
+    epochs = plain_epochs(7)
+    assert hand_check(epochs)(np.array(["left", "right"])[epochs.events[:, 2] - 1])[0] > 0.85
+
+
+def test_weak_evidence_of_many_subjects_is_pooled():
+    scores = [0.45, 0.4, 0.52, 0.42, 0.38, 0.44]
+    rows = pd.DataFrame(
+        {"subject": range(6), "score": scores, "check": "hands", "status": "passed"}
+    )
+    rows = pd.concat([rows.assign(dataset="a"), rows.assign(dataset="b", score=1 - rows["score"])])
+    (a, b) = pooled_hands(pd.concat([rows, rows]))  # a second method adds no evidence
+    assert (a[1], b[1]) == (True, False)
+    assert f"p = {ttest_1samp(scores, 0.5, alternative='less').pvalue:.2g}" in a[2]
 
 
 def test_chronological_folds_keep_blocks_whole():
