@@ -4,6 +4,7 @@ from .own import OwnDataset as OwnDataset
 from .simulated.base import SimulatedDataset as SimulatedDataset
 from .simulated.cohort import simulate_cohort as simulate_cohort
 from .simulated.cohort_dataset import SimulatedCohort as SimulatedCohort
+from .simulated.coupling import plant_coupling as plant_coupling
 from .simulated.graphs import GRAPHS as GRAPHS
 from .simulated.graphs import simulate_graphs as simulate_graphs
 from .simulated.imagery import simulate_imagery as simulate_imagery
