@@ -24,6 +24,8 @@ from .phase import phase_locking as phase_locking
 from .phase import plv as plv
 from .phase import weighted_phase_lag as weighted_phase_lag
 from .phase import wpli as wpli
+from .relevance import relevance_test as relevance_test
+from .relevance import shuffle_test as shuffle_test
 from .renyi import kernel_transfer_entropy as kernel_transfer_entropy
 from .similarity import correlation as correlation
 from .similarity import correlation_edges as correlation_edges

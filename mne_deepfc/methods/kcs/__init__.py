@@ -25,6 +25,15 @@ _PUBLISHED = {
     "max_epochs": 500,
     "learning_rate": 1e-3,
 }
+_SSVEP = {
+    "n_harmonics": 2,
+    "filter_length": 2.0,
+    "n_windows": 1,
+    "max_epochs": 0,
+    "anatomy": False,
+    "band": (4.0, None),
+    "working_sfreq": 256.0,
+}
 _FILTERS: dict[str, Integer | Real] = {
     "n_filters": Integer(2, 6),
     "filter_length": Real(0.12, 0.4),
@@ -41,7 +50,8 @@ def deepfc_methods() -> list[MethodSpec]:
             estimator=f"{__name__}.estimator:KCSFCNetClassifier",
             summary="Learned filters and Gaussian kernels between channels",
             citation=_CITATION,
-            presets={"plain": _PLAIN, "published": _PUBLISHED},
+            presets={"plain": _PLAIN, "published": _PUBLISHED, "ssvep": _SSVEP},
+            preset_paradigms={"ssvep": ("ssvep",)},
             search_space={**_FILTERS, "n_windows": Integer(1, 4), "ridge": Real(0.03, 3, log=True)},
         ),
         MethodSpec(

@@ -35,6 +35,9 @@ class KCSFCNet(nn.Module):
     reference_node : bool, default False
         Add the reference, a channel of zeros, as a last node. Two channels always get it: their
         one distance is its own median.
+    tones : sequence of float | None, default None
+        Frequencies in Hz. The filters are then one sinusoid per tone, at most as long as a trial,
+        and ``n_filters`` and ``init_bands`` do not apply.
     """
 
     def __init__(
@@ -49,16 +52,22 @@ class KCSFCNet(nn.Module):
         dropout: float = 0.0,
         entropy_weight: float = 0.0,
         reference_node: bool = False,
+        tones: Sequence[float] | None = None,
     ) -> None:
         super().__init__()
         if n_chans < 2:
             raise ValueError("Connectivity needs at least 2 channels, and there is 1. Check picks.")
         length = max(2, round(filter_length * sfreq))
+        length = min(length, n_times) if tones else length
         check_duration(n_times, length, sfreq, "the filters", "lower filter_length")
         self.n_chans, self.entropy_weight = n_chans, entropy_weight
         self.n_nodes = n_chans + (reference_node or n_chans == 2)
         n_edges = self.n_nodes * (self.n_nodes - 1) // 2
-        self.filters = nn.Parameter(_initial_filters(n_filters, length, init_bands or (), sfreq))
+        self.filters = nn.Parameter(
+            _sinusoids(tones, length, sfreq)
+            if tones
+            else _initial_filters(n_filters, length, init_bands or (), sfreq)
+        )
         self.g = nn.Parameter(torch.zeros(()))
         self.edge_norm: nn.Module = nn.BatchNorm1d(n_edges)
         self.dropout = nn.Dropout(dropout)
@@ -157,3 +166,9 @@ def _initial_filters(
             taps = firwin(length, (low, min(high, 0.49 * sfreq)), pass_zero=False, fs=sfreq)
             row.copy_(functional.normalize(torch.from_numpy(taps), dim=0))
     return filters
+
+
+def _sinusoids(tones: Sequence[float], length: int, sfreq: float) -> Tensor:
+    """Return the narrowest band-passes of ``length`` taps at ``tones`` Hz, (F, L)."""
+    times = (torch.arange(length) - (length - 1) / 2) / sfreq
+    return functional.normalize(torch.cos(2 * math.pi * torch.tensor(tones)[:, None] * times))

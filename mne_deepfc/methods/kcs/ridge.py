@@ -1,50 +1,25 @@
-"""The tangent form's head: a ridge regression that weighs blocks of features by their evidence."""
+"""The tangent form's head: a ridge regression on N trials, P features and K classes."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 import torch
-from scipy.linalg import cholesky, lapack
-from scipy.optimize import minimize
+from scipy.sparse.linalg import LinearOperator, cg
 from torch import Tensor, nn
 from torch.nn import functional
 
-_MOST_TRIALS = 400  # for the evidence, whose cost is cubic; its few unknowns need no more
+from .evidence import Model, combinations, most_probable
+
+_EVIDENCE_TRIALS = 400  # the evidence's cost is cubic, and its few unknowns need no more
+_DUAL_TRIALS = 1000  # up to which a matrix of trials × trials is the quicker way
 
 
-def negative_log_posterior(
-    theta: np.ndarray, grams: np.ndarray, target: np.ndarray, prior: np.ndarray, design: np.ndarray
-) -> tuple[float, np.ndarray]:
-    """Return −log p(target, θ), up to a constant, and its gradient, shape (Q,).
+class Guess(NamedTuple):
+    """Weights, (K, P), that may be right up to a gain, and the ``belief`` in each gain."""
 
-    Each column of ``target``, (N, K), is Gaussian with covariance Σ_b w_b·grams[b], where
-    w = prior·exp(design @ θ) and θ ~ N(0, I). The columns sum to zero, so K − 1 of them count.
-    """
-    weights = prior * np.exp(design @ theta)
-    covariance = np.tensordot(weights, grams, 1) + 100  # the constant stands for the intercept
-    factor, count = cholesky(covariance.T, lower=True), target.shape[1] - 1
-    half = lapack.dpotri(factor, lower=True)[0]  # the inverse's lower triangle
-    inverse = half + half.T - np.diag(half.diagonal())
-    dual = inverse @ target
-    value = np.vdot(target, dual) + 2 * count * np.log(factor.diagonal()).sum() + theta @ theta
-    slopes = np.tensordot(grams, count * inverse - dual @ dual.T, 2)
-    return value / 2, design.T @ (weights * slopes) / 2 + theta
-
-
-def _most_probable_weights(
-    grams: np.ndarray, target: np.ndarray, prior: np.ndarray, design: np.ndarray
-) -> np.ndarray:
-    target = target / np.sqrt(np.sum(target**2) / (target.size - len(target)) + 1e-12)
-    found = minimize(
-        negative_log_posterior,
-        np.zeros(design.shape[1]),
-        (grams, target, prior, design),
-        method="L-BFGS-B",
-        jac=True,
-        bounds=[(-3, 3)] * design.shape[1],
-        options={"ftol": 1e-7},
-    )
-    return prior * np.exp(design @ found.x)
+    weights: Tensor
+    belief: np.ndarray
 
 
 class RidgeHead(nn.Linear):
@@ -63,7 +38,7 @@ class RidgeHead(nn.Linear):
     Attributes
     ----------
     variance : Tensor
-        The leave-one-out error, which turns scores into logits; 0 before :meth:`solve`.
+        The error on left-out trials, which turns scores into logits; 0 before :meth:`solve`.
     """
 
     variance: Tensor
@@ -78,44 +53,102 @@ class RidgeHead(nn.Linear):
         self.design[-1, -2], self.design[:, -1] = 1, 3
         self.register_buffer("variance", torch.zeros(()))
 
-    def weigh(self, X: Tensor, target: Tensor, balance: Tensor, ridge: float) -> Tensor:
-        """Return each feature's prior variance, (P,), in units of the noise variance."""
-        rows = torch.randperm(len(X))[:_MOST_TRIALS] if len(X) > _MOST_TRIALS else slice(None)
-        grams = torch.stack([block @ block.T for block in X[rows].split(self.sizes, 1)]).double()
+    def weigh(
+        self, X: Tensor, target: Tensor, balance: Tensor, ridge: float, guesses: Sequence[Guess]
+    ) -> tuple[Tensor, Tensor, np.ndarray]:
+        """Ask the trials how far to trust each block and each of J guesses.
+
+        Returns each feature's prior variance in units of the noise's, (P,), the guesses' weights
+        at the size that the trials support, (J, K, P), and their gains, (J,).
+        """
+        if len(X) > _EVIDENCE_TRIALS:
+            rows = torch.randperm(len(X))[:_EVIDENCE_TRIALS]
+            X, target, balance = X[rows], target[rows], balance[rows]
+        grams = torch.stack([block @ block.T for block in X.split(self.sizes, 1)]).double()
         grams.diagonal(dim1=1, dim2=2).mul_(1 + 1e-4)  # definite in spite of single precision
         spread = grams.diagonal(dim1=1, dim2=2).mean(dim=1).clamp(min=1e-6)
-        grams = torch.cat([grams / spread[:, None, None], torch.diag(1 / balance[rows])[None]])
-        prior = np.append(self.shares, ridge)
-        weights = _most_probable_weights(grams.numpy(), target[rows].numpy(), prior, self.design)
-        variances = torch.from_numpy(weights[:-1] / weights[-1]) / spread
-        return variances.to(X.dtype).repeat_interleave(torch.tensor(self.sizes))
+        grams = torch.cat([grams / spread[:, None, None], torch.diag(1 / balance)[None]])
+
+        guessed = X.new_empty(len(guesses), *self.weight.shape)
+        for row, guess in zip(guessed, guesses, strict=True):
+            row.copy_(guess.weights - guess.weights.mean(dim=0))
+        scores = (X @ guessed.mT).double()
+        model = Model(
+            grams.numpy(),
+            (target / _size(target)).numpy(),
+            np.append(self.shares, ridge),
+            self.design,
+            (scores / _size(scores)).numpy(),
+            *combinations([guess.belief for guess in guesses]),
+        )
+        weights, gains = most_probable(model)
+        guessed *= torch.from_numpy(gains)[:, None, None] * _size(target) / _size(scores)
+        variances = (torch.from_numpy(weights[:-1] / weights[-1]) / spread).to(X.dtype)
+        return variances.repeat_interleave(torch.tensor(self.sizes)), guessed, gains
 
     @torch.no_grad()
-    def solve(self, X: Tensor, y: Tensor, ridge: float) -> Tensor:
-        """Fit what the present solution leaves unexplained, and return the logits, (N, classes).
+    def solve(
+        self, X: Tensor, y: Tensor, ridge: float, guesses: Sequence[Guess] = ()
+    ) -> tuple[Tensor, Tensor, np.ndarray]:
+        """Fit the weights: the guesses, and a ridge regression on what they leave unexplained.
 
-        The features ``X``, (N, P), are overwritten. ``ridge`` is the noise's prior share.
+        The features ``X``, (N, P), are overwritten. ``ridge`` is the noise's prior share. Returns
+        the logits, (N, K), each guess's part of the weights, (J, K, P), and its gain, (J,).
         """
-        n_trials, n_classes = len(X), self.out_features
-        counts = torch.bincount(y)
+        n_trials, counts = len(X), torch.bincount(y)
         balance = n_trials / (counts.count_nonzero() * counts[y]).double()
         mean = (balance / n_trials).to(X.dtype) @ X
         X -= mean
-        earlier = self.weight * self.variance
-        explained = X @ earlier.T
-        target = functional.one_hot(y, n_classes).double()
-        target -= balance @ target / n_trials + explained
+        target = functional.one_hot(y, self.out_features).double()
+        target -= balance @ target / n_trials
 
-        scale = self.weigh(X, target, balance, ridge).sqrt()
+        variances, guessed, gains = self.weigh(X, target, balance, ridge, guesses)
+        explained, scale = X @ guessed.sum(dim=0).T, variances.sqrt()
         X *= scale
-        gram = (X @ X.T).double()
-        inverse = torch.linalg.inv(gram + torch.diag(1 / balance))
-        dual = inverse @ target
-        # The dual gives the leave-one-out residuals; the second term is the intercept's share.
-        residuals = dual / (inverse.diagonal() - balance**2 / n_trials).clamp(min=1e-9)[:, None]
-        error = balance @ residuals.square().sum(dim=1) / (n_trials * (n_classes - 1))
-        self.variance.copy_(error.clamp(1e-2, 1))
-
-        self.weight.copy_((earlier + dual.T.to(X.dtype) @ X * scale) / self.variance)
+        solver = ridge_by_trials if n_trials <= _DUAL_TRIALS else ridge_by_steps
+        weights, error = solver(X, target - explained, balance)
+        self.variance.copy_((error / (self.out_features - 1)).clamp(1e-2, 1))
+        self.weight.copy_((guessed.sum(dim=0) + weights * scale) / self.variance)
         self.bias.copy_(-self.weight @ mean)
-        return (explained + gram @ dual) / self.variance
+        return (explained + X @ weights.T) / self.variance, guessed / self.variance, gains
+
+
+def _size(scores: Tensor) -> Tensor:
+    """Return the root mean square, (..., 1, 1), of (..., N, K) with K − 1 free columns."""
+    n_trials, n_classes = scores.shape[-2:]
+    total = scores.square().sum(dim=(-2, -1), keepdim=True)
+    return (total / (n_trials * (n_classes - 1)) + 1e-12).sqrt()
+
+
+def ridge_by_trials(X: Tensor, target: Tensor, balance: Tensor) -> tuple[Tensor, Tensor]:
+    """Minimise Σ_n balance_n·‖W x_n − target_n‖² + ‖W‖², through a matrix of trials × trials.
+
+    ``X``, (N, P), is centred. Returns W, (K, P), and the mean squared leave-one-out error.
+    """
+    inverse = torch.linalg.inv((X @ X.T).double() + torch.diag(1 / balance))
+    dual = inverse @ target
+    # The dual gives the leave-one-out residuals; the second term is the intercept's share.
+    residuals = dual / (inverse.diagonal() - balance**2 / len(X)).clamp(min=1e-9)[:, None]
+    return dual.T.to(X.dtype) @ X, balance @ residuals.square().sum(dim=1) / len(X)
+
+
+def ridge_by_steps(X: Tensor, target: Tensor, balance: Tensor) -> tuple[Tensor, Tensor]:
+    """Solve :func:`ridge_by_trials`' problem by conjugate gradients, at a cost linear in N.
+
+    The error is that of a second solution, which is found in the same passes over ``X`` and leaves
+    a fifth of the trials out.
+    """
+    n_classes, held = target.shape[1], torch.randperm(len(X)) < len(X) // 5
+    counted = torch.stack([balance, balance * ~held]).repeat_interleave(n_classes, 0).to(X.dtype)
+
+    def normal(flat: np.ndarray) -> np.ndarray:
+        weights = torch.from_numpy(flat).view(2 * n_classes, -1).to(X.dtype)
+        return flat + ((X @ weights.T).T * counted @ X).numpy().ravel()
+
+    wanted = (target.T.repeat(2, 1).to(X.dtype) * counted @ X).double().numpy().ravel()
+    operator = LinearOperator((wanted.size, wanted.size), normal, dtype=float)
+    # Steps beyond the limit would only fit directions in which the trials hardly vary.
+    found = cg(operator, wanted, rtol=1e-4, maxiter=100)[0]
+    weights, partial = torch.from_numpy(found).to(X.dtype).view(2, n_classes, -1)
+    residuals = (target - X @ partial.T)[held]
+    return weights, balance[held] @ residuals.square().sum(dim=1) / balance[held].sum()

@@ -1,21 +1,27 @@
 """The tangent form of KCS-FCnet; shapes are named as in ``kernels``, with W windows."""
 
 import math
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import torch
+from scipy.linalg import block_diag
 from torch import Tensor, nn
 from torch.autograd.functional import jacobian
 from torch.nn import functional
 
 from ...trials import check_duration
 from . import kernels
+from .anatomy import MotorAreas
+from .evidence import belief
 from .network import KCSFCNet
-from .ridge import RidgeHead
+from .ridge import Guess, RidgeHead
 
 _FLOOR = 0.03  # added to a kernel's eigenvalues: the smallest are mostly sensor noise
 _BATCH = 8  # trials whose kernels stay in the processor's cache
+# An earlier fit mostly helps a little, as another person's does, and sometimes a lot.
+_EARLIER = belief((0.9, 0.1, 0.1), (0.1, 0.6, 0.25))
 
 
 class TangentKCSFCNet(nn.Module):
@@ -30,6 +36,8 @@ class TangentKCSFCNet(nn.Module):
         In Hz.
     n_windows : int, default 3
         Equal parts of the trial that get kernels of their own, besides the whole trial.
+    anatomy : mapping | None, default None
+        Arguments of :class:`~.anatomy.MotorAreas`, whose features the head then gets too.
     **kwargs
         For :class:`~.network.KCSFCNet`, which holds the filters as ``trunk``.
     """
@@ -43,6 +51,7 @@ class TangentKCSFCNet(nn.Module):
         n_times: int,
         sfreq: float,
         n_windows: int = 3,
+        anatomy: Mapping[str, Any] | None = None,
         **kwargs: Any,
     ) -> None:
         super().__init__()
@@ -54,7 +63,13 @@ class TangentKCSFCNet(nn.Module):
         n_spans = n_windows + (n_windows > 1)
         self.register_buffer("root", torch.eye(nodes).repeat(n_filters, n_spans, 1, 1))
         sizes = [nodes * (nodes + 1) // 2] * (n_filters * n_spans) + [n_filters]
-        self.final_layer = RidgeHead(sizes, n_outputs, *_block_prior(n_filters, n_spans))
+        self.n_kernel_features = sum(sizes)
+        shares, spreads = _block_prior(n_filters, n_spans)
+        self.areas = None if anatomy is None else MotorAreas(**anatomy, sfreq=sfreq)
+        if self.areas is not None:
+            sizes += self.areas.sizes
+            shares, spreads = np.append(shares, self.areas.shares), block_diag(spreads, np.eye(3))
+        self.final_layer = RidgeHead(sizes, n_outputs, shares, spreads)
 
     def window_kernels(self, x: Tensor) -> tuple[Tensor, Tensor]:
         """Return the windows' and the whole trial's kernels, (N, F, W, C, C), and ln s², (N, F)."""
@@ -72,37 +87,92 @@ class TangentKCSFCNet(nn.Module):
         return matrices, (bandwidth[:, :, -1, 0] / length + 1e-4).log()
 
     def features(self, matrices: Tensor, power: Tensor) -> Tensor:
-        """Return the head's input, (N, P), from the output of :meth:`window_kernels`."""
+        """Return the kernels' part of the head's input from that of :meth:`window_kernels`."""
         return torch.cat([kernels.tangent_vectors(matrices, self.root).flatten(1), power], dim=1)
 
     def forward(self, x: Tensor) -> Tensor:
         """Return the logits of trials, (N, C, T)."""
-        return self.final_layer(self.features(*self.window_kernels(x)))
+        features = self.features(*self.window_kernels(x))
+        if self.areas is not None:
+            features = torch.cat([features, self.areas(x)], dim=1)
+        return self.final_layer(features)
+
+    def kernel_logits(self, matrices: Tensor, power: Tensor) -> Tensor:
+        """Return what the kernels add to the logits, without the motor areas or the bias."""
+        weights = self.final_layer.weight[:, : self.n_kernel_features]
+        return self.features(matrices, power) @ weights.T
 
     @torch.no_grad()
-    def fit_head(self, x: Tensor, y: Tensor, ridge: float) -> tuple[Tensor, Tensor]:
-        """Put the tangent spaces at the trials' mean kernels, and solve the head.
+    def centre(self, x: Tensor) -> Tensor:
+        """Fit all that needs no labels to trials, and return their features, (N, P).
 
-        Returns the trials' whole-trial edges, (N, F, E), and logits, (N, n_outputs).
+        The tangent spaces move to the trials' mean kernels, and the beamformers adapt.
         """
         parts = [self.window_kernels(batch) for batch in x.split(_BATCH)]
         mean = sum(matrices.sum(dim=0) for matrices, _ in parts) / len(x)
         values, vectors = torch.linalg.eigh(mean)
         self.root = vectors * values.clamp(min=0).sqrt()[..., None, :] @ vectors.mT
-        edges = torch.cat([kernels.to_edges(matrices[:, :, -1]) for matrices, _ in parts])
         features = x.new_empty(len(x), self.final_layer.in_features)
-        for rows in features.split(_BATCH):
-            rows.copy_(self.features(*parts.pop(0)))
-        return edges, self.final_layer.solve(features, y, ridge)
+        for rows in reversed(features[:, : self.n_kernel_features].split(_BATCH)):
+            rows.copy_(self.features(*parts.pop()))
+        if self.areas is not None:
+            self.areas.adapt(x)
+            features[:, self.n_kernel_features :] = self.areas(x)
+        return features
+
+    @torch.no_grad()
+    def recentre(self, x: Tensor) -> None:
+        """Keep the head's weights, and make the mean of the trials ``x`` its neutral point."""
+        self.final_layer.bias.copy_(-self.final_layer.weight @ self.centre(x).mean(dim=0))
+
+    @torch.no_grad()
+    def fit_head(self, x: Tensor, y: Tensor, ridge: float) -> tuple[Tensor, Tensor]:
+        """Centre on the trials and solve the head, for which an earlier solution is a guess.
+
+        Returns the classes' effects on the links, (n_outputs, F, W, E), and the trials' logits.
+        """
+        head, areas, first = self.final_layer, self.areas, self.n_kernel_features
+        features, guesses = self.centre(x), []
+        tangents = features[:, : first - len(self.root)]
+        effects = class_effects(tangents, y, head.out_features).unflatten(
+            1, (*self.root.shape[:2], -1)
+        )
+        if areas is not None:
+            weights, expected = areas.guess(x)
+            guesses.append(Guess(functional.pad(weights, (first, 0)), expected))
+        if head.variance > 0:
+            known = 0 if areas is None else functional.pad(areas.guessed, (first, 0))
+            guesses.append(Guess(head.weight - known, _EARLIER))
+        logits, guessed, gains = head.solve(features, y, ridge, guesses)
+        if areas is not None:
+            areas.guessed.copy_(guessed[0, :, first:])
+            areas.gain.fill_(gains[0])
+        rows, columns = np.triu_indices(self.trunk.n_nodes)
+        return effects[..., torch.from_numpy(rows < columns)], logits
 
     def edge_weights(self) -> Tensor:
         """Return each logit's slope in each edge of all kernels, (n_outputs, E), at their mean."""
 
         def logits(change: Tensor) -> Tensor:
             moved = self.root @ self.root + change + change.T
-            return self.final_layer(self.features(moved[None], torch.zeros(1, len(moved))))[0]
+            return self.kernel_logits(moved[None], torch.zeros(1, len(moved)))[0]
 
         return kernels.to_edges(jacobian(logits, torch.zeros(self.root.shape[-2:])))
+
+
+def class_effects(features: Tensor, y: Tensor, n_classes: int) -> Tensor:
+    """Return Cohen's d of each class against the mean of the others: (N, P) to (n_classes, P).
+
+    The difference of the class means is the activation pattern of the best linear classifier. A
+    class without trials gets zeros.
+    """
+    members = functional.one_hot(y, n_classes).T.to(features.dtype)
+    counts = members.sum(dim=1, keepdim=True)
+    means, present = members @ features / counts.clamp(min=1), counts.count_nonzero()
+    parts = zip(features.split(256), y.split(256), strict=True)
+    scatter = sum((rows - means[labels]).square_().sum(dim=0) for rows, labels in parts)
+    spread = (scatter / max(len(y) - int(present), 1) + 1e-10).sqrt()
+    return (counts > 0) * (means - (means.sum(dim=0) - means) / (present - 1)) / spread
 
 
 def _block_prior(n_filters: int, n_spans: int) -> tuple[np.ndarray, np.ndarray]:
