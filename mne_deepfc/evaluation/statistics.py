@@ -1,5 +1,6 @@
 """Means, intervals, chance levels and paired tests over a table of results."""
 
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -8,8 +9,11 @@ from scipy import stats
 
 BASELINES = ("ts-lr", "csp-lda", "eegnet", "shallowconvnet", "deepconvnet")
 
+#: The columns of a learning curve and of a calibration, whose values are never averaged together.
+SIZES = ("data_size", "calibration_size")
 
-def metric_name(scoring: Any, pretty: bool = False) -> str:
+
+def metric_name(scoring: str | Callable | list | dict, pretty: bool = False) -> str:
     """Return the name of the score that MOABB puts in the column ``score``."""
     if isinstance(scoring, dict | list):
         scoring = str(next(iter(scoring)))
@@ -39,14 +43,23 @@ def _limits(results: pd.DataFrame, dataset: str) -> tuple[float, float]:
     return (0, 1) if share and own["score"].between(0, 1).all() else (-np.inf, np.inf)
 
 
+def size_columns(results: pd.DataFrame) -> list[str]:
+    """Return those of ``SIZES`` that ``results`` use."""
+    return [name for name in SIZES if name in results and results[name].notna().any()]
+
+
 def subject_means(results: pd.DataFrame) -> pd.DataFrame:
-    """Average each subject's sessions, which are not independent."""
-    groups = results.groupby(["dataset", "pipeline", "subject"], sort=False)
+    """Average each subject's sessions and repetitions, which are not independent."""
+    keys = ["dataset", "pipeline", *size_columns(results), "subject"]
+    groups = results.groupby(keys, sort=False, dropna=False)
     return groups[["score", "time"]].mean(skipna=False).astype(float).reset_index()
 
 
 def score_summary(results: pd.DataFrame) -> pd.DataFrame:
     """Summarise the results of a benchmark or of a MOABB evaluation.
+
+    Subjects are the sample: a subject's sessions are averaged first. The intervals are wide where
+    people differ, so two methods can overlap although one wins in every subject.
 
     Parameters
     ----------
@@ -58,28 +71,46 @@ def score_summary(results: pd.DataFrame) -> pd.DataFrame:
     pandas.DataFrame
         One row for each ``dataset`` and ``pipeline``: the number of ``subjects``, their mean
         ``score``, its 95% t interval from ``low`` to ``high`` (NaN for one subject, and cut
-        to the metric's range), and the mean ``time`` of a fit in seconds.
+        to the metric's range), and the mean ``time`` of a fit in seconds. A learning curve
+        has a row per ``data_size``, and a calibration one per ``calibration_size``.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> import mne_deepfc as dfc
+    >>> rows = {"subject": [1, 2, 3], "score": [0.7, 0.75, 0.8], "time": 0.1}
+    >>> results = pd.DataFrame({"dataset": "mine", "pipeline": "ts-lr", **rows})
+    >>> dfc.evaluation.score_summary(results).round(2)
+      dataset pipeline  subjects  score   low  high  time
+    0    mine    ts-lr         3   0.75  0.63  0.87   0.1
     """
-    rows = []
-    for names, own in subject_means(results).groupby(["dataset", "pipeline"], sort=False):
+    rows, keys = [], ["dataset", "pipeline", *size_columns(results)]
+    for names, own in subject_means(results).groupby(keys, sort=False, dropna=False):
         mean, half = own["score"].mean(skipna=False), _half_width(own["score"])
         low, high = np.clip([mean - half, mean + half], *_limits(results, names[0]))
         rows.append([*names, len(own), mean, low, high, own["time"].mean()])
-    columns = ["dataset", "pipeline", "subjects", "score", "low", "high", "time"]
-    return pd.DataFrame(rows, columns=columns)
+    return pd.DataFrame(rows, columns=[*keys, "subjects", "score", "low", "high", "time"])
 
 
 def paired_statistics(results: pd.DataFrame) -> pd.DataFrame:
     """Test each method of one dataset against each baseline, on the subjects that both scored.
 
     The tests and effect sizes are MOABB's. Without a baseline, the first method stands in.
+    Each size of a learning curve or a calibration is tested on its own.
     """
+    sizes = size_columns(results)
+    parts = results.groupby(sizes) if sizes else [((), results)]
+    rows = [[*values, *row] for values, own in parts for row in _paired(own)]
+    columns = ["pipeline", "baseline", "subjects", "wins", "gain", "effect", "p_better", "p_worse"]
+    return pd.DataFrame(rows, columns=[*sizes, *columns])
+
+
+def _paired(results: pd.DataFrame) -> Iterator[list[Any]]:
     from moabb.analysis import meta_analysis
 
     scores = subject_means(results).pivot(index="subject", columns="pipeline", values="score")
     names = list(results["pipeline"].unique())
     baselines = [name for name in names if name in BASELINES] or names[:1]
-    rows: list[list[Any]] = []
     for baseline in baselines:
         for name in names:
             pair = scores[[name, baseline]].dropna()
@@ -92,8 +123,4 @@ def paired_statistics(results: pd.DataFrame) -> pd.DataFrame:
             else:
                 p = meta_analysis.compute_pvals_wilcoxon(pair, order)
             effect = meta_analysis.compute_effect(pair, order)[0, 1]
-            rows.append(
-                [*order, len(pair), (gain > 0).sum(), gain.mean(), effect, p[0, 1], p[1, 0]]
-            )
-    columns = ["pipeline", "baseline", "subjects", "wins", "gain", "effect", "p_better", "p_worse"]
-    return pd.DataFrame(rows, columns=columns)
+            yield [*order, len(pair), (gain > 0).sum(), gain.mean(), effect, p[0, 1], p[1, 0]]

@@ -1,10 +1,10 @@
 """The report's own figures; none is known to pyplot."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.image import AxesImage
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from ...viz.style import line_style
@@ -17,7 +17,7 @@ def _short(name: str) -> str:
     return name if len(name) <= 40 else f"{name[:24]}…{name[-15:]}"
 
 
-def _draw_scores(axes: Any, results: pd.DataFrame, summary: pd.DataFrame, chance: float) -> None:
+def _draw_scores(axes: Axes, results: pd.DataFrame, summary: pd.DataFrame, chance: float) -> None:
     means = subject_means(results)
     for i, row in enumerate(summary.itertuples()):
         scores = means.loc[means["pipeline"] == row.pipeline, "score"]
@@ -35,7 +35,7 @@ def _draw_scores(axes: Any, results: pd.DataFrame, summary: pd.DataFrame, chance
     axes.set(ylim=(len(summary) - 0.4, -0.6), title="Mean, 95% interval and subjects")
 
 
-def _draw_times(axes: Any, summary: pd.DataFrame) -> None:
+def _draw_times(axes: Axes, summary: pd.DataFrame) -> None:
     for i, row in enumerate(summary.itertuples()):
         colour, marker = line_style(i)["color"], _MARKERS[i % len(_MARKERS)]
         axes.plot(row.time, row.score, marker, ms=9, color=colour)
@@ -44,7 +44,7 @@ def _draw_times(axes: Any, summary: pd.DataFrame) -> None:
             _short(row.pipeline), (row.time, row.score), (0, 8), parse_math=False, **place
         )
     times = summary["time"].clip(lower=1e-4)
-    axes.set(xscale="log", xlim=(times.min() / 2.5, times.max() * 2.5), xlabel="Seconds a fit")
+    axes.set(xscale="log", xlim=(times.min() / 2.5, times.max() * 2.5), xlabel="Seconds per fit")
     narrow = times.max() < 30 * times.min()
     axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if narrow else (1,)))
     axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
@@ -64,4 +64,62 @@ def score_figure(results: pd.DataFrame, metric: str, chance: float) -> Figure:
     right.set_ylabel(metric, parse_math=False)
     for axes in (left, right):
         axes.spines[["top", "right"]].set_visible(False)
+    return figure
+
+
+def curve_figure(
+    summary: pd.DataFrame, size: str, label: str, metric: str, chance: float
+) -> Figure:
+    """Draw the scores of a ``score_summary`` against its column ``size``, a curve per method."""
+    figure = Figure((8, 4.2), layout="constrained")
+    axes, lines = figure.subplots(), {}
+    for i, (method, own) in enumerate(summary.sort_values(size).groupby("pipeline", sort=False)):
+        style = {**line_style(i), "marker": _MARKERS[i % len(_MARKERS)]}
+        (lines[method],) = axes.plot(own[size], own["score"], **style)
+        axes.fill_between(
+            own[size], own["low"], own["high"], color=style["color"], alpha=0.12, lw=0
+        )
+    if np.isfinite(chance):
+        lines["chance"] = axes.axhline(chance, color="0.4", ls="--", lw=1)
+    sizes = np.unique(summary[size])
+    if sizes[-1] >= 8 * sizes[0] > 0:
+        axes.set_xscale("log")
+        axes.minorticks_off()
+    axes.set_xticks(sizes, [f"{value:g}" for value in sizes])
+    axes.set(xlabel=label, title="Mean over subjects, and 95% interval")
+    axes.set_ylabel(metric, parse_math=False)
+    axes.spines[["top", "right"]].set_visible(False)
+    place = {"loc": "outside right upper", "frameon": False}
+    for text in figure.legend(lines.values(), map(_short, lines), **place).get_texts():
+        text.set_parse_math(False)
+    return figure
+
+
+def _draw_confusion(axes: Axes, rows: pd.DataFrame) -> AxesImage:
+    names = list(rows["true"])
+    counts = rows[[f"predicted_{name}" for name in names]].to_numpy(int)
+    shares = counts / np.maximum(counts.sum(axis=1, keepdims=True), 1)
+    image = axes.imshow(shares, "Blues", vmin=0, vmax=1)
+    for (row, column), count in np.ndenumerate(counts) if len(names) <= 12 else ():
+        colour = "white" if shares[row, column] > 0.6 else "black"
+        axes.text(column, row, str(count), ha="center", va="center", color=colour, size="small")
+    ticks, look = [_short(str(name)) for name in names], {"parse_math": False, "size": "small"}
+    axes.set_xticks(range(len(names)), ticks, rotation=90 * (len(names) > 2), **look)
+    axes.set_yticks(range(len(names)), ticks, **look)
+    axes.set(xlabel="Predicted", ylabel="True")
+    return image
+
+
+def confusion_figure(summary: pd.DataFrame) -> Figure:
+    """Draw the matrices of one dataset's ``confusion_summary``, all on one colour scale."""
+    methods = list(summary.groupby("pipeline", sort=False))
+    side = min(2.6 + 0.3 * summary["true"].nunique(), 9)
+    n_columns = min(len(methods), max(1, int(13 / side)))
+    n_rows = -(-len(methods) // n_columns)
+    figure = Figure((side * n_columns + 1, (side - 0.4) * n_rows), layout="constrained")
+    for i, (method, rows) in enumerate(methods, 1):
+        axes = figure.add_subplot(n_rows, n_columns, i)
+        image = _draw_confusion(axes, rows)
+        axes.set_title(_short(str(method)), parse_math=False, size="medium")
+    figure.colorbar(image, ax=figure.axes, shrink=0.8, label="Share of the true class")
     return figure

@@ -1,202 +1,163 @@
 """``report.html``: one self-contained page on everything in a folder."""
 
 import tempfile
-from html import escape
+from collections import Counter
 from pathlib import Path
 from typing import Any
 
 import mne
-import numpy as np
 import pandas as pd
 
+from ..auditing.hands import pooled_hands
 from ..records import Record
 from ..skill.scores import skill_summary
-from ..statistics import chance_level, metric_name, paired_statistics, score_summary, subject_means
-from . import tables
-from .figures import score_figure
-from .png import as_png
+from . import html, tables
+from .links_section import links_section
+from .scores_section import scores_section
 
 _SIMULATED = "This data is simulated: its scores say nothing about real recordings."
-
-
-def _text(text: str, style: str = "") -> str:
-    return f'<p class="{style}">{escape(text)}</p>'
-
-
-def _heading(text: str) -> str:
-    return f'<h5 class="mt-4">{escape(text)}</h5>'
-
-
-def _table(table: pd.DataFrame) -> str:
-    with pd.option_context("display.max_colwidth", None):
-        html = table.to_html(
-            index=False,
-            border=0,
-            justify="left",
-            na_rep="–",
-            float_format="{:.3f}".format,
-            classes="table table-sm table-striped w-auto",
-        )
-    html = html.replace("<td>", '<td class="pe-4">').replace("<th>", '<th class="pe-4">')
-    return f'<div class="table-responsive">{html}</div>'
-
-
-def _image(png: str, title: str) -> str:
-    return (
-        f'<img class="img-fluid" alt="{escape(title)}" src="data:image/png;base64,{escape(png)}">'
-    )
-
-
-def _folded(title: str, html: str) -> str:
-    return f'<details class="mb-2"><summary>{escape(title)}</summary>{html}</details>'
 
 
 def _class_name(description: dict[str, Any]) -> str:
     return description["class"].partition(" ")[0].rpartition(".")[2]
 
 
-def _introduction(setting: dict[str, Any]) -> str:
+def _band(edges: list[float | None] | None) -> str:
+    low, high = edges or (None, None)
+    if high:
+        return f"{low or 0:g} to {high:g} Hz"
+    return f"above {low:g} Hz" if low else "unfiltered"
+
+
+def _introduction(records: list[Record]) -> str:
+    setting = records[0]["identity"]["setting"]
     dataset, paradigm, channels = setting["dataset"], setting["paradigm"], setting["channels"]
-    low, high = paradigm["filters"][0]
     start, end = dataset["interval"]
     window = start + paradigm["tmin"], end if paradigm["tmax"] is None else start + paradigm["tmax"]
     runs = " and ".join(kind for kind in ("imagined", "executed") if dataset.get(kind) is True)
+    band = _band(paradigm["filters"][0])
+    chosen = f"channels {', '.join(channels)}" if isinstance(channels, list) else ""
+    labels = "with" if setting.get("calibration_labeled") else "without"
     facts = [
         runs and f"{runs} runs",
         _class_name(paradigm),
-        f"{low or 0} to {high} Hz" if high else "",
+        # Older records do not say what the method's own filter left of the paradigm's band.
+        not all("band" in r for r in records) and f"{band} before each method's own filter",
         f"{window[0]:g} to {window[1]:g} s",
-        f"channels {', '.join(channels)}" if isinstance(channels, list) else "",
-        "" if isinstance(channels, list) else f"{channels or 'all'} channels",
+        not all("channels" in r for r in records) and (chosen or f"{channels or 'all'} channels"),
         setting["evaluation"],
-        setting["n_splits"] and f"{setting['n_splits']} folds",
+        setting["n_splits"]
+        and f"{setting['n_splits']} {'repetitions' if setting.get('learning_curve') else 'folds'}",
+        setting.get("calibration_size") and f"calibration {labels} labels",
         f"seed {setting['random_state']}",
     ]
     simulated = _class_name(dataset).startswith(("Simulated", "Fake"))
-    note = _text(_SIMULATED, "alert alert-info") if simulated else ""
-    return note + _text(" · ".join(filter(None, facts)), "text-muted")
+    note = html.text(_SIMULATED, "alert alert-info") if simulated else ""
+    return note + html.text(" · ".join(filter(None, facts)), "text-muted")
 
 
-def _verdict(row: Any) -> str:
-    if min(row.p_better, row.p_worse) > 0.025:
-        return "no clear difference"
-    return "better" if row.p_better < row.p_worse else "worse"
-
-
-def _scores(records: list[Record]) -> str:
-    results = tables.results_table(records)
-    metric, summary = records[0]["metric"], score_summary(results)
-    majority = float(np.mean([record["majority"] for record in records]))
-    chance = chance_level(metric, int(results["n_classes"].max()), majority)
-    metric = metric_name(metric, pretty=True)
-    intervals = [
-        f"{row.low:.3f} to {row.high:.3f}" if row.subjects > 1 else "–"
-        for row in summary.itertuples()
-    ]
-    shown = {"Method": summary["pipeline"], metric: summary["score"], "95% interval": intervals}
-    shown |= {"Chance": chance, "Subjects": summary["subjects"], "Seconds a fit": summary["time"]}
-    html = _table(pd.DataFrame(shown))
-    if summary["subjects"].nunique() > 1:
-        html += _text("These means are over different subjects. Rely on the paired comparison.")
-    html += _image(as_png(score_figure(results, metric, chance)), "Scores and fit times")
-    if len(pairs := paired_statistics(results)):
-        shown = {
-            "Method": pairs["pipeline"],
-            "Baseline": pairs["baseline"],
-            "Mean gain": pairs["gain"].map("{:+.3f}".format),
-            "Ahead in": [f"{row.wins} of {row.subjects}" for row in pairs.itertuples()],
-            "Effect size": pairs["effect"].map("{:+.2f}".format),
-            "p (better)": pairs["p_better"].map("{:.2g}".format),
-            "p (worse)": pairs["p_worse"].map("{:.2g}".format),
-            "Verdict": list(map(_verdict, pairs.itertuples())),
-        }
-        html += _heading("Against the baselines") + _table(pd.DataFrame(shown))
-        html += _text(
-            "MOABB's one-sided paired tests over subjects: permutations below 20 subjects, "
-            "Wilcoxon from 20. A verdict needs p ≤ 0.025, and so six subjects or more; it is not "
-            "corrected for the number of pairs. The effect size is the mean gain over its "
-            "standard deviation.",
-            "small text-muted",
-        )
-    means = subject_means(results)
-    wide = means.pivot(index="subject", columns="pipeline", values="score")
-    wide = wide.loc[means["subject"].unique(), summary["pipeline"]].rename_axis(columns=None)
-    return html + _folded("Scores by subject", _table(wide.reset_index(allow_duplicates=True)))
+def _inputs(records: list[Record]) -> str:
+    """Name the band and the channels that each method really got."""
+    rows, lists = [], {}
+    stated = [record for record in records if "band" in record and "channels" in record]
+    for method in dict.fromkeys(record["pipeline"] for record in stated):
+        own = [record for record in stated if record["pipeline"] == method]
+        counts = Counter(name for record in own for name in record["channels"])
+        sizes = sorted({len(record["channels"]) for record in own})
+        bands = "; ".join(dict.fromkeys(_band(record["band"]) for record in own))
+        rows.append([method, bands, f"{sizes[0]} to {sizes[-1]}" if sizes[1:] else str(sizes[0])])
+        names = [n if k == len(own) else f"{n} (in {k} of {len(own)})" for n, k in counts.items()]
+        lists.setdefault(", ".join(names), []).append(method)
+    if not rows:
+        return ""
+    page = html.heading("Band and channels in use")
+    page += html.table(pd.DataFrame(rows, columns=["Method", "Band", "Channels"]))
+    page += "".join(html.footnote(f"{', '.join(who)}: {names}") for names, who in lists.items())
+    if retyped := {n: kind for r in records for n, kind in (r.get("retyped") or {}).items()}:
+        listed = ", ".join(f"{name} ({kind})" for name, kind in retyped.items())
+        page += html.text(f"Typed as EEG in the recordings, and not used as EEG: {listed}.")
+    return page
 
 
 def _skill(records: list[Record]) -> str:
     summary = skill_summary(tables.results_table(records))
-    notes = [_text(note, "alert alert-warning") for note in summary["note"].unique() if note]
-    return "".join(notes) + _table(summary.drop(columns=["dataset", "note"]))
+    notes = [html.text(note, "alert alert-warning") for note in summary["note"].unique() if note]
+    return "".join(notes) + html.table(summary.drop(columns=["dataset", "note"]))
 
 
 def _audit(table: pd.DataFrame) -> str:
+    page = ""
+    for _, swapped, sentence in pooled_hands(table):
+        page += html.text(sentence, "alert alert-danger" if swapped else "")
     ran, rows = table[table["status"] != "not run"], []
     for (method, check), own in ran.groupby(["pipeline", "check"], sort=False):
         flagged = f"{(own['status'] == 'flagged').sum()} of {len(own)}"
         rows.append([method, check, own["score"].mean(), flagged])
-    html = _table(pd.DataFrame(rows, columns=["Method", "Check", "Mean score", "Sessions flagged"]))
-    html += "".join(map(_text, table.loc[table["status"] == "not run", "finding"].unique()))
+    columns = ["Method", "Check", "Mean score", "Sessions flagged"]
+    page += html.table(pd.DataFrame(rows, columns=columns))
+    page += "".join(map(html.text, table.loc[table["status"] == "not run", "finding"].unique()))
     flagged = table.loc[table["status"] == "flagged", ["pipeline", "subject", "session", "finding"]]
     if len(flagged):
-        html += _table(flagged.set_axis(["Method", "Subject", "Session", "Finding"], axis=1))
-    return html
+        page += html.table(flagged.set_axis(["Method", "Subject", "Session", "Finding"], axis=1))
+    return page
 
 
 def _pictures(records: list[Record]) -> str:
-    html = ""
+    page = ""
     for method, record in {r["pipeline"]: r for r in reversed(records) if r["figures"]}.items():
-        own = _heading(method)
+        own = "".join(html.captioned(png, title) for title, png in record["figures"].items())
         if record["identity"]["kind"] == "score":
-            subject = record["rows"][0]["subject"]
             classes = ", ".join(f"{i} is {name}" for i, name in enumerate(record["classes"]))
-            about = f"One fold's model and test trials, subject {subject}. Class {classes}."
-            own += _text(about, "text-muted")
-        for title, png in record["figures"].items():
-            own += (
-                f'<figure class="figure me-3 align-top">{_image(png, title)}'
-                f'<figcaption class="figure-caption">{escape(title)}</figcaption></figure>'
+            about = (
+                f"One fold's model and test trials, subject {record['rows'][0]['subject']}. "
+                f"Nothing here is tested, and a model of noise draws as tidy a picture. Class "
+                f"{classes}."
             )
-        html = own + html
-    return html
+            page = html.folded(f"{method}: one model", html.text(about, "text-muted") + own) + page
+        else:
+            page = html.heading(method) + own + page
+    return page
 
 
 def _notes(records: list[Record]) -> str:
     notes = dict.fromkeys(f"{r['pipeline']}: {n}" for r in records for n in r.get("warnings", ()))
-    return _folded(f"Warnings ({len(notes)})", "".join(map(_text, notes))) if notes else ""
+    return html.folded(f"Warnings ({len(notes)})", "".join(map(html.text, notes))) if notes else ""
 
 
 def _settings(records: list[Record]) -> str:
-    identities = [record["identity"] for record in records]
-    parts = {"Data and folds": identities[0]["setting"]}
+    parts = {"Data and folds": records[0]["identity"]["setting"]}
     parts |= {r["pipeline"]: r["identity"]["method"] for r in records}
-    html = ""
+    page = ""
     for title, description in parts.items():
         leaves = [(path, str(value)) for path, value in tables.flatten(description)]
-        html += _heading(title) + _table(pd.DataFrame(leaves, columns=["Setting", "Value"]))
-    return _folded("Settings and versions", html)
+        page += html.heading(title) + html.table(pd.DataFrame(leaves, columns=["Setting", "Value"]))
+    return html.folded("Settings and versions", page)
 
 
 def render(records: list[Record]) -> bytes:
     """Return the page for labelled ``records``."""
     sections = []
     if len(failures := tables.failures_table(records)):
-        note = _text("These units failed, and no mean includes them.", "alert alert-danger")
+        note = html.text("These units failed, and no mean includes them.", "alert alert-danger")
         table = failures.drop(columns="unit").rename(columns={"pipeline": "method"})
-        sections.append(("Failures", "failures", note + _table(table.rename(columns=str.title))))
+        sections.append(
+            ("Failures", "failures", note + html.table(table.rename(columns=str.title)))
+        )
     for dataset in dict.fromkeys(record["dataset"] for record in records):
-        done = [r for r in records if r["dataset"] == dataset and "rows" in r]
+        done = [r for r in records if r["dataset"] == dataset and r.get("rows")]
         if scored := [r for r in done if r["identity"]["kind"] != "audit"]:
-            setting = scored[0]["identity"]["setting"]
-            body = (_skill if setting["evaluation"] == "skill" else _scores)(scored)
-            html = _introduction(setting) + body + _notes(done) + _settings(scored)
-            sections.append((f"Scores: {dataset}", "scores", html))
+            skill = scored[0]["identity"]["setting"]["evaluation"] == "skill"
+            body = _introduction(scored) + (_skill if skill else scores_section)(scored)
+            body += _inputs(scored) + _notes(done) + _settings(scored)
+            sections.append((f"Scores: {dataset}", "scores", body))
         if len(audits := tables.audit_table(done)):
             sections.append((f"Audit: {dataset}", "audit", _audit(audits)))
+        if links := links_section(scored):
+            sections.append((f"Links across subjects: {dataset}", "links", links))
         if pictures := _pictures(scored):
             sections.append((f"Pictures: {dataset}", "pictures", pictures))
     with mne.use_log_level("error"), tempfile.TemporaryDirectory() as folder:
         report = mne.Report(title="mne-deepfc benchmark", image_format="png")
-        for title, tag, html in sections:
-            report.add_html(html, title, tags=(tag,))
+        for title, tag, body in sections:
+            report.add_html(body, title, tags=(tag,))
         return Path(report.save(Path(folder) / "report.html", open_browser=False)).read_bytes()

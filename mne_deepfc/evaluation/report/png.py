@@ -1,19 +1,24 @@
 """Figures as PNG in base64, for records and the report."""
 
+from __future__ import annotations
+
 import base64
 import io
 import warnings
 from collections.abc import Callable, Mapping
-from typing import Any
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
-def as_png(figure: Any, **options: Any) -> str:
-    """Return a figure as base64; ``options`` go to ``savefig``."""
-    figure.savefig(png := io.BytesIO(), format="png", dpi=90, **options)
+def as_png(figure: Figure, bbox_inches: str | None = None) -> str:
+    """Return a figure as base64, with ``bbox_inches`` as in ``savefig``."""
+    figure.savefig(png := io.BytesIO(), format="png", dpi=90, bbox_inches=bbox_inches)
     return base64.b64encode(png.getvalue()).decode()
 
 
-def draw(figures: Callable[[], Mapping[str, Any]]) -> dict[str, str]:
+def draw(figures: Callable[[], Mapping[str, Figure]]) -> dict[str, str]:
     """Return and close what ``figures()`` draws; a broken picture does not cost the score."""
     import matplotlib.pyplot as plt
 

@@ -6,6 +6,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from ..identity import digest
@@ -16,9 +17,11 @@ COLUMNS += ["channels", "n_sessions", "dataset", "pipeline"]
 FAILURE_COLUMNS = ["dataset", "subject", "pipeline", "kind", "error", "unit"]
 AUDIT_COLUMNS = ["dataset", "subject", "session", "pipeline", "check", "status", "score"]
 AUDIT_COLUMNS += ["chance", "p_value", "finding"]
+PREDICTION_COLUMNS = ["dataset", "pipeline", "subject", "session", "trial", "fold"]
+_DECISION = ("true", "predicted", "probability")
 
 
-def flatten(description: Any, path: str = "") -> Iterator[tuple[str, Any]]:
+def flatten(description: object, path: str = "") -> Iterator[tuple[str, Any]]:
     """Yield the leaves of nested dicts, each with its dotted path."""
     if isinstance(description, dict):
         for key, value in description.items():
@@ -27,7 +30,7 @@ def flatten(description: Any, path: str = "") -> Iterator[tuple[str, Any]]:
         yield path, description
 
 
-def _difference(first: Any, other: Any) -> str:
+def _difference(first: object, other: object) -> str:
     """Say in a few words what ``other`` changes; single values say it best."""
     old, new = dict(flatten(first)), dict(flatten(other))
     changed = {key: value for key, value in new.items() if old.get(key) != value}
@@ -55,7 +58,7 @@ class _Names:
         self.first: dict[str, Any] = {}
         self.given: dict[str, str] = {}
 
-    def __call__(self, name: str, description: Any) -> str:
+    def __call__(self, name: str, description: object) -> str:
         key = digest(description)
         if key not in self.given:
             first = self.first.setdefault(name, description)
@@ -113,11 +116,33 @@ def results_table(records: list[Record]) -> pd.DataFrame:
 
 
 def audit_table(records: list[Record]) -> pd.DataFrame:
-    """Return one row for each check; of two audits of one unit, that with more permutations."""
+    """Return one row per check. Of two audits of a unit, more checks and then permutations win."""
     audits = [r for r in records if r["identity"]["kind"] == "audit" and "rows" in r]
-    audits.sort(key=lambda record: record["identity"]["n_permutations"])
+    audits.sort(
+        key=lambda r: (len({row["check"] for row in r["rows"]}), r["identity"]["n_permutations"])
+    )
     best = {(r["dataset"], r["pipeline"], r["identity"]["subject"]): r for r in audits}
     return _table(list(best.values()), AUDIT_COLUMNS)[AUDIT_COLUMNS]
+
+
+def predictions_table(records: list[Record]) -> pd.DataFrame:
+    """Return one row per test trial: its classes by name, and ``p_CLASS`` if there are any."""
+    parts = []
+    for record in records:
+        if not (kept := record.get("predictions")):
+            continue
+        classes = np.array(record["classes"], dtype=object)
+        columns = {"dataset": record["dataset"], "pipeline": record["pipeline"]}
+        columns |= {name: values for name, values in kept.items() if name not in _DECISION}
+        columns |= {name: classes[kept[name]] for name in ("true", "predicted")}
+        if kept.get("probability"):
+            shares = np.array(kept["probability"], dtype=float).T
+            columns |= {f"p_{name}": p for name, p in zip(classes, shares, strict=True)}
+        parts.append(pd.DataFrame({**columns, "unit": record["key"]}))
+    table = pd.concat(parts, ignore_index=True) if parts else pd.DataFrame()
+    last = ["true", "predicted", *(name for name in table if name.startswith("p_")), "unit"]
+    first = dict.fromkeys([*PREDICTION_COLUMNS, *table.columns.drop(last, errors="ignore")])
+    return table.reindex(columns=[*first, *last])
 
 
 def failures_table(records: list[Record]) -> pd.DataFrame:
@@ -129,7 +154,7 @@ def failures_table(records: list[Record]) -> pd.DataFrame:
 def as_csv(table: pd.DataFrame) -> bytes:
     """Return CSV in which a spreadsheet takes no name for a formula."""
 
-    def text(value: Any) -> Any:
+    def text(value: object) -> object:
         risky = isinstance(value, str) and re.match(r"[\t\r\n]|\s*[=+\-@]", value)
         return f"'{value}" if risky else value
 

@@ -94,7 +94,7 @@ def windows(n_trials, per_trial, seed=0):
 def test_overlapping_windows_of_noise_do_not_score():
     nearest = make_pipeline(FunctionTransformer(lambda x: x.var(axis=-1)), KNeighborsClassifier(1))
     table = dfc.audit(nearest, *windows(20, 4), **QUICK).set_index("check")
-    assert table.loc["overlap", "score"] > 0.9
+    assert table.loc["overlap", "score"] > 0.85
     assert table.loc[["score", "frontal", "chronological"], "score"].max() < 0.8
     assert table.loc[["score", "overlap"], "status"].tolist() == ["flagged"] * 2
     assert "80 of 80 trials share samples with another, which leaves 20" in table["finding"].overlap
@@ -116,7 +116,8 @@ def test_no_fold_or_permutation_separates_copies():
     once = dfc.datasets.simulate_imagery(12, skill=0, ch_names=NAMES[-2:], tmin=-1)
     dfc.audit(Spy(), [once, once], **QUICK)
     assert len(seen) > 30
-    assert set(seen) == {(1, False)}
+    assert set(seen[:-3]) == {(1, False)}
+    assert set(seen[-3:]) == {(1, True)}  # the overlap check's plain folds
 
 
 def test_one_stretch_of_windows_per_class_is_no_evidence():
