@@ -44,7 +44,7 @@ def test_conjugate_gradients_find_the_same_ridge_regression():
             solver(X, target, balance) for solver in (ridge_by_steps, ridge_by_trials)
         )
     torch.testing.assert_close(X @ fast.T, X @ exact.T, atol=0.02, rtol=0)
-    assert held_out == pytest.approx(left_out, rel=0.15)
+    assert held_out.item() == pytest.approx(left_out.item(), rel=0.15)
 
 
 def test_many_trials_need_no_matrix_of_trials_by_trials():
