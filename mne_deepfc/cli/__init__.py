@@ -1,20 +1,38 @@
 """The command line: thin commands over the public API, which import it only when they run."""
 
 import os
+import re
 import warnings
-from typing import Any
 
 import click
 
 from .. import __version__
 from . import benchmark, models, plugins
 
+# The library's advice names arguments; here the user has flags.
+_ARGUMENTS = "events|label_column|marker_channel|resample|task|tmin|tmax|picks"
+_FLAGS = {
+    r"Use epochs\.resample\(([\d.]+)\)|Use raw\.resample\(([\d.]+)\)": (
+        lambda found: f"Add --resample {found[1] or found[2]}"
+    ),
+    rf"(?<!paradigm )(?<![\w:(,])({_ARGUMENTS})=(?=[ .,]|$)|(?<=with )(resample)=(?=\d)": (
+        lambda found: (
+            "--resample "
+            if found[2]
+            else "--" + found[1].replace("_", "-").replace("picks", "channels")
+        )
+    ),
+}
+
 
 def _one_line(message: object) -> str:
-    return " ".join(str(message).split())
+    text = " ".join(str(message).split())
+    for pattern, flag in _FLAGS.items():
+        text = re.sub(pattern, flag, text)
+    return text
 
 
-def _show_warning(message: Warning | str, category: type[Warning], *args: Any) -> None:
+def _show_warning(message: Warning | str, category: type[Warning], *args: object) -> None:
     if not issubclass(category, FutureWarning | DeprecationWarning):  # these are for programmers
         click.echo(f"Warning: {_one_line(message)}", err=True)
 
@@ -22,7 +40,7 @@ def _show_warning(message: Warning | str, category: type[Warning], *args: Any) -
 class _Group(click.Group):
     """Report every error and warning in one line; ``MNE_DEEPFC_DEBUG=1`` keeps the traceback."""
 
-    def invoke(self, ctx: click.Context) -> Any:
+    def invoke(self, ctx: click.Context) -> object:
         with warnings.catch_warnings():
             warnings.showwarning = _show_warning  # type: ignore[assignment]
             try:

@@ -1,11 +1,26 @@
 """Commands on a user's own files: ``fit`` and ``predict``."""
 
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import click
 
 import mne_deepfc as dfc
+
+from .recordings import parse_events, reading_options
+
+if TYPE_CHECKING:
+    import mne
+    import pandas as pd
+
+    from ..estimators import TrialsClassifier
+    from ..recordings.channel_types import Recording
+    from ..recordings.source import Source
+    from ..trials import Layout
 
 _FILES = click.argument("files", nargs=-1, required=True, type=click.Path(path_type=Path))
 _OVERWRITE = click.option("--overwrite", is_flag=True, help="Replace the output if it exists.")
@@ -17,28 +32,36 @@ def _check_output(out: Path, overwrite: bool, inputs: tuple[Path, ...]) -> None:
     dfc.estimators.check_destination(out, overwrite, "Add --overwrite")
 
 
-def _report_score(model: Any, trials: Any, y: Any, n_splits: int, seed: int) -> None:
+def _report_score(
+    model: TrialsClassifier, epochs: mne.BaseEpochs, n_splits: int, seed: int
+) -> None:
     import numpy as np
     from scipy.stats import binom
     from sklearn.base import clone
     from sklearn.metrics import balanced_accuracy_score
-    from sklearn.model_selection import StratifiedKFold
 
+    from ..estimators.splitting import LabelledTrials
+
+    data = LabelledTrials.read(model, epochs, None)
+    y = data.labels
     classes, codes = dfc.trials.encode_labels(y)
     counts = np.bincount(codes)
     listed = ", ".join(f"{count} {name}" for name, count in zip(classes, counts, strict=True))
     if counts.min() < 2:
         raise ValueError(f"Too few trials ({listed}): each class needs at least 2. Add recordings.")
     click.echo(f"{len(y)} trials: {listed}")
-    folds = StratifiedKFold(min(n_splits, int(counts.min())), shuffle=True, random_state=seed)
+    folds = data.folds(n_splits, seed)
     predicted = np.empty_like(y)
-    for train, test in folds.split(y, y):
-        predicted[test] = clone(model).fit(trials[train], y[train]).predict(trials[test])
+    for train, test in folds:
+        predicted[test] = clone(model).fit(data.take(train), y[train]).predict(data.take(test))
+    # Trials that share samples are one piece of evidence.
+    chains = dfc.trials.groups_of(dfc.trials.shared_samples(data.trials, y), len(y))
+    counts = np.array([max(len(set(chains[y == name])), len(folds)) for name in classes])
     chance = 1 / len(classes)
     size = round(len(classes) ** 2 / np.sum(1 / counts))  # as many balanced trials are as noisy
     click.echo(
         f"Cross-validated balanced accuracy: {balanced_accuracy_score(y, predicted):.3f} "
-        f"({folds.n_splits} folds); chance {chance:.3f}, and luck reaches "
+        f"({len(folds)} folds); chance {chance:.3f}, and luck reaches "
         f"{binom.ppf(0.95, size, chance) / size:.3f} one time in 20"
     )
 
@@ -65,38 +88,52 @@ def _report_score(model: Any, trials: Any, y: Any, n_splits: int, seed: int) -> 
     metavar="LIST",
     help="Names, types, sensorimotor or frontal.  [default: the data channels]",
 )
+@reading_options
 @click.option("--n-splits", type=click.IntRange(2), default=5, show_default=True, help="Folds.")
 @click.option("--seed", type=click.IntRange(0), default=42, show_default=True)
 @click.option("--out", type=click.Path(path_type=Path), required=True, help="The model file.")
 @_OVERWRITE
-def fit(files: tuple[Path, ...], out: Path, overwrite: bool, **options: Any) -> None:
+def fit(
+    files: tuple[Path, ...],
+    method: str,
+    events: tuple[str, ...],
+    tmin: float | None,
+    tmax: float | None,
+    channels: str | None,
+    label_column: str | None,
+    marker_channel: str | None,
+    resample: float | None,
+    n_splits: int,
+    seed: int,
+    out: Path,
+    overwrite: bool,
+) -> None:
     """Fit a classifier on FILES, print its cross-validated score, and save it.
 
-    FILES are epochs in FIF or EEGLAB format, or continuous recordings that MNE reads.
+    FILES are epochs in FIF or EEGLAB format, XDF, or continuous recordings that MNE reads.
     """
     _check_output(out, overwrite, files)
     from ..evaluation.pipelines import parse_call
-    from .recordings import Recordings
+    from ..recordings.epoching import all_classes, open_all, pool
 
-    name, params = parse_call(options["method"])
+    name, params = parse_call(method)
     if dfc.get_method(name).task != "classification":
         raise click.UsageError(
-            f"{name} gives one value a subject, and fit takes classifiers. Use it from Python, or "
-            "with 'mne-deepfc benchmark --evaluation skill'."
+            f"{name} gives one value per subject, and fit takes classifiers. Use it from Python, "
+            "or with 'mne-deepfc benchmark --evaluation skill'."
         )
-    picks = options["channels"] and [item.strip() for item in options["channels"].split(",")]
-    defaults = {"random_state": options["seed"], "verbose": False, "picks": picks}
+    picks = channels and [item.strip() for item in channels.split(",")]
+    defaults = {"random_state": seed, "verbose": False, "picks": picks}
     model = dfc.make(name, **defaults | params)
-    recordings = Recordings(files)
-    if recordings.continuous and not options["events"]:
-        raise click.UsageError(f"Name the classes with --events. {recordings.present()}")
-    labels = recordings.parse(options["events"] or recordings.names)
-    parts = recordings.cut(labels, options["tmin"], options["tmax"])
-    trials = dfc.trials.as_trials([part.epochs for part in parts], picks="all")
-    y = dfc.trials.labels_of(trials, [label for part in parts for label in part.labels])
-    _report_score(model, trials, y, options["n_splits"], options["seed"])
-    model.fit(trials, y).event_labels_ = labels
+    sources = open_all(files, label_column, marker_channel)
+    labels = parse_events(events, sources) or all_classes(sources, label_column)
+    epochs = pool(sources, labels, tmin, tmax, resample)
+    _report_score(model, epochs, n_splits, seed)
+    model.fit(epochs).event_labels_ = labels
+    reading = {"label_column": label_column, "marker_channel": marker_channel, "resample": resample}
+    model.reading_ = {key: value for key, value in reading.items() if value is not None}
     dfc.save(model, out, overwrite=overwrite)
+    click.echo(f"Channels: {', '.join(model.ch_names_)}")
     click.echo(f"Saved {name} with {len(model.ch_names_)} channels to {out}")
 
 
@@ -109,50 +146,146 @@ def fit(files: tuple[Path, ...], out: Path, overwrite: bool, **options: Any) -> 
     metavar="LIST",
     help="Where to cut trials.  [default: the events in fit; all of an epochs file]",
 )
+@click.option(
+    "--step",
+    type=click.FloatRange(0, min_open=True),
+    metavar="SECONDS",
+    help="Classify sliding windows this far apart, in place of trials; no events are needed.",
+)
+@reading_options
 @click.option("--out", type=click.Path(path_type=Path), help="The CSV file.  [default: print]")
 @_OVERWRITE
 def predict(
     model_file: Path,
     files: tuple[Path, ...],
     events: tuple[str, ...],
+    step: float | None,
+    label_column: str | None,
+    marker_channel: str | None,
+    resample: float | None,
     out: Path | None,
     overwrite: bool,
 ) -> None:
-    """Predict each trial of FILES with a saved MODEL, as CSV."""
+    """Predict each trial or window of FILES with a saved MODEL, as CSV.
+
+    The files are read with the options that were given to fit, unless others are given.
+    """
     if out is not None:
         _check_output(out, overwrite, (model_file, *files))
+    if step is not None and (events or label_column or marker_channel):
+        raise click.UsageError(
+            "--step uses no events. Leave it out, or the options that name them."
+        )
     import pandas as pd
 
     from ..evaluation.report.tables import as_csv
-    from .recordings import Recordings
 
     model = dfc.load(model_file)
     if not hasattr(model, "classes_"):
         raise click.UsageError(f"{model_file} holds no classifier. Open it with mne_deepfc.load.")
-    recordings = Recordings(files)
-    learned = getattr(model, "event_labels_", {str(name): str(name) for name in model.classes_})
-    labels = recordings.parse(events)
-    if not labels:
-        names = filter(recordings.knows, learned) if recordings.continuous else recordings.names
-        labels = {name: name for name in names}
-    if not labels:
-        raise click.UsageError(
-            f"The model's events {list(learned)} are absent; name others with --events. "
-            + recordings.present()
-        )
-    labels = {name: learned.get(name, to) if to == name else to for name, to in labels.items()}
     layout = getattr(model, "best_estimator_", model).layout_
-    tmax = layout.tmin + (layout.n_times - 1) / layout.sfreq
-    tables = []
-    for part in recordings.cut(labels, layout.tmin, tmax):
-        probabilities = model.predict_proba(part.epochs)
-        columns = {"file": str(part.path), "epoch": range(len(part.labels)), "onset": part.onsets}
-        columns |= {"event": part.labels, "predicted": model.classes_[probabilities.argmax(axis=1)]}
-        columns |= {f"p_{name}": p for name, p in zip(model.classes_, probabilities.T, strict=True)}
-        tables.append(pd.DataFrame(columns))
+    if resample is not None and not dfc.trials.reading.same_rate(resample, layout.sfreq):
+        raise click.UsageError(
+            f"The model takes {layout.sfreq:g} Hz. Use --resample {layout.sfreq:g}."
+        )
+    remembered = getattr(model, "reading_", {})
+    resampled = resample is not None or "resample" in remembered
+    if step is not None:
+        tables = [_windows(model, layout, path, step, resampled) for path in files]
+    else:
+        from ..recordings.epoching import open_all
+
+        sources = open_all(
+            files,
+            label_column or remembered.get("label_column"),
+            marker_channel or remembered.get("marker_channel"),
+            lenient=not (label_column or marker_channel),
+        )
+        tables = _trials(model, layout, sources, parse_events(events, sources), resampled)
     content = as_csv(pd.concat(tables, ignore_index=True))
     if out is None:
         click.echo(content, nl=False)
     else:
         dfc.estimators.write_atomically(out, content, overwrite)
         click.echo(f"Wrote {sum(map(len, tables))} predictions to {out}")
+
+
+@contextmanager
+def _blaming(file: object) -> Iterator[None]:
+    """Name the file in errors about its channels or rate."""
+    try:
+        yield
+    except ValueError as error:
+        if str(file) in str(error):
+            raise
+        raise ValueError(f"{file}: {error}") from error
+
+
+def _check_rate(recording: Recording, layout: Layout, resampled: bool) -> None:
+    sfreq = recording.info["sfreq"]
+    if not resampled and not dfc.trials.reading.same_rate(sfreq, layout.sfreq):
+        raise ValueError(
+            f"The sampling rate is {sfreq:g} Hz, but the model takes {layout.sfreq:g} Hz. Add "
+            f"--resample {layout.sfreq:g}."
+        )
+
+
+def _windows(
+    model: TrialsClassifier, layout: Layout, path: Path, step: float, resampled: bool
+) -> pd.DataFrame:
+    """Return the table of one file's sliding windows."""
+    raw = dfc.recordings.read_recording(path)
+    if hasattr(raw, "events"):
+        raise click.UsageError(f"--step needs a continuous recording, and {path} holds epochs.")
+    with _blaming(path):
+        _check_rate(raw, layout, resampled)
+        if not dfc.trials.reading.same_rate(raw.info["sfreq"], layout.sfreq):
+            raw.load_data(verbose="error").resample(layout.sfreq, verbose="error")
+        table = dfc.predict_windows(model, raw, step=step)
+    table.insert(0, "file", str(path))
+    return table
+
+
+def _trials(
+    model: TrialsClassifier,
+    layout: Layout,
+    sources: list[Source],
+    asked: dict[str, str],
+    resampled: bool,
+) -> list[pd.DataFrame]:
+    """Return the table of each file's trials, whose events are renamed as they were in fit."""
+    import pandas as pd
+
+    from ..recordings.epoching import check_known, cut, events_present, select
+
+    check_known(sources, asked)
+    learned = getattr(model, "event_labels_", {str(name): str(name) for name in model.classes_})
+    renamed = {label for name, label in asked.items() if label != name}
+    tmax = layout.tmin + (layout.n_times - 1) / layout.sfreq
+    tables = []
+    for source in sources:
+        labels = asked or (learned if source.continuous else {n: n for n in source.events[0]})
+        if not (chosen := select(source, labels)):
+            continue
+        known = source.select(learned, quiet=True)
+        chosen = {at: own if own in renamed else known.get(at, own) for at, own in chosen.items()}
+        with _blaming(source.name):
+            _check_rate(source.data, layout, resampled)
+            epochs = cut(source, chosen, layout.tmin, tmax, layout.sfreq, labels)
+            probabilities = model.predict_proba(epochs)
+        names = {code: name for name, code in epochs.event_id.items()}
+        columns = {
+            "file": source.name,
+            "epoch": range(len(epochs)),
+            "onset": epochs.metadata["onset"] if source.continuous else float("nan"),
+            "event": [names[code] for code in epochs.events[:, 2]],
+            "predicted": model.classes_[probabilities.argmax(axis=1)],
+        }
+        columns |= {f"p_{name}": p for name, p in zip(model.classes_, probabilities.T, strict=True)}
+        tables.append(pd.DataFrame(columns))
+    if not tables:
+        raise click.UsageError(
+            f"The model's events {list(learned)} are absent; name others with --events, or use "
+            f"--step. {events_present(sources)}"
+        )
+    return tables

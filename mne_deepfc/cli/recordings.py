@@ -1,80 +1,110 @@
-"""Turn the files and ``--events`` of ``fit`` and ``predict`` into labelled epochs."""
+"""The options by which every command reads a user's own files."""
 
-import warnings
-from collections.abc import Mapping, Sequence
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, TypeVar
 
-import mne
-import numpy as np
+import click
 
-from ..trials.files import cut, event_samples, read_recording, resolve_event
+import mne_deepfc as dfc
 
-WINDOW = (0.0, 3.0)
+if TYPE_CHECKING:
+    from ..datasets import OwnDataset
+    from ..recordings.source import Source
+
+Command = TypeVar("Command", bound=Callable)
+
+_FOLDER = click.Path(exists=True, file_okay=False, path_type=Path)
+_READING = [
+    click.option(
+        "--label-column",
+        metavar="NAME",
+        help="The column of the epochs' metadata, or of BIDS events.tsv, that holds the classes.",
+    ),
+    click.option("--marker-channel", metavar="NAME", help="The channel that holds event codes."),
+    click.option(
+        "--resample",
+        type=click.FloatRange(0, min_open=True),
+        metavar="HZ",
+        help="Bring your recordings to this rate.",
+    ),
+]
+_OWN_DATA = [
+    click.option("--bids", type=_FOLDER, help="Your own recordings: a BIDS folder."),
+    click.option(
+        "--epochs",
+        type=_FOLDER,
+        help="Your own Epochs: files such as sub-01-epo.fif or sub-01_ses-2_epo.fif.",
+    ),
+    click.option("--interval", type=float, nargs=2, help="Their task's start and end, in seconds."),
+    click.option(
+        "--events", metavar="LIST", help="Their classes, as in T1=left_hand,T2=right_hand."
+    ),
+    click.option("--task", help="Their task, if there are several."),
+]
 
 
-class Part(NamedTuple):
-    """The epochs of one file, their labels, and their events' times in seconds."""
-
-    path: Path
-    epochs: Any
-    labels: np.ndarray
-    onsets: np.ndarray
+def _with(options: Sequence[Callable], command: Command) -> Command:
+    for option in reversed(options):
+        command = option(command)
+    return command
 
 
-class Recordings:
-    """The user's files, opened, with the events of each."""
+def reading_options(command: Command) -> Command:
+    """Add ``--label-column``, ``--marker-channel`` and ``--resample``."""
+    return _with(_READING, command)
 
-    def __init__(self, paths: Sequence[Path]) -> None:
-        if len({path.resolve() for path in paths}) < len(paths):
-            raise ValueError("A file is given twice, which would count its trials twice.")
-        self.files = {path: read_recording(path) for path in paths}
-        self.events = {path: event_samples(found) for path, found in self.files.items()}
-        self.names = sorted({name for events in self.events.values() for name in events})
-        self.continuous = any(isinstance(f, mne.io.BaseRaw) for f in self.files.values())
-        if not self.names:
-            raise ValueError(
-                f"There are no annotations or stimulus codes in {', '.join(map(str, paths))}, so "
-                "no trials can be cut. Give a recording with events."
+
+def own_data_options(command: Command) -> Command:
+    """Add the options that :func:`own_datasets` reads."""
+    return _with(_OWN_DATA + _READING, command)
+
+
+def parse_events(options: Sequence[str], sources: Sequence[Source] = ()) -> dict[str, str]:
+    """Map event names to classes, from items such as ``T1,T2`` or ``T1=left``.
+
+    The name of an event in ``sources`` may itself hold a comma or an equals sign.
+    """
+
+    def known(name: str) -> bool:
+        return any(source.knows(name) for source in sources)
+
+    labels: dict[str, str] = {}
+    for option in options:
+        for item in [option] if known(option) else filter(str.strip, option.split(",")):
+            name, _, label = (item, "", "") if known(item) else item.partition("=")
+            name = name.strip() or item
+            if labels.setdefault(name, label.strip() or name) != (label.strip() or name):
+                raise click.UsageError(f"--events gives {name!r} two classes. Keep one.")
+    return labels
+
+
+def own_datasets(options: dict) -> list[OwnDataset]:
+    """Remove the :func:`own_data_options` from ``options``, and return the datasets they name."""
+    bids, epochs, interval = (options.pop(key) for key in ("bids", "epochs", "interval"))
+    keys = ("events", "task", "label_column", "marker_channel", "resample")
+    given = {key: value for key in keys if (value := options.pop(key)) is not None}
+    if bids is None and epochs is None:
+        if interval or "resample" in given:
+            flag, argument = ("interval", "tmax") if interval else ("resample", "resample")
+            raise click.UsageError(
+                f"--{flag} is for --bids or --epochs. Give --paradigm a {argument}."
             )
-
-    def present(self) -> str:
-        """List the events and their counts, for messages."""
-        counts = {n: sum(len(e.get(n, ())) for e in self.events.values()) for n in self.names}
-        return "Events present: " + ", ".join(f"{n!r} ({c})" for n, c in counts.items()) + "."
-
-    def knows(self, name: str) -> bool:
-        """Tell whether any file has the event ``name``."""
-        return any(resolve_event(name, self.files[p], self.events[p]) for p in self.files)
-
-    def parse(self, options: Sequence[str]) -> dict[str, str]:
-        """Map event names to labels, from items such as ``T1,T2`` or ``T1=left``."""
-        labels = {}
-        for option in options:
-            for item in [option] if self.knows(option) else filter(None, option.split(",")):
-                name, _, label = (item, "", "") if self.knows(item) else item.partition("=")
-                name = name.strip() or item
-                if not self.knows(name):
-                    raise ValueError(f"There is no event {name!r}. {self.present()}")
-                labels[name] = label.strip() or name
-        return labels
-
-    def cut(self, labels: Mapping[str, str], tmin: float | None, tmax: float | None) -> list[Part]:
-        """Cut every file at the events in ``labels``."""
-        if self.continuous:
-            tmin, tmax = WINDOW[0] if tmin is None else tmin, WINDOW[1] if tmax is None else tmax
-        if tmin is not None and tmax is not None and not tmin < tmax:
-            raise ValueError(f"--tmin ({tmin:g}) must be below --tmax ({tmax:g}).")
-        parts = []
-        for path, found in self.files.items():
-            spelled = {resolve_event(n, found, self.events[path]): to for n, to in labels.items()}
-            own = {name: label for name, label in spelled.items() if name is not None}
-            if not own:
-                warnings.warn(f"{path} has none of the events {list(labels)}.", stacklevel=2)
-                continue
-            epochs, y = cut(found, own, tmin, tmax, str(path))
-            onsets = (epochs.events[:, 0] - getattr(found, "first_samp", 0)) / epochs.info["sfreq"]
-            if not isinstance(found, mne.io.BaseRaw):  # their events may count another rate
-                onsets = np.full(len(y), np.nan)
-            parts.append(Part(path, epochs, y, onsets))
-        return parts
+        if given:
+            flag = next(iter(given)).replace("_", "-")
+            raise click.UsageError(f"--{flag} describes a folder given with --bids or --epochs.")
+    if "events" in given:
+        given["events"] = parse_events([given["events"]]) or None
+    datasets: list[OwnDataset] = []
+    if bids is not None:
+        if interval is None:
+            raise click.UsageError("--bids needs the task's seconds, as in --interval 0 3.")
+        datasets.append(dfc.datasets.BIDSDataset(bids, interval, **given))
+    if epochs is not None:
+        if given.pop("marker_channel", None) and bids is None:
+            raise click.UsageError("--marker-channel is for continuous recordings, not --epochs.")
+        name = epochs.resolve().name
+        datasets.append(dfc.datasets.EpochsDataset(epochs, interval, name=name, **given))
+    return datasets

@@ -1,2 +1,4 @@
 from .channel_types import retype_channels as retype_channels
+from .epoching import read_epochs as read_epochs
 from .pooling import reconcile as reconcile
+from .source import read_recording as read_recording

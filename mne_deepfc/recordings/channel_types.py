@@ -59,12 +59,17 @@ def set_kinds(recording: Recording, kinds: Mapping[str, str]) -> dict[str, str]:
         for name, kind in kinds.items()
         if name in recording.ch_names
     }
-    if types:
-        if any(set(types) & set(p["data"]["col_names"]) for p in recording.info["projs"]):
-            with recording.info._unlock():  # MNE retypes no channel that a projector names
-                recording.info["projs"] = []
-        recording.set_channel_types(types, on_unit_change="ignore", verbose="error")
+    set_types(recording, types)
     return types
+
+
+def set_types(recording: Recording, types: Mapping[str, str]) -> None:
+    """Set channel types, and drop the projectors that would mix those channels into the EEG."""
+    if types:
+        projs = recording.info["projs"]
+        with recording.info._unlock():
+            recording.info["projs"] = [p for p in projs if not {*types} & {*p["data"]["col_names"]}]
+        recording.set_channel_types(dict(types), on_unit_change="ignore", verbose="error")
 
 
 def announce(kinds: Mapping[str, str], source: str) -> None:

@@ -2,10 +2,11 @@
 
 import warnings
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 
 import mne
 import numpy as np
+import pandas as pd
 
 from ..trials import DATA_TYPES, plain_name
 from ..trials.channels import brief
@@ -133,18 +134,90 @@ def relabel_rate(recording: Recording, sfreq: float) -> None:
         first = round(recording.tmin * sfreq * stretch)
         recording._set_times((first + np.arange(len(recording.times))) / sfreq)
         recording._raw_times = recording.times
-        recording._raw_sfreq /= stretch
+        recording._raw_sfreq = recording._raw_sfreq / stretch
     else:
         recording.annotations.onset *= stretch
         recording.annotations.duration *= stretch
 
 
-def check_rates(recordings: Mapping[str, Recording], remedy: str) -> None:
+def to_rate(recording: Recording, sfreq: float) -> Recording:
+    """Bring a recording to ``sfreq`` Hz in place, resampling only if it is over 0.1% away."""
+    if not 0 < sfreq < np.inf:
+        raise ValueError(f"resample= must be a rate in Hz above 0, not {sfreq!r}.")
+    if same_rate(recording.info["sfreq"], sfreq):
+        relabel_rate(recording, sfreq)
+        return recording
+    span = recording.times[-1] - recording.times[0]
+    with mne.use_log_level("error"):
+        recording.load_data().resample(sfreq, npad="auto")
+    if isinstance(recording, mne.BaseEpochs):
+        # MNE may round the last sample away, and with it the end of the window.
+        count, first = round(span * sfreq) + 1, round(recording.tmin * sfreq)
+        lacking = max(count - len(recording.times), 0)
+        recording._data = np.pad(recording._data, [(0, 0), (0, 0), (0, lacking)], "edge")[
+            ..., :count
+        ]
+        recording._set_times((first + np.arange(count)) / sfreq)
+        recording._raw_times = recording.times
+    return recording
+
+
+def check_rates(recordings: Mapping[str, Recording]) -> None:
     """Refuse recordings whose rates differ by more than 0.1%."""
-    rates: Iterable[tuple[str, float]] = ((at, p.info["sfreq"]) for at, p in recordings.items())
-    (first, usual), *others = rates
+    (first, usual), *others = [(at, part.info["sfreq"]) for at, part in recordings.items()]
     for at, rate in others:
         if not same_rate(rate, usual):
             raise ValueError(
-                f"{at} is sampled at {rate:g} Hz and {first} at {usual:g} Hz. {remedy}"
+                f"{at} is sampled at {rate:g} Hz, and {first} at {usual:g} Hz. Bring them to one "
+                f"rate with resample={min(rate, usual):g}."
             )
+
+
+def join(parts: Mapping[str, mne.BaseEpochs]) -> mne.BaseEpochs:
+    """Join Epochs that :func:`reconcile` has seen, by event name, over the span that they share."""
+    items = list(parts.values())
+    if len(items) == 1:
+        return items[0]
+    check_rates(parts)
+    sfreq, start = items[0].info["sfreq"], _common_start(parts)
+    n_chans = sum(all(name in part.ch_names for part in items) for name in items[0].ch_names)
+    data = [p.get_data(copy=False)[:, :n_chans, round((start - p.tmin) * sfreq) :] for p in items]
+    length = min(part.shape[-1] for part in data)
+    codes = {n: code for code, n in enumerate(sorted({n for p in items for n in p.event_id}), 1)}
+    clock = max(part._raw_sfreq for part in items)  # the rate that events count in
+    events, offset = [], 0
+    for part in items:
+        recode = {code: codes[name] for name, code in part.event_id.items()}
+        samples = np.round(part.events[:, 0] * clock / part._raw_sfreq).astype(int) + offset
+        events += [(at, 0, recode[c]) for at, c in zip(samples, part.events[:, 2], strict=True)]
+        offset = samples.max() + round((length / sfreq + 10) * clock)
+    tables = [
+        pd.DataFrame(index=range(len(p))) if p.metadata is None else p.metadata for p in items
+    ]
+    return mne.EpochsArray(
+        np.concatenate([part[..., :length] for part in data]),
+        mne.pick_info(items[0].info, range(n_chans), verbose="error"),
+        np.array(events),
+        start,
+        codes,
+        metadata=pd.concat(tables, ignore_index=True),
+        proj=False,
+        on_missing="ignore",
+        raw_sfreq=clock,
+        verbose="error",
+    )
+
+
+def _common_start(parts: Mapping[str, mne.BaseEpochs]) -> float:
+    """Return the start of the span that all ``parts`` hold, and warn if any holds more."""
+    spans = {name: np.array([part.tmin, part.tmax]) for name, part in parts.items()}
+    start, stop = max(span[0] for span in spans.values()), min(span[1] for span in spans.values())
+    first = next(iter(parts))
+    other = max(spans, key=lambda name: np.abs(spans[name] - spans[first]).max())
+    if np.abs(spans[other] - spans[first]).max() > 1.5 / parts[first].info["sfreq"]:
+        both = " and ".join(f"{spans[n][0]:g} to {spans[n][1]:g} s in {n}" for n in (first, other))
+        message = f"The epochs differ in tmin or tmax: {both}"
+        if stop <= start:
+            raise ValueError(f"{message}. Cut them alike.")
+        warnings.warn(f"{message}. All are cropped to {start:g} to {stop:g} s.", stacklevel=4)
+    return float(start)

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 import mne
 import numpy as np
 
+from .blocks import by_blocks
 from .channels import Channels, brief
 from .electrodes import other_signal
 from .value import Trials
@@ -200,7 +201,10 @@ def _from_epochs(items: Sequence[mne.BaseEpochs], picks: Picks, like: Layout | N
     for epochs in loaded:
         same = epochs.ch_names == first.ch_names
         rows = index if same else Channels.from_info(epochs.info).find(channels.names)
-        data = epochs.get_data(copy=False)[:, rows]
+        data = epochs.get_data(copy=False).view()
+        data.flags.writeable = False
+        if rows != list(range(len(epochs.ch_names))):
+            data = data[:, rows]
         if np.iscomplexobj(data):
             raise TypeError("The Epochs hold complex values. Pass the real-valued signal.")
         part = Trials(data, float(epochs.info["sfreq"]), channels)
@@ -276,7 +280,7 @@ def _conform(trials: Trials, like: Layout, other: str) -> Trials:
 
 
 def _check_finite(trials: Trials) -> None:
-    finite = np.isfinite(trials.data).all(axis=-1)
+    finite = by_blocks(lambda block: np.isfinite(block).all(axis=-1), trials.data)
     if not finite.all():
         epoch, channel = np.argwhere(~finite)[0]
         raise ValueError(

@@ -83,7 +83,7 @@ def test_an_epochs_file_under_any_name_and_a_model_from_python(epochs):
         ("run_raw.fif --events left_hand,right_hand --tmin 3", "below --tmax"),
         ("run_raw.fif --events left_hand,right_hand --channels C3,Oz", "Oz"),
         ("run_raw.fif --method kcs-net", "Did you mean"),
-        ("run_raw.fif --method dnr", "one value a subject"),
+        ("run_raw.fif --method dnr", "one value per subject"),
         ("run_raw.fif --out run_raw.fif --overwrite", "one of the inputs"),
         ("run_raw.fif --out notes.edf", "--overwrite"),
         ("absent.edf", "does not exist"),

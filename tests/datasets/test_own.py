@@ -83,22 +83,6 @@ def test_a_bids_folder_scores_as_its_recordings_do_and_is_known_by_content(tmp_p
     assert (first["unit"] == second["unit"]).tolist() == [True, False]
 
 
-@pytest.mark.parametrize(
-    ("change", "encoding", "message"),
-    [
-        (("", ""), "utf-16", "Cannot read .*events.tsv.*UTF-8"),
-        (("\t", ";"), "utf-8", r"events.tsv has the columns \['onset;duration"),
-        (("\n", "\nsoon\t0\tT1\n", 1), "utf-8", "events.tsv has the onset 'soon'"),
-    ],
-)
-def test_a_faulty_events_file_is_named(tmp_path, change, encoding, message):
-    write(tmp_path, 1, "01")
-    file = next(tmp_path.rglob("*events.tsv"))
-    file.write_text(file.read_text("utf-8-sig").replace(*change), encoding)
-    with pytest.raises(ValueError, match=message):
-        BIDSDataset(tmp_path, (0, 3))
-
-
 def test_a_class_in_two_spellings_is_pointed_out(tmp_path):
     write(tmp_path, 1, "01")
     file = next(tmp_path.rglob("*events.tsv"))

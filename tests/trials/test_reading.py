@@ -126,7 +126,7 @@ def test_bad_input_names_its_cause(X, options, message):
         (["a", None, "b", "a"], r"trials \[1\] are missing"),
         (np.array(["a", 1, "b", 1], object), "mix text and numbers"),
         ([0.1, 0.2, 0.3, 0.4], "continuous"),
-        (np.eye(4), "one label a trial"),
+        (np.eye(4), "one label per trial"),
     ],
 )
 def test_bad_labels_name_their_cause(y, message):

@@ -1,0 +1,168 @@
+"""Event names: those of a BIDS table, those that mark bad spans, and how names are matched."""
+
+import re
+import unicodedata
+import warnings
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from ..trials.channels import brief
+from .text import column_name, read_table
+
+#: From each event name to where it occurs: samples of a Raw, or indices of Epochs.
+Events = dict[str, np.ndarray]
+#: The names of the classes, or a mapping from event names to classes.
+EventNames = str | Sequence[str | int] | Mapping[str, str]
+
+_LABEL_COLUMNS = ("trial_type", "stim_type", "value")
+
+
+def as_labels(events: EventNames) -> dict[str, str]:
+    """Return the class of each event name."""
+    if isinstance(events, Mapping):
+        return {str(name): str(label) for name, label in events.items()}
+    return {str(name): str(name) for name in ([events] if isinstance(events, str) else events)}
+
+
+def group(names: Iterable[str], positions: Iterable[int]) -> Events:
+    """Return the positions of each of ``names``, but for the empty name."""
+    found: dict[str, list[int]] = {}
+    for name, position in zip(names, positions, strict=True):
+        found.setdefault(str(name), []).append(position)
+    return {name: np.array(found[name], dtype=int) for name in sorted(found) if name}
+
+
+def is_cut(name: str) -> bool:
+    """Tell whether an event marks a break in the recording, as EEGLAB and BrainVision do."""
+    last = re.sub(r"^(comment|stimulus)/|/$", "", name.strip().casefold())
+    return last in ("boundary", "-99", "new segment", "bad boundary", "edge boundary")
+
+
+def is_span(name: str) -> bool:
+    """Tell whether an event that is not asked for marks something to leave out."""
+    return is_cut(name) or bool(re.match(r"(comment/)?bad", name.casefold()))
+
+
+def default_classes(names: Collection[str], source: str) -> list[str]:
+    """Return those of a continuous recording's event ``names`` that are classes by default."""
+    names = [name for name in names if not is_cut(name) and not re.match("(BAD|EDGE)[_ ]", name)]
+    doubtful = [name for name in names if re.match(r"(bad|edge)(?![a-z])", name.casefold())]
+    if len(names) - len(doubtful) < 2:  # such as good and bad
+        return sorted(names)
+    if doubtful:
+        warnings.warn(
+            f"The events {brief(doubtful)} of {source} are taken to mark spans, as in MNE. If they "
+            "are classes, name all classes in events=.",
+            stacklevel=3,
+        )
+    return sorted(set(names) - set(doubtful))
+
+
+def _tags(name: str) -> frozenset[str]:
+    """Return the parts of a name between slashes, without spaces; 1.0 is 1."""
+    parts = "".join(unicodedata.normalize("NFC", name).split()).split("/")
+    return frozenset(re.sub(r"^(-?\d+)\.0+$", r"\1", part) for part in parts)
+
+
+def matches(name: str, present: Iterable[str]) -> list[str]:
+    """Return the events that ``name`` selects: those that have all its tags, as in MNE.
+
+    Examples
+    --------
+    >>> matches("left", ["left/hand", "left/foot", "right/hand"])
+    ['left/hand', 'left/foot']
+    >>> matches("S1", ["Stimulus/S  1", "Stimulus/S 11"])
+    ['Stimulus/S  1']
+    """
+    return [own for own in present if _tags(name) <= _tags(own)]
+
+
+def classes_of(labels: Mapping[str, str], present: Collection[str], source: str) -> dict[str, str]:
+    """Return the class of each of the events ``present`` that ``labels`` selects.
+
+    An event that several names select goes to the one that says most about it.
+    """
+    classes = {}
+    for own in present:
+        asked = [own] if own in labels else [name for name in labels if matches(name, [own])]
+        best = [name for name in asked if not any(_tags(name) < _tags(other) for other in asked)]
+        if len({labels[name] for name in best}) > 1:
+            raise ValueError(
+                f"In {source}, the event {own!r} belongs to each of {best}. Choose names that "
+                "tell the classes apart."
+            )
+        if best:
+            classes[own] = labels[best[0]]
+    return classes
+
+
+def warn_of_twins(present: Iterable[str], chosen: Mapping[str, str], source: str) -> None:
+    """Point out an event with a class in ``chosen`` that is probably spelled in a second way."""
+    spellings: dict[str, list[str]] = {}
+    for name in present:
+        plain = unicodedata.normalize("NFKC", name).casefold()
+        spellings.setdefault(re.sub(r"[\s_\"']|\.$|(?<=\w)-(?=\D)", "", plain), []).append(name)
+    for twins in spellings.values():
+        classes = {chosen.get(name) for name in twins}
+        if len(classes) > 1:
+            warnings.warn(
+                f"{source} has the events {twins}, which count as different ones. If they are "
+                "one, correct their spelling, or give them one name in events=.",
+                stacklevel=3,
+            )
+
+
+class EventTable(NamedTuple):
+    """The rows of a BIDS events table that have an onset.
+
+    Attributes
+    ----------
+    path : pathlib.Path
+    onsets, durations : ndarray, shape (n_rows,)
+        In seconds from the first sample.
+    names : dict of str to list of str
+        Each row's name in each column that may hold the classes, the likeliest column first.
+    marks : list of str
+        Each row's name in the first of the usual columns that gives it one.
+    """
+
+    path: Path
+    onsets: np.ndarray
+    durations: np.ndarray
+    names: dict[str, list[str]]
+    marks: list[str]
+
+
+def read_event_table(path: Path, label_column: str | None = None) -> EventTable:
+    """Read a BIDS events table, and warn of rows that cannot be used."""
+    table = read_table(path, ["onset"])
+    wanted = _LABEL_COLUMNS if label_column is None else (column_name(label_column),)
+    if table.lines and not set(wanted) & set(table.columns):
+        raise ValueError(
+            f"{path} has no column {' or '.join(wanted)}, only {brief(list(table.columns))}. Name "
+            "the one that holds the classes with label_column=."
+        )
+    onsets = table.numbers("onset", "seconds")
+    durations = table.numbers("duration", "seconds") if "duration" in table.columns else 0 * onsets
+    usual = [table.columns[name] for name in _LABEL_COLUMNS if name in table.columns]
+    marks = [next(filter(None, (cells[i] for cells in usual)), "") for i in range(len(onsets))]
+    if (untimed := np.isnan(onsets)).any():
+        warnings.warn(
+            f"{path} has {untimed.sum()} rows without an onset, first in line "
+            f"{table.lines[untimed.argmax()]}, which are left out.",
+            stacklevel=2,
+        )
+    if "duration" not in table.columns and any(is_span(m) and not is_cut(m) for m in marks):
+        raise ValueError(f"{path} marks bad spans but has no column named duration. Add it.")
+    rows = np.flatnonzero(~untimed)
+    names = {n: [table.columns[n][i] for i in rows] for n in wanted if n in table.columns}
+    if len(names) > 1 and "value" in names:  # mne-bids calls such events type/value
+        pairs = zip(next(iter(names.values())), names["value"], strict=True)
+        names["type/value"] = [
+            f"{kind}/{value}" if kind and value else kind for kind, value in pairs
+        ]
+    durations = np.nan_to_num(durations[rows]).clip(0)
+    return EventTable(path, onsets[rows], durations, names, [marks[i] for i in rows])

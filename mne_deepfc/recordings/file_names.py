@@ -1,0 +1,106 @@
+"""Whose each file is: the subjects, sessions and runs of a folder."""
+
+import re
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+from ..trials.channels import brief
+
+_START, _END = r"(?<![a-z])", r"(?![a-z0-9])"
+_SUBJECT = re.compile(
+    rf"{_START}sub-(?P<bids>[a-z0-9]+)"
+    rf"|{_START}(?P<word>(subject|subj|sub|participant|patient|vp|pp|[sp])[-_ ]?\d+)"
+    rf"|^(?P<number>\d{{1,3}}){_END}|^(?P<graz>[a-z]\d\d)(?=(\d\d)?[te]{_END})",
+    re.IGNORECASE,
+)
+_SESSION = re.compile(
+    rf"{_START}(ses-(?P<bids>[a-z0-9]+)|(session|sess|ses|day|visit)[-_ ]?(?P<word>\d+|[a-z]{_END})"
+    rf"|(?P<phase>pre|post|train|test|calibration|online){_END})",
+    re.IGNORECASE,
+)
+_RUN = re.compile(
+    rf"{_START}(run|block|split|part)[-_ ]?\d+|(?<=\d)r\d+| ?\(\d+\)| - copy", re.IGNORECASE
+)
+_TASK = re.compile(rf"{_START}task-([a-z0-9]+)", re.IGNORECASE)
+
+
+class Origin(NamedTuple):
+    """What a file's name says; ``explicit`` is whether it marks a subject, as in ``sub-01``."""
+
+    subject: str
+    session: str
+    task: str | None
+    explicit: bool
+
+
+def natural(name: object) -> list[int | str]:
+    """Return a key by which run-2 comes before run-10."""
+    return [int(part) if part.isdecimal() else part for part in re.split(r"(\d+)", str(name))]
+
+
+def origin(name: str) -> Origin:
+    """Read the subject and session from a file's name, which may start with its folders.
+
+    Examples
+    --------
+    >>> origin("sub-01_ses-2_task-mi_run-3_epo.fif")[:2]
+    ('01', '2')
+    >>> origin("anna_day2-epo.fif")[:2]
+    ('anna', '2')
+    """
+    stem = re.sub(r"([-_]epo)?\.(fif(\.gz)?|set)$", "", name, flags=re.IGNORECASE)
+    task = _TASK.search(stem)
+    stem = _RUN.sub("", _TASK.sub("", stem))
+    sessions = list(_SESSION.finditer(stem))
+    session = "".join(dict.fromkeys(m["bids"] or m["word"] or m["phase"] for m in sessions))
+    rest = _SESSION.sub("", stem)
+    marked = list(_SUBJECT.finditer(rest))
+    if not marked:
+        return Origin(rest.strip("-_ /") or stem, session, task and task[1], False)
+    found = next((m for m in marked if m["bids"]), marked[0])
+    subject = next(filter(None, found.groupdict().values()))
+    if not found["bids"]:  # what stands before it may be a group, as in control_s01
+        subject = (rest[: found.start()].rpartition("/")[2] + subject).strip("-_ ")
+    # What else tells two files of one person apart is taken for a session.
+    others = re.sub(r"[\W_]+", "", rest[found.end() :].rpartition("/")[2].replace(found[0], ""))
+    return Origin(subject, session or others, task and task[1], True)
+
+
+def origins(names: Sequence[str], source: str, task: str | None = None) -> dict[str, Origin]:
+    """Return the origin of those ``names`` that belong to ``task``; warn of any guess."""
+    found = {name: origin(name) for name in sorted(names, key=natural)}
+    tasks = sorted({own.task for own in found.values() if own.task})
+    if task not in tasks and (task is not None or len(tasks) > 1):
+        raise ValueError(f"{source} has the tasks {tasks}. Choose one of them with task=.")
+    found = {name: own for name, own in found.items() if task in (None, own.task)}
+    files: dict[str, list[str]] = {}
+    for name, own in found.items():
+        files.setdefault(own.subject, []).append(name)
+    for subject, own_files in files.items():
+        if len(own_files) > 1 and not all(f"sub-{subject}" in name for name in own_files):
+            warnings.warn(
+                f"In {source}, files such as {brief(own_files, 3)} are taken for the sessions or "
+                "runs of one subject. To say otherwise, name them as in sub-01_ses-1_epo.fif.",
+                stacklevel=3,
+            )
+            break
+    return found
+
+
+def epochs_files(folder: Path) -> list[str]:
+    """Return the epochs files in ``folder``, or else in its subfolders, relative to it."""
+    if not folder.is_dir():
+        raise FileNotFoundError(f"The folder {folder} does not exist.")
+    for pattern in ("*[-_]epo.fif", "*.set", "**/*[-_]epo.fif", "**/*.set"):
+        files = [*folder.glob(pattern), *folder.glob(f"{pattern}.gz")]
+        if files := [file for file in files if is_first(file)]:
+            return [file.relative_to(folder).as_posix() for file in files]
+    raise ValueError(f"{folder} holds no epochs file, such as sub-01-epo.fif.")
+
+
+def is_first(file: Path) -> bool:
+    """Tell whether a file is neither hidden nor a later part of a split one."""
+    split = re.search(r"_split-(\d+)", file.name)
+    return not file.name.startswith(".") and (split is None or int(split[1]) == 1)

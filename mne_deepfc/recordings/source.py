@@ -1,0 +1,326 @@
+"""One recording, opened, with its sidecars applied and its events found."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, NamedTuple
+
+import mne
+import numpy as np
+
+from ..trials import plain_name
+from ..trials.channels import brief
+from .channel_types import Recording, announce, other_signals, set_kinds
+from .events import (
+    Events,
+    EventTable,
+    classes_of,
+    group,
+    is_cut,
+    is_span,
+    matches,
+    read_event_table,
+    warn_of_twins,
+)
+from .formats import eeglab_events, open_file
+from .sidecars import apply_sidecars, sidecars
+from .text import column_name
+from .triggers import pulses, stimulus_channels
+
+if TYPE_CHECKING:
+    from ..typing import PathLike
+
+
+class Span(NamedTuple):
+    """A stretch of a Raw that may be bad, in samples from 0; a break has no length."""
+
+    start: float
+    stop: float
+    name: str
+
+
+@dataclass(eq=False)
+class Source:
+    """A recording and the events that it offers.
+
+    Attributes
+    ----------
+    name : str
+        Its name in messages.
+    data : mne.io.Raw | mne.Epochs
+    events : list of dict
+        Each way to name its events, the preferred first: the columns of a BIDS table, or
+        annotations and stimulus codes, or the event names and codes of Epochs.
+    fallback : list of dict
+        The file's own events, if a BIDS table supersedes them.
+    table : pathlib.Path | None
+        That table.
+    spans : list of Span
+        What is annotated as bad or as a break in a Raw.
+    breaks : list of (int, float)
+        The index and time in seconds of each break inside Epochs.
+    retyped : dict of str to str
+        The kind of each channel that was typed EEG but is none.
+    """
+
+    name: str
+    data: Recording
+    events: list[Events] = field(default_factory=list)
+    fallback: list[Events] = field(default_factory=list)
+    table: Path | None = None
+    spans: list[Span] = field(default_factory=list)
+    breaks: list[tuple[int, float]] = field(default_factory=list)
+    retyped: dict[str, str] = field(default_factory=dict)
+
+    @classmethod
+    def open(
+        cls,
+        path: PathLike,
+        label_column: str | None = None,
+        marker_channel: str | None = None,
+        lenient: bool = False,
+    ) -> Source:
+        """Open a file; ``lenient`` overlooks a label column or marker channel that it lacks."""
+        path = Path(path).expanduser()
+        data = open_file(path)
+        apply_sidecars(data, path)
+        if isinstance(data, mne.BaseEpochs):
+            if marker_channel is not None and not lenient:
+                raise ValueError(
+                    f"{path} is already cut into epochs, so it takes no marker channel."
+                )
+            source = cls.of_epochs(data, str(path), label_column, lenient)
+            if path.suffix.lower() == ".set":
+                source._add_eeglab_events(eeglab_events(path))
+            return source
+        source = cls(str(path), data, retyped=other_signals(data))
+        source._find_own_events(marker_channel, lenient)
+        if tables := sidecars(path, "events"):
+            try:
+                table = read_event_table(tables[0], label_column)
+            except ValueError:
+                if not lenient or label_column is None:
+                    raise
+                table = read_event_table(tables[0])
+            source._add_table(table, supersedes=marker_channel is None)
+        elif label_column is not None and not lenient:
+            raise ValueError(f"{path} has no metadata or BIDS events.tsv to hold {label_column!r}.")
+        set_kinds(data, source.retyped)
+        return source
+
+    @classmethod
+    def of_epochs(
+        cls,
+        epochs: mne.BaseEpochs,
+        name: str,
+        label_column: str | None = None,
+        lenient: bool = False,
+    ) -> Source:
+        """Wrap loaded ``epochs``, whose channel types it corrects."""
+        source = cls(name, epochs, retyped=other_signals(epochs))
+        set_kinds(epochs, source.retyped)
+        epochs._raw_sfreq = float(np.ravel(epochs._raw_sfreq)[0])  # FIF files give an array
+        names, codes = {code: own for own, code in epochs.event_id.items()}, epochs.events[:, 2]
+        rows = range(len(codes))
+        source.events = [group([names[code] for code in codes], rows), group(codes, rows)]
+        if label_column is not None and (labels := _column(epochs, label_column, name, lenient)):
+            source.events = [group(labels, rows)]
+        if epochs.annotations is not None and any(map(is_cut, epochs.annotations.description)):
+            for row, marks in enumerate(epochs.get_annotations_per_epoch()):
+                source.breaks += [(row, mark[0]) for mark in marks if is_cut(mark[2])]
+        return source
+
+    @property
+    def continuous(self) -> bool:
+        """Whether the data is a Raw."""
+        return isinstance(self.data, mne.io.BaseRaw)
+
+    def _add_eeglab_events(self, inside: list[list[tuple[str, float]]]) -> None:
+        """Name each epoch by the event it is locked to; MNE joins all that fall inside it."""
+        if len(inside) != len(self.data):
+            return
+        slack = 0.51 / self.data.info["sfreq"]
+        locked = [[n for n, time in own if abs(time) <= slack and not is_cut(n)] for own in inside]
+        if all(locked):
+            self.events.insert(0, group(map("/".join, locked), range(len(locked))))
+        self.breaks += [(i, time) for i, own in enumerate(inside) for n, time in own if is_cut(n)]
+
+    def _find_own_events(self, marker_channel: str | None, lenient: bool) -> None:
+        raw, marks = self.data, self.data.annotations
+        onsets = marks.onset - raw.first_time
+        self._add_spans(onsets, marks.duration, marks.description)
+        if marker_channel is not None:
+            named = [n for n in raw.ch_names if plain_name(n) == plain_name(marker_channel)]
+            if named:
+                self.events = [pulses(raw, named[:1], self.name)]
+                self.retyped.pop(named[0], None)
+                set_kinds(raw, {named[0]: "marker"})
+                return
+            if not lenient:
+                raise ValueError(
+                    f"{self.name} has no channel {marker_channel!r}. Its last channels are "
+                    f"{raw.ch_names[-6:]}."
+                )
+        markers = [name for name, kind in self.retyped.items() if kind == "marker"]
+        self.events = [
+            group(marks.description, self._samples(onsets)),
+            pulses(raw, stimulus_channels(raw), self.name),
+        ]
+        if not any(self.events):
+            self.events = [pulses(raw, [name], self.name) for name in markers]
+
+    def _samples(self, onsets: np.ndarray) -> np.ndarray:
+        return np.round(onsets * self.data.info["sfreq"]).astype(int)
+
+    def _add_spans(self, onsets: np.ndarray, durations: np.ndarray, names: Iterable[str]) -> None:
+        sfreq = self.data.info["sfreq"]
+        for onset, duration, name in zip(onsets, durations, map(str, names), strict=True):
+            if is_span(name):
+                # The duration of EEGLAB's boundary is that of the data that was cut out.
+                stop = onset if is_cut(name) else onset + duration
+                self.spans.append(Span(round(onset * sfreq, 3), round(stop * sfreq, 3), name))
+
+    def _add_table(self, table: EventTable, supersedes: bool) -> None:
+        self._add_spans(table.onsets, table.durations, table.marks)
+        if not supersedes:
+            return
+        samples = self._samples(table.onsets)
+        if 2 * np.count_nonzero(samples >= self.data.n_times) > len(samples):
+            raise ValueError(
+                f"Most onsets in {table.path}, up to {table.onsets.max():g}, lie after the "
+                f"recording's {self.data.times[-1]:.4g} s. Give them in seconds."
+            )
+        self.fallback, self.table = self.events, table.path
+        self.events = [group(names, samples) for names in table.names.values()]
+
+    def counts(self) -> dict[str, int]:
+        """Return how often each event occurs, in the ways of naming that are worth showing."""
+        shown = self.events[:3] if self.continuous else self.events[:1]
+        shown = [{n: at for n, at in way.items() if not is_cut(n)} for way in shown]
+        if self.table is not None:
+            shown = [way for way in shown if len(way) > 1][:1] or [*shown, *self.fallback]
+        return {name: len(at) for way in shown for name, at in way.items()}
+
+    def knows(self, name: str) -> bool:
+        """Tell whether ``name`` selects any event."""
+        return any(matches(name, way) for way in [*self.events, *self.fallback])
+
+    def select(self, labels: Mapping[str, str], quiet: bool = False) -> dict[int, str]:
+        """Return the class at each sample or epoch that ``labels`` selects, in order."""
+        ways = self.events
+        if not any(matches(name, way) for name in labels for way in ways):
+            ways = self.fallback
+            if not quiet and any(matches(name, way) for name in labels for way in ways):
+                warnings.warn(
+                    f"{self.table} has none of the events {brief(list(labels))}, so they are "
+                    "taken from the recording's own markers.",
+                    stacklevel=2,
+                )
+        chosen: dict[int, str] = {}
+        repeats = 0
+        for way, classes in assign(labels, ways, self.name, mix=self.continuous and not self.table):
+            if not quiet:
+                warn_of_twins(way, classes, str(self.table or self.name))
+            for name, label in classes.items():
+                for position in way[name].tolist():
+                    repeats += position in chosen
+                    if chosen.setdefault(position, label) != label:
+                        raise ValueError(
+                            f"In {self.table or self.name}, {chosen[position]!r} and {label!r} "
+                            f"both mark sample {position}. Choose events that do not coincide."
+                        )
+        if repeats and not quiet:
+            warnings.warn(
+                f"{self.table or self.name} has {repeats} events twice at the same sample, and "
+                "each counts once.",
+                stacklevel=2,
+            )
+        return dict(sorted(chosen.items()))
+
+    def bad_spans(self, labels: Iterable[str]) -> list[Span]:
+        """Return the spans, but for those that the event names ``labels`` make classes of."""
+        names = {span.name for span in self.spans}
+        # "left" selects neither the span "BAD_blink/left" nor, by that, keeps its trials.
+        classes = {own for name in labels if is_span(name) for own in matches(name, names)}
+        return [span for span in self.spans if span.name not in classes]
+
+
+def assign(
+    labels: Mapping[str, str], ways: list[Events], source: str, mix: bool = False
+) -> list[tuple[Events, dict[str, str]]]:
+    """Return the way of naming that has most of ``labels``, with the class of each of its events.
+
+    With ``mix``, further ways follow for the names that it lacks.
+    """
+    labels, found = dict(labels), []
+
+    def cover(way: Events) -> tuple[int, int]:
+        return sum(bool(matches(name, way)) for name in labels), sum(name in way for name in labels)
+
+    while ways and cover(best := max(ways, key=cover))[0] and (mix or not found):
+        found.append((best, classes_of(labels, best, source)))
+        labels = {name: label for name, label in labels.items() if not matches(name, best)}
+    return found
+
+
+def _column(epochs: mne.BaseEpochs, wanted: str, source: str, lenient: bool) -> list[str]:
+    """Return a column of the metadata as text, with "" where it is missing."""
+    columns = [] if epochs.metadata is None else list(epochs.metadata.columns)
+    found = [c for c in columns if c == wanted] or [
+        c for c in columns if column_name(str(c)) == column_name(wanted)
+    ]
+    if not found:
+        if lenient:
+            return []
+        has = f"the columns {brief(columns)}" if columns else "no metadata"
+        raise ValueError(f"{source} has {has}, and so no {wanted!r} to take the classes from.")
+    cells = epochs.metadata[found[0]]
+    labels = [
+        "" if missing else f"{cell:.10g}" if isinstance(cell, float) else str(cell).strip()
+        for cell, missing in zip(cells.tolist(), cells.isna(), strict=True)
+    ]
+    if "" in labels and not lenient:
+        warnings.warn(
+            f"{labels.count('')} epochs of {source} have no {wanted!r}, and are left out.",
+            stacklevel=3,
+        )
+    return labels
+
+
+def read_recording(path: PathLike) -> Recording:
+    """Open a file as the commands do: with its BIDS sidecars, and its channels' true types.
+
+    Parameters
+    ----------
+    path : path-like
+        Epochs in FIF or EEGLAB format, an XDF file, or a recording that ``mne.io.read_raw`` opens.
+
+    Returns
+    -------
+    mne.io.Raw | mne.Epochs
+        A Raw is not loaded, if its format allows that. A BIDS events table replaces its
+        annotations, but for those of bad spans. Breaks are annotated as "BAD boundary".
+
+    See Also
+    --------
+    read_epochs : Cut files into labelled trials.
+    """
+    path = Path(path).expanduser()
+    data = open_file(path)
+    apply_sidecars(data, path)
+    kinds = other_signals(data)
+    announce(kinds, str(path))
+    set_kinds(data, kinds)
+    if isinstance(data, mne.io.BaseRaw):
+        own = data.annotations
+        marks = list(zip(own.onset - data.first_time, own.duration, own.description, strict=True))
+        for table in map(read_event_table, sidecars(path, "events")[:1]):
+            marks = [mark for mark in marks if is_span(mark[2]) and mark[2] not in table.marks]
+            marks += zip(table.onsets, table.durations, table.marks, strict=True)
+        marks = [(t, 0, "BAD boundary") if is_cut(n) else (t, d, n) for t, d, n in marks if n]
+        annotations = mne.Annotations(*(zip(*marks, strict=True) if marks else ([], [], [])))
+        data.set_annotations(annotations, emit_warning=False, verbose="error")
+    return data
