@@ -32,6 +32,7 @@ MOVED = {
     "evaluation.tables": "evaluation.report.tables",
     "evaluation.units": "evaluation.runs.units",
     "evaluation.workers": "evaluation.runs.workers",
+    "trials.files": "recordings.source",
 }
 
 

@@ -117,7 +117,8 @@ def _by_events(X: EpochsLike, trials: Trials, steps: np.ndarray) -> np.ndarray:
     if trials.events is None:
         return none
     first = X[0] if isinstance(X, list | tuple) else X
-    onsets = trials.events[:, 0] * trials.sfreq / float(getattr(first, "_raw_sfreq", trials.sfreq))
+    event_rate = np.ravel(getattr(first, "_raw_sfreq", trials.sfreq))[0]  # before any resampling
+    onsets = trials.events[:, 0] * trials.sfreq / event_rate
     # A recording ends where the events start again.
     recording = np.cumsum(np.diff(onsets, prepend=onsets[0]) < 0)
     length, found = steps.shape[1], []

@@ -41,6 +41,11 @@ def test_overlapping_windows_are_found_whatever_was_done_to_them(windows, form):
     np.testing.assert_array_equal(groups_of(pairs, 60), np.repeat(np.arange(20), 3))
 
 
+def test_windows_are_found_in_a_resampled_file(windows, tmp_path):
+    windows.filter(None, 20, method="iir").resample(100).save(tmp_path / "a-epo.fif")
+    assert len(shared_samples(mne.read_epochs(tmp_path / "a-epo.fif"))) == 60
+
+
 def test_a_copy_is_found_and_another_recording_with_the_same_events_is_not():
     first, other = (cut(3.0 * np.arange(5), seed=seed) for seed in (0, 1))
     assert shared_samples([first, other, first.copy()]).tolist() == [[i, i + 10] for i in range(5)]
