@@ -1,11 +1,18 @@
 """What a linear read-out of links, and a bank of learned filters, have picked up."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from .containers import edges_to_matrix, to_container
+
+if TYPE_CHECKING:
+    from mne_connectivity.base import BaseConnectivity
+
+    from ..typing import Label
 
 
 def class_weights(weights: np.ndarray) -> np.ndarray:
@@ -38,6 +45,14 @@ def activation_patterns(features: np.ndarray, weights: np.ndarray) -> np.ndarray
     -------
     ndarray, shape (n_classes, ...)
         In the unit of the features; 0 for a class whose score is constant.
+
+    Examples
+    --------
+    The second feature only cancels noise: it has a weight, but no pattern.
+
+    >>> signal, noise = np.array([[1, 1, -1, -1], [1, -1, 1, -1]])
+    >>> activation_patterns(np.column_stack([signal + noise, noise]), [[1, -1]])[1]
+    array([1., 0.])
     """
     features, weights = np.asarray(features), class_weights(weights)
     if features.shape[1:] != weights.shape[1:]:
@@ -73,13 +88,13 @@ def score_patterns(features: np.ndarray, scores: np.ndarray) -> np.ndarray:
 def link_relevance(
     values: np.ndarray,
     names: Sequence[str],
-    classes: Sequence[Any] | np.ndarray,
-    label: Any = None,
+    classes: Sequence[Label] | np.ndarray,
+    label: Label | None = None,
     *,
     directed: bool = False,
     method: str = "relevance",
     **coords: Any,
-) -> Any:
+) -> BaseConnectivity:
     """Return class-wise values of links as a container.
 
     Parameters
@@ -97,7 +112,7 @@ def link_relevance(
         The links are all entries of the matrix, row by row, with or without its diagonal.
     method : str, default "relevance"
     **coords
-        ``freqs`` and ``times`` of the last axes, as in :func:`to_container`.
+        ``freqs`` and ``times`` of the last axes, and attributes, as in :func:`to_container`.
 
     Returns
     -------

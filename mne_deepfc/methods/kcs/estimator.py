@@ -27,7 +27,8 @@ from ...estimators.alignment import whitener
 from ...trials import Trials, as_trials, check_memory, threads_for
 from .anatomy import engagement, enough_frequencies, topographies
 from .explanation import KernelClassifier
-from .network import KCSFCNet, PublishedKCSFCNet
+from .network import KCSFCNet
+from .published import PublishedKCSFCNet
 from .tangent import TangentKCSFCNet
 from .task import candidate_names, harmonics
 
@@ -44,7 +45,7 @@ class KCSFCNetClassifier(KernelClassifier):
     for event-related potentials.
 
     It takes the arguments of :class:`~mne_deepfc.NeuralClassifier`, with ``working_sfreq=100``,
-    ``max_epochs=20``, ``learning_rate=3e-3`` and ``batch_size=64``. In the tangent form,
+    ``max_epochs=12``, ``learning_rate=5e-3`` and ``batch_size=64``. In the tangent form,
     ``max_epochs=0`` keeps the filters as they start, in ``fine_tune`` too.
 
     Parameters
@@ -119,8 +120,8 @@ class KCSFCNetClassifier(KernelClassifier):
     n_harmonics: Whole = 0
     frequencies: Sequence[float] | None = None
     working_sfreq = 100.0
-    max_epochs: Whole = 20
-    learning_rate = 3e-3
+    max_epochs: Whole = 12
+    learning_rate = 5e-3
     batch_size = 64
 
     @property
@@ -161,7 +162,8 @@ class KCSFCNetClassifier(KernelClassifier):
         filtered = n_filters * n_chans * n_times
         values = 8 * batch * kernel + 3 * min(n_trials, 32) * filtered
         if self.form == "published":
-            kept = 5 * batch * filtered + 4 * n_trials * n_chans * n_times
+            spans = (1 + self.filter_length * sfreq / 32) * n_chans * n_times
+            kept = 2 * batch * filtered + (n_trials + batch) * spans
         else:
             lags = min(self.filter_length * sfreq, n_times) if self.max_epochs else 0
             kept = n_trials * lags * kernel / n_filters

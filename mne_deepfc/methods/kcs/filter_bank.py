@@ -1,13 +1,14 @@
 """KCS-FC: connectivity by band and window, an elastic net, and linear discriminant analysis."""
 
-from typing import Any, Literal
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 from scipy.special import softmax
 from sklearn.metrics import log_loss
 
 from ...connectivity import (
-    activation_patterns,
     edges_to_matrix,
     link_relevance,
     to_container,
@@ -17,11 +18,21 @@ from ...trials import Trials, check_memory
 from .bank import bank_features, overlapping_bands, sliding_windows
 from .selection import discriminant, elastic_net
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+    from mne_connectivity.base import BaseConnectivity
+
+    from ...typing import EpochsLike, Label, Labels
+
 _BATCH = 16  # trials whose features are held at a time in prediction
 
 
 class KCSFCClassifier(TrialsClassifier):
     """KCS-FC: an elastic net selects links by band and window, and LDA classifies them.
+
+    Use it to learn which link tells the classes apart, in which band and when. It trains no
+    network. It needs more trials than ``kcs-fcnet``, and its features grow with the square of the
+    channels.
 
     It takes the arguments of :class:`~mne_deepfc.TrialsClassifier`, and:
 
@@ -51,6 +62,14 @@ class KCSFCClassifier(TrialsClassifier):
         The centres of the windows in seconds.
     weights_, patterns_ : ndarray, shape (n_classes, n_links, n_bands, n_windows)
         The elastic net's weights and LDA's activation patterns; see :meth:`relevance`.
+
+    Examples
+    --------
+    >>> import mne_deepfc as dfc
+    >>> epochs = dfc.datasets.simulate_imagery(40, skill=1.0, ch_names=["C3", "Cz", "C4", "Pz"])
+    >>> model = dfc.make("kcs-fc").fit(epochs)
+    >>> model.relevance().get_data("dense").shape  # channels, channels, bands, windows
+    (4, 4, 17, 9)
     """
 
     measure: Literal["gaussian", "correlation", "plv"] = "gaussian"
@@ -83,11 +102,11 @@ class KCSFCClassifier(TrialsClassifier):
     def estimate_memory(
         self, n_trials: int, n_chans: int, n_times: int, sfreq: float
     ) -> tuple[float, str]:
-        """Count the features, and the copies that the elastic net and the patterns make."""
+        """Count the features, and the copies that the elastic net makes."""
         bands, length, hop = self._plan(n_times, sfreq)
         n_features = len(bands) * ((n_times - length) // hop + 1) * n_chans * (n_chans - 1) / 2
         remedy = "Lower window_overlap or band_overlap, raise band_width, or pick fewer channels"
-        return 14.0 * n_trials * n_features, remedy
+        return 8.0 * n_trials * n_features, remedy
 
     def _features(self, trials: Trials) -> np.ndarray:
         """Return (n_trials, n_bands, n_windows, n_links)."""
@@ -109,9 +128,10 @@ class KCSFCClassifier(TrialsClassifier):
         shape = features.shape[1:]
         self.times_ = trials.times[:length].mean() + np.arange(shape[1]) * hop / trials.sfreq
         features = features.reshape(len(y), -1)
-        mean, spread = features.mean(axis=0), features.std(axis=0)
-        scale = np.divide(1, spread, out=np.zeros_like(spread), where=spread > 1e-5)
+        mean = features.mean(axis=0)
         features -= mean
+        spread = np.sqrt(np.einsum("np,np->p", features, features) / len(y))
+        scale = np.divide(1, spread, out=np.zeros_like(spread), where=spread > 1e-5)
         features *= scale
 
         weights = elastic_net(features, y, self.sparsity, self.ridge)
@@ -121,13 +141,14 @@ class KCSFCClassifier(TrialsClassifier):
         self.coef_ = coef * scale[kept]
         self.intercept_ = intercept - self.coef_ @ mean[kept]
 
-        filters = np.zeros((len(coef), features.shape[1]))
-        filters[:, kept] = coef
+        # The features are centred, so a pattern is their product with the standardised score.
+        scores = selected @ coef.T
+        scores /= np.maximum(scores.std(axis=0), 1e-300) * len(y)
         self.weights_, self.patterns_ = (
             np.moveaxis(values.reshape(-1, *shape), -1, 1).astype(np.float32)
             for values in (
                 np.concatenate([-weights, weights]) if len(weights) == 1 else weights,
-                activation_patterns(features, filters),
+                scores.T.astype(features.dtype) @ features,
             )
         )
         loss = log_loss(y, softmax(selected @ coef.T + intercept, axis=1))
@@ -139,8 +160,12 @@ class KCSFCClassifier(TrialsClassifier):
         selected = np.concatenate([x.reshape(len(x), -1)[:, self.support_] for x in batches])
         return softmax(selected @ self.coef_.T + self.intercept_, axis=1)
 
-    def relevance(self, label: Any = None, kind: Literal["weight", "pattern"] = "weight") -> Any:
+    def relevance(
+        self, label: Label | None = None, kind: Literal["weight", "pattern"] = "weight"
+    ) -> BaseConnectivity:
         """Return the relevance of each link in each band and window.
+
+        :func:`~mne_deepfc.connectivity.relevance_test` says which ones exceed chance.
 
         Parameters
         ----------
@@ -176,7 +201,7 @@ class KCSFCClassifier(TrialsClassifier):
         total = np.abs(self.weights_).sum(axis=(0, 1), dtype=float)
         return total / total.sum() if total.any() else np.full(total.shape, 1 / total.size)
 
-    def connectivity(self, X: Any, resolved: bool = False) -> Any:
+    def connectivity(self, X: EpochsLike, resolved: bool = False) -> BaseConnectivity:
         """Return each trial's connectivity, averaged with the weights :meth:`band_relevance`.
 
         Parameters
@@ -204,7 +229,7 @@ class KCSFCClassifier(TrialsClassifier):
         names, method = trials.channels.names, f"kcs-fc {self.measure_}"
         return to_container(matrices, names, method, trials=trials, **coords)
 
-    def figures(self, X: Any = None, y: Any = None) -> dict[str, Any]:
+    def figures(self, X: EpochsLike | None = None, y: Labels | None = None) -> dict[str, Figure]:
         """Return pictures of the relevance, by title; they need no data."""
         from ... import viz
 

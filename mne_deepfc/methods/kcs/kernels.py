@@ -1,5 +1,7 @@
 """The equations of KCS-FCnet, as tensor functions.
 
+The numbers are those of the manual's KCS-FCnet page.
+
 Shapes: N trials, F filters of L taps, C channels, T samples, E = C(C−1)/2 edges in the order of
 the strict upper triangle.
 """
@@ -11,29 +13,35 @@ import torch
 from torch import Tensor
 from torch.nn import functional
 
+from ...connectivity.similarity import middle_pair
+
 
 @lru_cache(maxsize=16)
 def upper_triangle(n_chans: int, diagonal: int = 1) -> Tensor:
-    """Return the positions, in a flattened C×C matrix, of its upper triangle (eq. 63)."""
+    """Return the positions, in a flattened C×C matrix, of its upper triangle."""
     rows, columns = np.triu_indices(n_chans, diagonal)
     return torch.from_numpy(rows * n_chans + columns)
 
 
 def to_edges(matrices: Tensor, diagonal: int = 1) -> Tensor:
-    """Eq. 63: (..., C, C) to the upper triangle, (..., E); ``diagonal=0`` includes the diagonal."""
+    """Map (..., C, C) to the upper triangle, (..., E); ``diagonal=0`` includes the diagonal."""
     index = upper_triangle(matrices.shape[-1], diagonal).to(matrices.device)
     return matrices.flatten(-2).gather(-1, index.expand(*matrices.shape[:-2], -1))
 
 
 def convolve(x: Tensor, filters: Tensor, full: bool = True) -> Tensor:
-    """Eq. 59's φ: (N, C, T) and (F, L) to (N, F, C, T + L − 1), or T − L + 1 unless ``full``."""
+    """Eq. 1's w * x: (N, C, T) and (F, L) to (N, F, C, T + L − 1), or T − L + 1 unless ``full``."""
     padding = filters.shape[-1] - 1 if full else 0
     return functional.conv2d(x[:, None], filters[:, None, None], padding=(0, padding))
 
 
 def squared_distances(x: Tensor) -> Tensor:
-    """Return ‖x_c − x_c′‖² for all pairs: (..., C, T) to (..., C, C)."""
-    gram = x @ x.mT
+    """Eq. 1: ‖x_c − x_c′‖² for all pairs, from (..., C, T) to (..., C, C)."""
+    return gram_distances(x @ x.mT)
+
+
+def gram_distances(gram: Tensor) -> Tensor:
+    """Return squared distances from inner products, both (..., C, C)."""
     power = gram.diagonal(dim1=-2, dim2=-1)
     return torch.add(power[..., None] + power[..., None, :], gram, alpha=-2)
 
@@ -51,7 +59,7 @@ def lagged_differences(x: Tensor, n_lags: int) -> Tensor:
 
 
 def filtered_distances(lagged: Tensor, filters: Tensor) -> Tensor:
-    """Return d² = Σ_τ a_f(τ) r(τ) of eq. 59: (N, L, E) and (F, L) to (N, F, E).
+    """Eq. 5: d² = Σ_τ a_f(τ) r(τ), from (N, L, E) and (F, L) to (N, F, E).
 
     a_f is the filter's autocorrelation. Both are even, so each τ > 0 counts twice.
     """
@@ -65,11 +73,10 @@ def filtered_distances(lagged: Tensor, filters: Tensor) -> Tensor:
 def squared_bandwidth(distances: Tensor) -> Tensor:
     """Return s², the squared median distance: d² of shape (..., E) to (..., 1).
 
-    The median is found with NumPy's vectorised sort, several times faster than torch's.
+    The median is found with NumPy's vectorised selection, several times faster than torch's.
     """
     values = distances.detach().cpu().numpy()
-    count = values.shape[-1]
-    middle = np.sort(values, axis=-1)[..., [(count - 1) // 2, count // 2]]
+    middle = middle_pair(values)
     if distances.requires_grad:
         index = (values[..., None, :] == middle[..., None]).argmax(axis=-1)
         pair = distances.gather(-1, torch.from_numpy(index).to(distances.device))
@@ -81,18 +88,18 @@ def squared_bandwidth(distances: Tensor) -> Tensor:
 
 
 def gaussian(distances: Tensor, bandwidth: Tensor, g: Tensor) -> Tensor:
-    """Eq. 61: K = exp(−d² / (2·10^g·s²)), from d² and an s² that broadcasts against it."""
+    """Eq. 2: K = exp(−d² / (2·10^g·s²)), from d² and an s² that broadcasts against it."""
     # Between channels that are alike, rounding can make d² negative.
     return (distances.relu() * (-0.5 / (10**g * bandwidth))).exp_()
 
 
 def renyi_entropy(edges: Tensor, n_chans: int) -> Tensor:
-    """Eq. 65 as its authors compute it, H = −ln mean(K²) over the matrix: (..., E) to (...)."""
+    """Eq. 4's entropy, H = −ln mean(K²) over the matrix: (..., E) to (...)."""
     return -torch.log((n_chans + 2 * edges.square().sum(dim=-1)) / n_chans**2)
 
 
 def tangent_vectors(kernels: Tensor, root: Tensor) -> Tensor:
-    """Map kernels, (..., C, C), to the tangent space at M = root², as (..., C(C+1)/2).
+    """Eq. 6: map kernels, (..., C, C), to the tangent space at M = root², as (..., C(C+1)/2).
 
     With A = M^−½ K M^−½, this is 2(A − I)(A + I)⁻¹ = 2I − 4·M^½ (K + M)⁻¹ M^½. It equals log A up
     to second order, needs no eigenvalues, and is bounded, which tames outlying trials.

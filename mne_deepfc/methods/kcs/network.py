@@ -1,8 +1,7 @@
-"""KCS-FCnet in its plain and published forms; shapes are named as in ``kernels``."""
+"""KCS-FCnet in its plain form; shapes are named as in ``kernels``."""
 
 import math
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 import torch
@@ -11,13 +10,12 @@ from torch import Tensor, nn
 from torch.autograd.functional import jacobian
 from torch.nn import functional
 
-from ...estimators import max_norm
 from ...trials import check_duration
 from . import kernels
 
 
 class KCSFCNet(nn.Module):
-    """Eqs. 59-64 as written: linear filters, kernels, their mean, and a linear head.
+    """Eqs. 1-3, the paper's: linear filters, kernels, their mean, and a linear head.
 
     Parameters
     ----------
@@ -31,7 +29,7 @@ class KCSFCNet(nn.Module):
         The first filters start as band-passes with these edges in Hz, the others at random.
     dropout : float, default 0
     entropy_weight : float, default 0
-        w of eq. 66.
+        w of eq. 4.
     reference_node : bool, default False
         Add the reference, a channel of zeros, as a last node. Two channels always get it: their
         one distance is its own median.
@@ -90,15 +88,15 @@ class KCSFCNet(nn.Module):
         return kernels.to_edges(kernels.squared_distances(filtered))
 
     def kernel(self, distances: Tensor) -> Tensor:
-        """Eqs. 60-61: d² to the kernels' edges, both (N, F, E)."""
+        """Eq. 2: d² to the kernels' edges, both (N, F, E)."""
         return kernels.gaussian(distances, kernels.squared_bandwidth(distances), self.g)
 
     def edges(self, x: Tensor) -> Tensor:
-        """Eq. 59: trials, (N, C, T), to the kernels' edges, (N, F, E)."""
+        """Eqs. 1-2: trials, (N, C, T), to the kernels' edges, (N, F, E)."""
         return self.kernel(self.distances(x))
 
     def head(self, edges: Tensor) -> Tensor:
-        """Eqs. 62-64: edges, (N, F, E), to logits, (N, n_outputs)."""
+        """Eq. 3: edges, (N, F, E), to logits, (N, n_outputs)."""
         if self.training and self.entropy_weight:
             self._entropy = kernels.renyi_entropy(edges, self.n_nodes).mean()
         return self.final_layer(self.dropout(self.edge_norm(edges.mean(dim=1))))
@@ -117,42 +115,9 @@ class KCSFCNet(nn.Module):
         return jacobian(self.head, typical)[0, :, 0, 0]
 
     def penalty(self) -> Tensor | float:
-        """Eq. 66's −w·H for the last training batch."""
+        """Eq. 4's −w·H for the last training batch."""
         entropy, self._entropy = self._entropy, 0.0
         return -self.entropy_weight * entropy
-
-
-class PublishedKCSFCNet(KCSFCNet):
-    """The authors' network: batch norm and ELU before the kernels and after their mean.
-
-    It takes the arguments of :class:`KCSFCNet`. The activation rules out the fast form.
-    """
-
-    def __init__(self, *args: Any, **kwargs: Any) -> None:
-        super().__init__(*args, **kwargs)
-        self.filter_norm = nn.BatchNorm2d(len(self.filters), eps=1e-3)
-        shared = nn.BatchNorm1d(1, eps=1e-3)
-        self.edge_norm = nn.Sequential(nn.Unflatten(1, (1, -1)), shared, nn.ELU(), nn.Flatten())
-        nn.init.xavier_uniform_(self.final_layer.weight)
-
-    def distances(self, x: Tensor) -> Tensor:
-        """Return d², (N, F, E), between the activations of a valid convolution."""
-        filtered = kernels.convolve(self.nodes(x), self.filters, full=False)
-        activations = functional.elu(self.filter_norm(filtered))
-        return kernels.to_edges(kernels.squared_distances(activations))
-
-    def prepare(self, x: Tensor) -> Tensor:
-        """Return the trials as they are."""
-        return x
-
-    def forward_prepared(self, prepared: Tensor) -> Tensor:
-        """Return the logits of trials."""
-        return self(prepared)
-
-    def constrain(self) -> None:
-        """Hold each filter's norm to 2, and each class's weights to 0.5."""
-        max_norm(self.filters, 2.0)
-        max_norm(self.final_layer.weight, 0.5)
 
 
 def _initial_filters(

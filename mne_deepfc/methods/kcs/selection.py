@@ -9,7 +9,7 @@ from ...connectivity import class_weights
 
 
 def elastic_net(features: np.ndarray, y: np.ndarray, sparsity: float, ridge: float) -> np.ndarray:
-    """Eq. 55: minimise ``mean((u·p − y)²) / 2 + λ·‖u‖₁ + ridge·‖u‖² / 2``, class against rest.
+    """Eq. 2: minimise ``mean((u·p − y)²) / 2 + λ·‖u‖₁ + ridge·‖u‖² / 2``, class against rest.
 
     λ is ``sparsity`` times the least that leaves some class no weight. The classes count equally.
     The result has shape (n_classes, P), or (1, P) for two classes.

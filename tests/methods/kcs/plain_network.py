@@ -5,14 +5,14 @@ from torch.nn import functional
 
 
 def filtered(x, filters, full=True):
-    """Eq. 59's convolution: (N, C, T) to (N, F, C, T')."""
+    """Eq. 1's convolution: (N, C, T) to (N, F, C, T')."""
     padding = filters.shape[-1] - 1 if full else 0
     rows = functional.conv1d(x.flatten(0, 1)[:, None], filters[:, None], padding=padding)
     return rows.unflatten(0, x.shape[:2]).transpose(1, 2)
 
 
 def kernel(signals, g):
-    """Eqs. 60-61: (..., C, T) to (..., C, C)."""
+    """Eq. 2: (..., C, T) to (..., C, C)."""
     distances = torch.cdist(signals, signals)
     rows, columns = torch.triu_indices(*distances.shape[-2:], 1)
     median = distances[..., rows, columns].quantile(0.5, dim=-1)[..., None, None]
@@ -20,7 +20,7 @@ def kernel(signals, g):
 
 
 def logits(network, x):
-    """Eqs. 59-64 with the weights of a plain network."""
+    """Eqs. 1-3 with the weights of a plain network."""
     mean = kernel(filtered(x, network.filters), network.g).mean(dim=1)
     rows, columns = torch.triu_indices(*mean.shape[-2:], 1)
     return network.final_layer(network.edge_norm(mean[:, rows, columns]))

@@ -28,11 +28,12 @@ def planted(freq, seed=0, onset=2):
     return mne.EpochsArray(data, info, events, event_id={"apart": 1, "linked": 2})
 
 
+@pytest.mark.parametrize("hop", [20, 19])  # windows that share pieces, and windows that do not
 @pytest.mark.parametrize("measure", MEASURES)
-def test_features_follow_the_equations(measure):
+def test_features_follow_the_equations(measure, hop):
     data = np.random.default_rng(0).standard_normal((2, 4, 200))
     bands = np.array([[4.0, 8.0], [20.0, 28.0]])
-    features = bank.bank_features(data, 100.0, bands, 80, 20, measure)
+    features = bank.bank_features(data, 100.0, bands, 80, hop, measure)
     assert features.shape == (2, 2, 7, 6)
     mirrored = np.concatenate([data, data[..., ::-1]], axis=-1)
     freqs, pairs = np.fft.rfftfreq(400, 1 / 100), np.triu_indices(4, 1)
@@ -40,7 +41,7 @@ def test_features_follow_the_equations(measure):
         design = signal.butter(4, bands[band], "bandpass", analog=True, output="zpk")
         gain = np.abs(signal.freqs_zpk(*design, freqs)[1]) ** 2
         analytic = signal.hilbert(np.fft.irfft(np.fft.rfft(mirrored[trial]) * gain))
-        z = analytic[:, 20 * window : 20 * window + 80]
+        z = analytic[:, hop * window : hop * window + 80]
         distances, phase = pdist(z.real), np.angle(z)
         expected = {
             "gaussian": np.exp(-(distances**2) / (2 * np.median(distances) ** 2)),

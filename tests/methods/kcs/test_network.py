@@ -1,3 +1,5 @@
+import copy
+
 import numpy as np
 import pytest
 import torch
@@ -5,7 +7,8 @@ from scipy.linalg import logm
 
 from mne_deepfc.estimators import seeded
 from mne_deepfc.methods.kcs import kernels
-from mne_deepfc.methods.kcs.network import KCSFCNet, PublishedKCSFCNet
+from mne_deepfc.methods.kcs.network import KCSFCNet
+from mne_deepfc.methods.kcs.published import PublishedKCSFCNet
 from mne_deepfc.methods.kcs.tangent import TangentKCSFCNet
 from tests.methods.kcs import plain_network
 
@@ -38,6 +41,20 @@ def test_the_fast_form_equals_the_convolution(n_chans):
 def test_the_published_form_equals_its_layers():
     network, x = build(PublishedKCSFCNet, 5)
     assert_twins(network, network(x), plain_network.published_logits(network, x))
+
+
+@pytest.mark.parametrize("momentum", [0.1, None])
+def test_the_published_training_step_equals_its_layers(momentum, monkeypatch):
+    monkeypatch.setattr("mne_deepfc.methods.kcs.published._CHUNK", 4000)  # three trials at a time
+    network, x = build(PublishedKCSFCNet, 5)
+    x, network.filter_norm.momentum = x + 0.3, momentum
+    layers, prepared = copy.deepcopy(network), network.prepare(x)
+    for rows in (slice(4), slice(4, None)):
+        network.forward_prepared(prepared[rows]), layers(x[rows])
+    torch.testing.assert_close(network.state_dict(), layers.state_dict())
+    for training in (False, True):
+        fast = network.train(training).forward_prepared(prepared)
+        assert_twins(network, fast, plain_network.published_logits(network, x))
 
 
 def test_the_tangent_form_equals_its_equations():
