@@ -1,5 +1,7 @@
 from .autoregressive import dtf as dtf
+from .autoregressive import dtf_test as dtf_test
 from .autoregressive import pdc as pdc
+from .autoregressive import pdc_test as pdc_test
 from .bands import BANDS as BANDS
 from .bands import band_edges as band_edges
 from .compare import compare_links as compare_links
@@ -13,12 +15,11 @@ from .interpretation import class_weights as class_weights
 from .interpretation import frequency_response as frequency_response
 from .interpretation import link_relevance as link_relevance
 from .interpretation import score_patterns as score_patterns
-from .kernel_te import TransferEntropyTest as TransferEntropyTest
 from .kernel_te import median_kernel_te as median_kernel_te
 from .kernel_te import transfer_entropy as transfer_entropy
-from .kernel_te import transfer_entropy_test as transfer_entropy_test
 from .links import as_matrix as as_matrix
 from .links import rank_links as rank_links
+from .net_te import net_kernel_te as net_kernel_te
 from .phase import morlet_connectivity as morlet_connectivity
 from .phase import phase_locking as phase_locking
 from .phase import plv as plv
@@ -27,9 +28,12 @@ from .phase import wpli as wpli
 from .relevance import relevance_test as relevance_test
 from .relevance import shuffle_test as shuffle_test
 from .renyi import kernel_transfer_entropy as kernel_transfer_entropy
+from .significance import FlowTest as FlowTest
 from .similarity import correlation as correlation
 from .similarity import correlation_edges as correlation_edges
 from .similarity import gaussian_edges as gaussian_edges
 from .similarity import gaussian_kernel as gaussian_kernel
 from .similarity import matrix_to_edges as matrix_to_edges
 from .takens import Takens as Takens
+from .te_significance import TransferEntropyTest as TransferEntropyTest
+from .te_significance import transfer_entropy_test as transfer_entropy_test

@@ -8,7 +8,7 @@ and the backward pass forms each tile again, so memory does not grow with the ba
 
 import math
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, TypeVar
 
 import torch
 from torch import Tensor
@@ -127,9 +127,12 @@ class _BackwardTile(_Tile):
         return self.pull.sum(dim=2), self.skewed.sum(dim=2)
 
 
+_Kind = TypeVar("_Kind", bound=_Tile)
+
+
 def _tiles(
-    kind: type[_Tile], rows: Tensor, shapes: Shapes, mixture: float
-) -> Iterator[tuple[Any, slice, slice]]:
+    kind: type[_Kind], rows: Tensor, shapes: Shapes, mixture: float
+) -> Iterator[tuple[_Kind, slice, slice]]:
     """Yield filled tiles that cover all trials and shifts; tiles of one size share buffers."""
     n, n_kernels = rows.shape[-1], sum(n_chans for _, n_chans in shapes)
     samples = rows[:, :, None]
@@ -137,7 +140,7 @@ def _tiles(
     n_shifts = max(4, (_TILE if rows.is_cpu else 64 * _TILE) // (n_kernels * n))
     # With whole trials for each thread, no step reads what another core has just written.
     n_trials = max(1, n_shifts // (n // 2)) * (torch.get_num_threads() if rows.is_cpu else 1)
-    tiles: dict[tuple[int, int], _Tile] = {}
+    tiles: dict[tuple[int, int], _Kind] = {}
     for trials in _parts(0, len(rows), n_trials):
         for shifts in _parts(1, n // 2 + 1, n_shifts):
             size = (trials.stop - trials.start, shifts.stop - shifts.start)

@@ -25,9 +25,10 @@ def renyi_entropy(gram: Tensor, order: float) -> Tensor:
     """Eq. 11, corrected: ln tr((K / tr K)^order) / (1 − order) in nats, (..., n, n) to (...).
 
     The diagonal of ``gram`` is 1. Order 1 is the limit, Shannon's entropy of the eigenvalues.
+    The result is on the CPU, since Apple's GPU has no double precision.
     """
     # Low orders magnify the rounding error of the eigenvalues near 0, hence double and the floor.
-    spectrum = torch.linalg.eigvalsh(gram.double() / gram.shape[-1])
+    spectrum = torch.linalg.eigvalsh(gram.cpu().double() / gram.shape[-1])
     kept, spectrum = spectrum > 1e-14, spectrum.clamp(min=1e-14)
     if order == 1:
         return -(kept * spectrum * spectrum.log()).sum(dim=-1)
@@ -51,7 +52,7 @@ def kernel_transfer_entropy(
         α of the rational quadratic kernel; infinity gives the Gaussian kernel.
     order : float, default 2
         The order of Rényi's entropy. Any other than 2 takes two n × n eigenproblems for each pair
-        of channels.
+        of channels, which are solved on the CPU.
 
     Returns
     -------
@@ -65,10 +66,11 @@ def kernel_transfer_entropy(
     else:
         rows = [
             checkpoint(_uncertainty, now, before, z, mixture, order, use_reentrant=False)
-            for now, before, sources in zip(present, past, source, strict=True)
+            for now, before, sources in zip(present.cpu(), past.cpu(), source.cpu(), strict=True)
             for z in sources
         ]
         uncertainty = torch.stack(rows).unflatten(0, source.shape[:2]).to(source.dtype)
+        uncertainty = uncertainty.to(source.device)
     return uncertainty[:, -1:] - uncertainty[:, :-1]
 
 

@@ -1,10 +1,13 @@
 """Takens' delay embedding. Equation numbers are the TEKTE-Net paper's."""
 
+import math
 from dataclasses import dataclass
-from numbers import Integral
+from numbers import Integral, Real
 
 import torch
 from torch import Tensor
+
+from ..trials import check_duration, check_memory
 
 #: The fewest embedded samples from which an entropy is estimated.
 MIN_SAMPLES = 8
@@ -78,3 +81,19 @@ class Takens:
         """Eq. 1: the signals at t − μ, t − μ − τ, … for each of ``times``, (..., n, dimension)."""
         index = (times - delay - self.tau * torch.arange(dimension)[:, None]).to(signals.device)
         return signals.index_select(-1, index.flatten()).unflatten(-1, index.shape).mT
+
+
+def checked_embedding(
+    takens: Takens, shape: tuple[int, ...], sfreq: float, order: float, remedy: str = "lower those"
+) -> Takens:
+    """Return the embedding, once sure that trials of ``shape`` and the machine can hold it."""
+    n_trials, n_chans, n_times = shape
+    if n_chans < 2:
+        raise ValueError("Transfer entropy needs at least 2 channels, and there is 1. Widen picks.")
+    if not isinstance(order, Real) or not 0 < order < math.inf:
+        raise ValueError(f"order must be a number above 0, not {order!r}.")
+    check_duration(n_times, takens.shortest, sfreq, str(takens), remedy)
+    n = takens.n_samples(n_times)
+    pairs = 8 * n**2 * (2 if order == 2 else (takens.target_dim + 4) * n_chans)
+    check_memory(pairs + 16 * n_trials * n_chans**2, "Lower max_samples, or pick fewer channels")
+    return takens

@@ -1,4 +1,5 @@
 import math
+import warnings
 
 import mne
 import numpy as np
@@ -9,8 +10,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.signal import lfilter
 from scipy.spatial.distance import pdist
 
-from mne_deepfc.connectivity import transfer_entropy, transfer_entropy_test
+from mne_deepfc.connectivity import median_kernels, transfer_entropy, transfer_entropy_test
 from mne_deepfc.connectivity.kernel_te import decay_time
+from mne_deepfc.connectivity.median_kernels import squared_bandwidth
 from mne_deepfc.trials import EpochTooShortError
 from tests.methods.tekte import plain
 
@@ -49,8 +51,10 @@ def by_the_equations(source, target, delay):
     return plain.transfer_entropy(*z, math.inf).item() / math.log(2)
 
 
-@pytest.mark.parametrize("delay", [1, 3])
-def test_equals_the_equations(delay):
+@pytest.mark.parametrize("held", [1, 2**22])
+@pytest.mark.parametrize("delay", [1, 2, 3])
+def test_equals_the_equations(monkeypatch, delay, held):
+    monkeypatch.setattr(median_kernels, "_HELD", held)
     noise = np.random.default_rng(1).standard_normal((3, 130))
     data = np.stack([autocorrelated(x, p) for x, p in zip(noise, (0, 0.7, 0.9), strict=True)])
     assert len(set(decay_time(data))) == 3
@@ -173,3 +177,40 @@ def test_responses_evoked_by_each_event_are_not_links():
 def test_bad_surrogate_settings(n_trials, options, message):
     with pytest.raises(ValueError, match=message):
         transfer_entropy_test(coupled("linear", n_trials=n_trials), sfreq=100, **options)
+
+
+@pytest.mark.parametrize("size", [28, 4097, 32640])
+def test_the_fast_median_is_exact(size):
+    rng = np.random.default_rng(0)
+    for power in (1, 2, 8):
+        squared = np.abs(rng.standard_normal(size, dtype=np.float32)) ** power
+        for values in (squared, np.sort(squared), squared.round(1) + 1):
+            expected = np.median(np.sqrt(values.astype(float))) ** 2
+            assert squared_bandwidth(values) == pytest.approx(expected, rel=1e-12)
+
+
+def test_excess_is_measured_against_other_epochs_sources_alone():
+    data = coupled("linear", n_trials=4)[:, :2]
+    pairs = [[data[i, 0], data[j, 1]] for i in range(4) for j in range(4) if i != j]
+    chance, te = (
+        dense(transfer_entropy(np.array(x), sfreq=100, average=True)) for x in (pairs, data)
+    )
+    assert_allclose(dense(transfer_entropy_test(data, sfreq=100).excess), te - chance, atol=1e-5)
+
+
+@pytest.mark.parametrize("contrast", [None, "time-reversal"])
+def test_a_lone_link_among_21_channels_survives_fdr(contrast):
+    data = np.random.default_rng(0).standard_normal((24, 21, 64))
+    data[:, 0, 1:] += 2 * data[:, 1, :-1]
+    result = transfer_entropy_test(data, sfreq=100, correction="fdr", contrast=contrast)
+    assert dense(result.p_values)[1, 0] < 0.01
+    assert (dense(result.p_values) < 0.05).sum() <= 2
+
+
+def test_one_source_at_two_sensors_warns_and_a_true_link_does_not():
+    noise = np.random.default_rng(0).standard_normal((12, 3, 250))
+    data = autocorrelated(noise[:, :1], 0.8) + noise[:, 1:, 50:] * [[0.5], [1.5]]
+    with pytest.warns(UserWarning, match="contrast='time-reversal'"):
+        transfer_entropy_test(data, sfreq=100)
+    with warnings.catch_warnings(action="error"):
+        transfer_entropy_test(coupled("linear"), sfreq=100)

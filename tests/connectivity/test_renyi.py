@@ -4,6 +4,7 @@ from functools import partial
 import pytest
 import torch
 from torch.testing import assert_close
+from torch.utils._python_dispatch import TorchDispatchMode
 
 from mne_deepfc.connectivity import kernel_sums
 from mne_deepfc.connectivity.renyi import kernel_transfer_entropy, renyi_entropy
@@ -84,3 +85,25 @@ def test_cap_spreads_the_samples_and_keeps_the_lags():
     assert set(present[:, 0].diff().tolist()) == {110, 111}
     assert (present - past == 1).all()
     assert (present - source == torch.tensor([3, 5])).all()
+
+
+@pytest.mark.parametrize("order", [1, 2, 3])
+def test_double_precision_stays_off_the_device(order):
+    class Watch(TorchDispatchMode):
+        def __torch_dispatch__(self, function, types, args=(), kwargs=None):
+            # The meta device stands for a GPU. It holds no values, so copies from it get zeros.
+            if (
+                kwargs
+                and kwargs.get("device") == torch.device("cpu")
+                and getattr(args[0], "is_meta", 0)
+            ):
+                return torch.zeros(args[0].shape, dtype=kwargs.get("dtype", args[0].dtype))
+            out = function(*args, **kwargs or {})
+            assert not (torch.is_tensor(out) and out.is_meta and out.dtype == torch.float64)
+            return out
+
+    z = [x.detach().float().to("meta").requires_grad_() for x in embeddings(9, batch=1)]
+    with Watch():
+        te = kernel_transfer_entropy(*z, order=order)
+        te.sum().backward()
+    assert (te.device.type, te.dtype, z[0].grad.device.type) == ("meta", torch.float32, "meta")

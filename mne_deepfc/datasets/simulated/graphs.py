@@ -1,13 +1,18 @@
 """Two causal graphs driven by EEG: the semi-synthetic benchmark of the TEKTE-Net paper."""
 
+from __future__ import annotations
+
 from numbers import Integral, Real
-from typing import Any
+from typing import TYPE_CHECKING
 
 import mne
 import numpy as np
 
 from ...trials import Channels, as_trials, check_duration
 from .head import pink_noise, rhythm
+
+if TYPE_CHECKING:
+    from ...typing import EpochsLike, Picks, RandomState
 
 #: Each graph's edges as (source, target, delay in samples), with channels counted from 0.
 GRAPHS = {"G1": ((0, 1, 4), (1, 2, 4), (1, 3, 8)), "G2": ((0, 2, 4), (2, 1, 4), (2, 3, 8))}
@@ -20,18 +25,19 @@ _LEAD = 12  # samples along the longest path
 def simulate_graphs(
     n_trials: int = 200,
     *,
-    eeg: Any = None,
+    eeg: mne.io.BaseRaw | EpochsLike | None = None,
     noise_db: float = -6.0,
     standardize: bool = True,
-    picks: Any = None,
+    picks: Picks = None,
     sfreq: float | None = None,
-    random_state: Any = 0,
-) -> Any:
+    random_state: RandomState = 0,
+) -> mne.EpochsArray:
     """Simulate trials of the causal graphs G1 and G2.
 
-    Channel 1 carries 2 s of EEG, and every channel gets white noise. Each edge adds 0.4 times its
-    source, noise included, to its target. G1 is 1 → 2 → 3 and 2 → 4; G2 is 1 → 3 → 2 and 3 → 4.
-    The edge into channel 4 takes 32 ms, the others 16 ms. Channel 5 is noise alone.
+    Use them to check that a directed measure finds known edges. Channel 1 carries 2 s of EEG, and
+    every channel gets white noise. Each edge adds 0.4 times its source, noise included, to its
+    target. G1 is 1 → 2 → 3 and 2 → 4; G2 is 1 → 3 → 2 and 3 → 4. The edge into channel 4 takes
+    32 ms, the others 16 ms. Channel 5 is noise alone.
 
     Parameters
     ----------
@@ -55,6 +61,12 @@ def simulate_graphs(
     -------
     mne.Epochs
         Shape (n_trials, 5, 500), with channels "ch1" to "ch5" and events "G1" and "G2".
+
+    Examples
+    --------
+    >>> import mne_deepfc as dfc
+    >>> dfc.datasets.simulate_graphs(10)["G1"].get_data().shape
+    (5, 5, 500)
     """
     if not isinstance(n_trials, Integral) or n_trials < 2:
         raise ValueError(f"n_trials must be a whole number of at least 2, not {n_trials!r}.")
@@ -87,7 +99,11 @@ def _simulated(rng: np.random.Generator, n_trials: int) -> np.ndarray:
 
 
 def _drawn(
-    rng: np.random.Generator, n_trials: int, eeg: Any, picks: Any, sfreq: float | None
+    rng: np.random.Generator,
+    n_trials: int,
+    eeg: mne.io.BaseRaw | EpochsLike,
+    picks: Picks,
+    sfreq: float | None,
 ) -> np.ndarray:
     """Return random stretches of the user's signals that are not flat, (n_trials, 500)."""
     if isinstance(eeg, mne.io.BaseRaw):

@@ -1,0 +1,197 @@
+"""Directed links on real EEG: planted links, mixtures without delay, and Granger causality.
+
+python -m tests.benchmarks.validate_directed planted variants detect null hemisphere
+"""
+
+import argparse
+from collections import defaultdict
+from functools import cache, partial
+
+import mne
+import numpy as np
+import pandas as pd
+
+import mne_deepfc as dfc
+from mne_deepfc.trials import SENSORIMOTOR, band_pass
+from tests.real_data import plain_epochs
+
+SUBJECTS = range(1, 11)
+LINKS = ~np.eye(len(SENSORIMOTOR), dtype=bool)
+VARIANTS = {
+    "8 ms": {"delay": 0.008},
+    "35 ms": {"delay": 0.035},
+    "50 ms": {"delay": 0.05},
+    "strength 0.25": {"strength": 0.25},
+    "strength 1, power kept": {"strength": 1, "keep_power": True},
+    "13-30 Hz only": {"band": (13, 30)},
+    "data filtered to 8-32 Hz": {"prefilter": (8, 32)},
+}
+TESTS = {
+    "transfer_entropy_test": partial(
+        dfc.connectivity.transfer_entropy_test, contrast="time-reversal"
+    ),
+    "dtf_test": dfc.connectivity.dtf_test,
+    "pdc_test": dfc.connectivity.pdc_test,
+}
+
+
+@cache
+def recording(subject, tmin=0.5):
+    """Three unfiltered seconds of each imagined trial."""
+    epochs = plain_epochs(subject, tmin=tmin, tmax=tmin + 3)
+    mne.datasets.eegbci.standardize(epochs)
+    return epochs
+
+
+def granger(data, order=5):
+    """Pairwise Granger causality, (n_trials, C, T) to (n_trials, source, target)."""
+    n_trials, n_chans, n_times = data.shape
+    lagged = np.stack([data[..., order - k : n_times - k] for k in range(order + 1)], axis=2)
+    lagged = lagged.reshape(n_trials, n_chans * (order + 1), -1)
+    products = (lagged @ lagged.mT).reshape(n_trials, n_chans, order + 1, n_chans, order + 1)
+    values = np.zeros((n_trials, n_chans, n_chans))
+    for source, target in np.argwhere(~np.eye(n_chans, dtype=bool)):
+        own, cross = products[:, target, :, target], products[:, source, 1:, target]
+        both = np.block([[own, cross.mT], [cross, products[:, source, 1:, source, 1:]]])
+        # The first entry of an inverse is 1 / the present's residual sum of squares.
+        values[:, source, target] = np.log(
+            np.linalg.inv(both)[:, 0, 0] / np.linalg.inv(own)[:, 0, 0]
+        )
+    return values
+
+
+def held_out(name, epochs, **options):
+    """Each trial's links, from a model that was fitted on the other half of the trials."""
+    halves = np.arange(len(epochs)) % 2 == 0
+    values = np.empty((len(epochs), *LINKS.shape))
+    for half in (halves, ~halves):
+        model = dfc.make(name, random_state=0).fit(epochs[~half])
+        values[half] = model.connectivity(epochs[half], **options).get_data("dense")
+    return values
+
+
+def like_the_models(epochs):
+    data = band_pass(epochs.get_data(), epochs.info["sfreq"], (4, 40), 385)
+    return data - data.mean(axis=1, keepdims=True)
+
+
+MEASURES = {
+    "tekte-net": partial(held_out, "tekte-net"),
+    "Granger": lambda epochs: granger(like_the_models(epochs)),
+    "te-kappa": partial(held_out, "te-kappa"),
+    "transfer_entropy, contrast": lambda epochs: dfc.connectivity.transfer_entropy(
+        epochs, contrast="time-reversal"
+    ).get_data("dense"),
+    "tekte-net, debias=False": partial(held_out, "tekte-net", debias=False),
+}
+
+
+def planted_case(subject, seed, prefilter=None, **options):
+    """A link between two random sensorimotor channels, in the left-hand trials."""
+    epochs = recording(subject).copy().pick(list(SENSORIMOTOR))
+    if prefilter:
+        epochs.apply_function(lambda x: band_pass(x, 160, prefilter), channel_wise=False)
+    pair = np.random.default_rng([subject, seed]).choice(len(SENSORIMOTOR), 2, replace=False)
+    names, options = np.take(SENSORIMOTOR, pair), {"delay": 0.019, "strength": 0.5} | options
+    return dfc.datasets.plant_link(epochs, *names, where="left_hand", **options), tuple(pair)
+
+
+def judge(values, epochs, pair):
+    left = epochs.events[:, 2] == epochs.event_id["left_hand"]
+    contrast = values[left].mean(axis=0) - values[~left].mean(axis=0)
+    squared = np.corrcoef(np.hstack(like_the_models(epochs)))[LINKS] ** 2
+    mean = values.mean(axis=0)[LINKS]
+    return {
+        "top 5": np.sum(contrast[LINKS] >= contrast[pair]) <= 5,
+        "first": contrast[pair] == contrast[LINKS].max(),
+        "direction": contrast[pair] > contrast[pair[::-1]],
+        "|r| with zero lag": abs(np.corrcoef(mean, squared)[0, 1]),
+        "|r| of magnitudes": abs(np.corrcoef(np.abs(mean), squared)[0, 1]),
+    }
+
+
+def score(cases, measures):
+    rows = defaultdict(list)
+    for epochs, pair in cases:
+        for name in measures:
+            rows[name].append(judge(MEASURES[name](epochs), epochs, pair))
+    return pd.DataFrame({name: pd.DataFrame(found).mean() for name, found in rows.items()}).T
+
+
+def planted(n_pairs=3):
+    print(f"19 ms, half the target's amplitude: {n_pairs} random pairs in each of 10 people")
+    cases = (planted_case(subject, seed) for subject in SUBJECTS for seed in range(n_pairs))
+    return score(cases, MEASURES)
+
+
+def variants():
+    print("Other links: one random pair in each of 10 people")
+    tables = {
+        name: score((planted_case(s, seed, **options) for s in SUBJECTS), list(MEASURES)[:2])
+        for seed, (name, options) in enumerate(VARIANTS.items(), start=10)
+    }
+    return pd.concat(tables).iloc[:, :3]
+
+
+def detect():
+    print("FC3 → CP4 in all trials, among 5 channels, with the share of 10 people at p < 0.05")
+    rows = defaultdict(list)
+    for subject in SUBJECTS:
+        epochs = recording(subject).copy().pick(["FC3", "CP4", "FC4", "Cz", "CP3"])
+        epochs = dfc.datasets.plant_link(epochs, "FC3", "CP4", delay=0.019)
+        for name, test in TESTS.items():
+            found = test(epochs).p_values.get_data("dense").reshape(5, 5, -1).min(axis=-1) < 0.05
+            rows[name].append({"link": found[0, 1], "its reverse": found[1, 0]})
+    return pd.DataFrame({name: pd.DataFrame(found).mean() for name, found in rows.items()}).T
+
+
+def mixture(seed):
+    """One channel each of 2-6 people, from the cue on, mixed into 2-5 sensors of unequal noise."""
+    rng = np.random.default_rng(seed)
+    people, n_chans = rng.permutation(SUBJECTS)[: rng.integers(2, 7)], rng.integers(2, 6)
+    sources = np.stack([recording(s, 0.0).get_data(rng.integers(64))[:45, 0] for s in people], 1)
+    sources = band_pass(sources, 160, [None, (1, 40), (8, 32)][seed % 3])
+    data = rng.uniform(-0.3, 1, (n_chans, len(people))) @ (sources / sources.std((0, 2))[:, None])
+    noise = rng.permutation(np.geomspace(0.05, 1, n_chans)) * data.std(axis=(0, 2))
+    data += noise[:, None] * rng.standard_normal(data.shape)
+    return mne.EpochsArray(1e-5 * data, mne.create_info(int(n_chans), 160.0, "eeg"))
+
+
+def null(n_sets=100):
+    print(f"Share of {n_sets} mixtures without delay that have any link at p < 0.05")
+    rows = [
+        {name: test(epochs).p_values.get_data().min() < 0.05 for name, test in TESTS.items()}
+        for epochs in map(mixture, range(n_sets))
+    ]
+    return pd.DataFrame(rows).mean()
+
+
+def hemisphere():
+    print("Ends of the 21 largest relevances for the left hand, by sign and hemisphere")
+    side = np.array([name[-1] for name in SENSORIMOTOR])
+    sides = {"right": np.isin(side, list("246")), "left": np.isin(side, list("135"))}
+    rows = {}
+    for subject in SUBJECTS:
+        model = dfc.make("tekte-net", picks=list(SENSORIMOTOR), random_state=0)
+        values = model.fit(recording(subject)).relevance("left_hand").get_data("dense")
+        top = np.abs(values) >= np.sort(np.abs(values), axis=None)[-21]
+        rows[subject] = {
+            f"{kind}, {name}": drawn[where].sum() + drawn[:, where].sum()
+            for kind, drawn in {"falls": top & (values < 0), "rises": top & (values > 0)}.items()
+            for name, where in sides.items()
+        }
+    table = pd.DataFrame(rows).T
+    return pd.concat([table, table.sum().to_frame("all").T])
+
+
+def main():
+    parts = {part.__name__: part for part in (planted, variants, detect, null, hemisphere)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="+", choices=parts)
+    mne.set_log_level("error")
+    for name in parser.parse_args().parts:
+        print(parts[name]().round(2).to_string(), end="\n\n", flush=True)
+
+
+if __name__ == "__main__":
+    main()
