@@ -1,20 +1,32 @@
 """What the two transfer-entropy classifiers share: the spatial filter, the lags and the output."""
 
+from __future__ import annotations
+
+import logging
 from dataclasses import replace
-from typing import Any, Literal
+from typing import TYPE_CHECKING, ClassVar, Literal
 
 import numpy as np
 
-from ...connectivity import to_container
+from ...connectivity import compare_links, net_kernel_te, to_container
 from ...estimators import Count, Positive, TrialsClassifier, Whole
-from ...trials import Preprocessor, Trials
+from ...trials import Preprocessor, Trials, labels_of
+from .reference import on_scalp, placed_share, share_a_reference
 
-# On fewer channels, a spatial filter copies so much of each into the others that it invents links.
-_AUTO_CHANNELS = 8
+if TYPE_CHECKING:
+    from matplotlib.colors import Colormap
+    from matplotlib.figure import Figure
+    from mne_connectivity import Connectivity, EpochConnectivity
+
+    from ...typing import EpochsLike, Label, Labels
+
+logger = logging.getLogger("mne")
 
 
 class DirectedClassifier(TrialsClassifier):
-    """Base of classifiers on transfer entropy: subclasses write connectivity and relevance."""
+    """Base of classifiers on transfer entropy: subclasses write the features and relevance."""
+
+    stored_defaults: ClassVar[dict[str, None]] = {"power_": None}
 
     laplacian: bool | Literal["auto"] = False
     average_reference: bool | Literal["auto"] = "auto"
@@ -24,19 +36,18 @@ class DirectedClassifier(TrialsClassifier):
 
     def make_preprocessor(self) -> Preprocessor:
         """Return the filter and scaler, with the Laplacian where it is asked for."""
-        laplacian = self.laplacian
+        laplacian, channels = self.laplacian, self.layout_.channels
         if laplacian == "auto":
-            eeg = self.layout_.channels.take(self.layout_.channels.of_type("eeg"))
-            laplacian = len(eeg) >= _AUTO_CHANNELS and np.isfinite(eeg.positions()).all()
+            laplacian = on_scalp(channels) and placed_share(channels) == 1
         return Preprocessor(self.band, self.working_sfreq, bool(laplacian))
 
-    def read_training(self, X: Any) -> Trials:
+    def read_training(self, X: EpochsLike) -> Trials:
         """Read ``X`` for ``fit``, and add the average reference to ``preprocessor_``."""
         trials = super().read_training(X)
         eeg = trials.channels.of_type("eeg")
         wanted = self.average_reference
         if wanted == "auto":
-            wanted = len(eeg) >= _AUTO_CHANNELS
+            wanted = share_a_reference(trials)
         if not wanted or self.preprocessor_.laplacian:  # the Laplacian has no reference
             return trials
         if len(eeg) < 3:
@@ -44,37 +55,107 @@ class DirectedClassifier(TrialsClassifier):
                 f"An average reference needs at least 3 EEG channels, and there are {len(eeg)}. "
                 "Set average_reference=False."
             )
+        logger.info(f"Subtracting the average of {len(eeg)} EEG channels (average_reference)")
         spatial = np.eye(len(trials.channels))
         spatial[np.ix_(eeg, eeg)] -= 1 / len(eeg)
         self.preprocessor_.spatial = spatial
         return replace(trials, data=spatial @ trials.data)
 
-    def connectivity(self, X: Any) -> Any:
-        """Return each trial's transfer entropy."""
+    def _features(self, trials: Trials) -> np.ndarray:
+        """Return the links that are classified, in bits, (n_trials, C(C − 1))."""
         raise NotImplementedError
 
-    @staticmethod
-    def _container(links: np.ndarray, trials: Trials) -> Any:
-        """Wrap the entries off the diagonal, row by row, (n_trials, C(C − 1))."""
-        count = len(trials.channels)
-        matrices = np.zeros((len(trials), count, count))
-        matrices[:, ~np.eye(count, dtype=bool)] = links
-        return to_container(matrices, trials.channels.names, "transfer_entropy", trials=trials)
+    def _flow_options(self) -> dict:
+        """Return the fitted model's own arguments of the net transfer entropy."""
+        raise NotImplementedError
 
-    def relevance(self, label: Any = None) -> Any:
+    def _record_power(self, trials: Trials, y: np.ndarray) -> None:
+        """Keep each class's power in dB, against the mean of the classes."""
+        decibels = 10 * np.log10(np.maximum([x.var(axis=-1) for x in trials.data], 1e-12))
+        overall = decibels.mean(axis=0)  # for a class that fine-tuning has no trials of
+        means = np.array(
+            [
+                decibels[y == k].mean(axis=0) if k in y else overall
+                for k in range(len(self.classes_))
+            ]
+        )
+        self.power_ = means - means.mean(axis=0)
+
+    def connectivity(
+        self, X: EpochsLike, debias: bool = True, *, max_delay: float = 0.05
+    ) -> EpochConnectivity:
+        """Return which channels drive which in each trial: the net flow of transfer entropy.
+
+        It is :func:`~mne_deepfc.connectivity.transfer_entropy` with ``contrast="time-reversal"``,
+        in the model's band and reference. ``tekte-net`` weights each channel by the gain of its
+        learned filter, without that filter's delay. Volume conduction and power create no flow.
+        Test it with :func:`~mne_deepfc.connectivity.compare_links`, on trials not used in ``fit``.
+
+        Parameters
+        ----------
+        X : mne.Epochs | list of mne.Epochs | ndarray, shape (n_trials, n_channels, n_times)
+        debias : bool, default True
+            False returns the features that the model classifies. They follow power and zero-lag
+            correlation more than coupling, and their directions are no evidence.
+        max_delay : float, default 0.05
+            The longest delay that is looked for, in seconds, whatever the classifier's own lags.
+
+        Returns
+        -------
+        mne_connectivity.EpochConnectivity
+            In bits, dense shape (n_trials, n_channels, n_channels). Net flow is antisymmetric, and
+            positive where the row drives the column.
+        """
+        return self._container(self.read(X), debias, max_delay)
+
+    def _container(
+        self, trials: Trials, debias: bool, max_delay: float = 0.05
+    ) -> EpochConnectivity:
+        names, attrs = trials.channels.names, {}
+        if debias:
+            options = self._flow_options()
+            if options["order"] == 2:  # cheap enough for long sets of times, which are less noisy
+                options["max_samples"] = 256
+            matrices = net_kernel_te(trials.data, trials.sfreq, max_delay=max_delay, **options)
+            attrs = {"contrast": "time-reversal", "antisymmetric": 1}
+        else:
+            matrices = np.zeros((len(trials), len(names), len(names)))
+            matrices[:, ~np.eye(len(names), dtype=bool)] = self._features(trials)
+        return to_container(matrices, names, "transfer_entropy", trials=trials, **attrs)
+
+    def relevance(self, label: Label | None = None) -> Connectivity:
         """Return how much each link speaks for the class ``label``."""
         raise NotImplementedError
 
-    def plot_relevance(self, fraction: float = 0.05, show: bool = True) -> Any:
-        """Draw, for each class, arrows for the links whose rise speaks most for it.
+    def plot_relevance(
+        self,
+        fraction: float = 0.05,
+        show: bool = True,
+        *,
+        X: EpochsLike | None = None,
+        y: Labels | None = None,
+        vlim: tuple[float | None, float | None] | None = None,
+        cmap: str | Colormap | None = None,
+    ) -> Figure:
+        """Draw what speaks for each class, and whether it is power or coupling.
 
-        They are drawn on the scalp, or on a circle if the channels have no known positions.
+        Each class has a column. The first row has the links that the model relies on most: red
+        where a rise speaks for the class, and blue where a fall does. These links follow power,
+        so the second row has the class's power; arrows that gather on a patch of it show power.
+        With ``X``, a third row has the net flow that differs significantly from the other classes,
+        which is coupling. Channels with no known positions are drawn on a circle.
 
         Parameters
         ----------
         fraction : float, default 0.05
-            The share of all links to draw, rounded up.
+            The share of all links to draw in the first row, rounded up.
         show : bool, default True
+        X : mne.Epochs | list of mne.Epochs | ndarray | None, default None
+            Trials that were not used in ``fit``.
+        y : array-like, shape (n_trials,) | None, default None
+            Their labels; None takes the event names.
+        vlim, cmap
+            Of the first row, as in :func:`~mne_deepfc.viz.plot_links`.
 
         Returns
         -------
@@ -86,13 +167,27 @@ class DirectedClassifier(TrialsClassifier):
         if not 0 < fraction <= 1:
             raise ValueError(f"fraction must be above 0 and at most 1, not {fraction!r}.")
         by_class = {label: self.relevance(label) for label in self.classes_.tolist()}
-        return plot_class_links(by_class, self.layout_.channels, fraction, show)
+        flow = None
+        if X is not None:
+            trials = self.read(X)
+            labels = labels_of(trials, y)
+            if set(labels.tolist()) != set(by_class):
+                raise ValueError(
+                    f"X must hold the classes {list(by_class)}, not {np.unique(labels).tolist()}."
+                )
+            con = self._container(trials, True)
+            flow = [compare_links(con, labels != label, random_state=0) for label in by_class]
+        style = {"vlim": vlim, "cmap": cmap}
+        channels = self.layout_.channels
+        return plot_class_links(by_class, self.power_, flow, channels, fraction, style, show)
 
-    def figures(self, X: Any = None, y: Any = None) -> dict[str, Any]:
-        """Return, by title, the links that speak for each class, and the mean links of ``X``."""
+    def figures(self, X: EpochsLike | None = None, y: Labels | None = None) -> dict[str, Figure]:
+        """Return, by title, the links that speak for each class, and the mean flow of ``X``."""
         from ...viz import plot_matrix
 
         figures = {"Links that speak for each class": self.plot_relevance(show=False)}
         if X is not None:
-            figures["Mean transfer entropy (bits)"] = plot_matrix(self.connectivity(X), show=False)
+            figures["Mean transfer entropy (bits)"] = plot_matrix(
+                self.connectivity(X), cbar_label="Net flow (bits)", show=False
+            )
         return figures

@@ -1,9 +1,11 @@
 """TEKTE-Net as a classifier of Epochs."""
 
+from __future__ import annotations
+
 import inspect
 import math
-from functools import partial
-from typing import Any, Literal
+import warnings
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, cast
 
 import numpy as np
 from torch import nn
@@ -15,11 +17,21 @@ from .base import DirectedClassifier
 from .maximisation import maximise_activation
 from .network import TEKTENet
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+    from mne_connectivity import Connectivity
+
+    from ...typing import EpochsLike, Label, Labels
+
 _NETWORK_OPTIONS = inspect.getfullargspec(TEKTENet.__init__).kwonlyargs
 
 
 class TEKTENetClassifier(NeuralClassifier, DirectedClassifier):
     """TEKTE-Net: learned filters, then the transfer entropy between all channels (``tekte-net``).
+
+    Use it when classes may differ in which channel drives which. Its features also follow power, so
+    a good score shows no coupling: :meth:`connectivity` does. For a change of power alone,
+    ``kcs-fcnet`` is faster and more accurate.
 
     It takes the arguments of :class:`~mne_deepfc.NeuralClassifier`, with ``max_epochs=12``,
     ``learning_rate=1e-2``, ``batch_size=16`` and ``patience=5``, and the following. Lags count
@@ -28,15 +40,16 @@ class TEKTENetClassifier(NeuralClassifier, DirectedClassifier):
     Parameters
     ----------
     laplacian : bool | "auto", default False
-        Apply the surface Laplacian. "auto" does so for 8 or more EEG channels with known positions.
+        Apply the surface Laplacian. "auto" does so for 8 or more scalp electrodes with positions.
     average_reference : bool | "auto", default "auto"
         Subtract the mean of the EEG channels, unless the Laplacian is applied. "auto" does so for 8
-        or more.
+        or more scalp electrodes, and not for brain regions, bipolar pairs or other channel types.
+        An array or numbered channels count as electrodes if their mean correlation exceeds 0.05.
     filter_length : float, default 0.25
         The length of each channel's filter in seconds, rounded to an odd number of taps.
     zero_phase : bool, default True
         Keep the filters symmetric, and start them as an impulse. Otherwise they start at random and
-        can delay one channel against another, which can reverse a link.
+        can delay one channel against another, which reverses links in :meth:`relevance`.
     pool_size : int, default 2
         Samples at the working rate that are averaged into one.
     source_dim, target_dim : int, default 2 and 3
@@ -59,12 +72,29 @@ class TEKTENetClassifier(NeuralClassifier, DirectedClassifier):
         Put a batch norm on each link, and start the head near 0.
     n_hidden : int, default 10
         Units in the head.
+    train_samples : int | None, default None
+        A training step embeds only this many times, from a random first one; None takes
+        ``max_samples``. It needs the links' batch norm to be measured afresh after training, so it
+        has no effect without ``normalize_links``, or with a ``validation_fraction``.
 
     Attributes
     ----------
     link_mean_, link_std_ : ndarray, shape (n_channels * (n_channels - 1),)
         Of the links over the training trials, in nats.
+    power_ : ndarray, shape (n_classes, n_channels)
+        Each class's power in ``band`` over the training trials, in dB against the mean of classes.
+
+    Examples
+    --------
+    >>> import mne_deepfc as dfc
+    >>> epochs = dfc.datasets.simulate_graphs(40)
+    >>> clf = dfc.make("tekte-net", max_epochs=3, random_state=0).fit(epochs[:30])
+    >>> flow = clf.connectivity(epochs[30:]["G1"]).get_data("dense").mean(axis=0)
+    >>> bool(flow[0, 1] > 0)  # ch1 drives ch2
+    True
     """
+
+    stored_defaults: ClassVar[dict[str, None]] = {"train_samples": None}
 
     filter_length: Positive = 0.25
     zero_phase: bool = True
@@ -77,6 +107,7 @@ class TEKTENetClassifier(NeuralClassifier, DirectedClassifier):
     projections: Literal["shared", "per-channel"] = "shared"
     normalize_links: bool = True
     n_hidden: Count = 10
+    train_samples: Count | None = None
     max_epochs = 12
     learning_rate = 1e-2
     batch_size = 16
@@ -85,6 +116,8 @@ class TEKTENetClassifier(NeuralClassifier, DirectedClassifier):
     def build_network(self, n_chans: int, n_outputs: int, n_times: int, sfreq: float) -> nn.Module:
         """Return :class:`~mne_deepfc.methods.tekte.network.TEKTENet`."""
         options = {name: getattr(self, name) for name in _NETWORK_OPTIONS}
+        if self.validation_fraction or not self.normalize_links:
+            options["train_samples"] = None
         return TEKTENet(n_chans, n_outputs, n_times, sfreq, **options)
 
     def estimate_memory(
@@ -100,45 +133,45 @@ class TEKTENetClassifier(NeuralClassifier, DirectedClassifier):
         return 4.0 * values, "Lower batch_size, max_samples or n_hidden, or pick fewer channels"
 
     @property
-    def _network(self) -> Any:
+    def _network(self) -> TEKTENet:
         self.check_fitted()
-        return self.module_
+        return cast(TEKTENet, self.module_)
 
     def learn(self, trials: Trials, y: np.ndarray, **more: Any) -> None:
         """Train the network, and record the range of its links for :meth:`relevance`."""
         super().learn(trials, y, **more)
         links = self._nats(trials)
         self.link_mean_, self.link_std_ = links.mean(axis=0), links.std(axis=0)
+        self._record_power(trials, y)
 
-    def _nats(self, trials: Trials, debias: bool = False) -> np.ndarray:
-        links = partial(self._network.links, debias=debias)
-        return in_batches(links, as_tensor(trials.data), min(self.batch_size or 32, 32)).numpy()
+    def _nats(self, trials: Trials) -> np.ndarray:
+        batch_size = min(self.batch_size or 32, 32)
+        return in_batches(self._network.links, as_tensor(trials.data), batch_size).numpy()
 
-    def connectivity(self, X: Any, debias: bool = True) -> Any:
-        """Return each trial's transfer entropy, with the learned filters and kernels.
+    def _features(self, trials: Trials) -> np.ndarray:
+        self._warn_of_delays()
+        return self._nats(trials) / math.log(2)
 
-        Parameters
-        ----------
-        X : mne.Epochs | list of mne.Epochs | ndarray, shape (n_trials, n_channels, n_times)
-        debias : bool, default True
-            Subtract what each link gives when its source is rotated in time within the trial. That
-            part follows the channels' amplitudes and spectra, and is often larger than their
-            coupling. False returns the layer's output, which the head classifies.
+    def _flow_options(self) -> dict:
+        layer = self._network.transfer_entropy
+        gains = self.filter_spectra()[1]
+        return {"order": layer.order, "max_samples": layer.takens.max_samples, "gains": gains}
 
-        Returns
-        -------
-        mne_connectivity.EpochConnectivity
-            In bits, dense shape (n_trials, n_channels, n_channels), row = source, with a diagonal
-            of 0.
-        """
-        trials = self.read(X)
-        return self._container(self._nats(trials, debias) / math.log(2), trials)
+    def _warn_of_delays(self) -> None:
+        if not self._network.filters.zero_phase:
+            warnings.warn(
+                "With zero_phase=False, as in the published presets, the filters delay channels "
+                "against each other, so these links point either way by chance. Read directions "
+                "from connectivity(X) with debias=True.",
+                stacklevel=3,
+            )
 
-    def relevance(self, label: Any = None) -> Any:
+    def relevance(self, label: Label | None = None) -> Connectivity:
         """Return the change of the links that most excites a class (activation maximisation).
 
         The head's input starts at the training mean, and moves no further than a typical training
-        trial lies from it.
+        trial lies from it. This says what the model uses, which may be power: for coupling, see
+        :meth:`connectivity`. :func:`~mne_deepfc.connectivity.relevance_test` gives its null.
 
         Parameters
         ----------
@@ -151,6 +184,7 @@ class TEKTENetClassifier(NeuralClassifier, DirectedClassifier):
         mne_connectivity.Connectivity
             Row = source, in standard deviations of each link over the training trials.
         """
+        self._warn_of_delays()
         head = self._network.head
         changes = maximise_activation(head, as_tensor(self.link_mean_), as_tensor(self.link_std_))
         return link_relevance(changes.numpy(), self.ch_names_, self.classes_, label, directed=True)
@@ -168,7 +202,7 @@ class TEKTENetClassifier(NeuralClassifier, DirectedClassifier):
         taps = nn.functional.normalize(self._network.filters.taps().detach(), dim=-1)
         return frequency_response(taps.numpy(), self.network_args_["sfreq"])
 
-    def figures(self, X: Any = None, y: Any = None) -> dict[str, Any]:
+    def figures(self, X: EpochsLike | None = None, y: Labels | None = None) -> dict[str, Figure]:
         """Return, by title, each class's links, those of ``X``, the filters and the loss."""
         from ...viz import plot_history
         from .plots import plot_channel_spectra

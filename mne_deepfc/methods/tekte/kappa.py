@@ -1,7 +1,9 @@
 """A linear classifier on kernel transfer entropy that is not trained (TEκα)."""
 
+from __future__ import annotations
+
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from sklearn.linear_model import LogisticRegression
@@ -13,11 +15,19 @@ from ...estimators import Count, PipelineClassifier, Positive
 from ...trials import Trials
 from .base import DirectedClassifier
 
+if TYPE_CHECKING:
+    from mne_connectivity import Connectivity
+
+    from ...typing import Label
+
 _MEASURE_OPTIONS = ("source_dim", "target_dim", "tau", "delay", "order", "max_samples")
 
 
 class KernelTEClassifier(PipelineClassifier, DirectedClassifier):
     """Logistic regression on :func:`~mne_deepfc.connectivity.transfer_entropy` (``te-kappa``).
+
+    Use it as the untrained baseline of ``tekte-net``, when classes differ in which channel drives
+    which. It cannot see amplitude, so it decodes motor imagery poorly.
 
     It takes the arguments of :class:`~mne_deepfc.TrialsClassifier`, and the following. Lags count
     samples at the working rate.
@@ -41,6 +51,15 @@ class KernelTEClassifier(PipelineClassifier, DirectedClassifier):
         The arguments of the transfer entropy in ``fit``.
     patterns_ : ndarray, shape (n_classes, n_channels * (n_channels - 1))
         What :meth:`relevance` returns.
+    power_ : ndarray, shape (n_classes, n_channels)
+        As in :class:`~mne_deepfc.TEKTENetClassifier`.
+
+    Examples
+    --------
+    >>> import mne_deepfc as dfc
+    >>> epochs = dfc.datasets.simulate_graphs(50)
+    >>> dfc.make("te-kappa").fit(epochs[:40]).score(epochs[40:]) > 0.8
+    True
     """
 
     source_dim: Count = 3
@@ -59,7 +78,7 @@ class KernelTEClassifier(PipelineClassifier, DirectedClassifier):
         """Count the links of all trials, and their standardised copies."""
         return 40.0 * n_trials * n_chans**2, "Pick fewer channels, or use fewer trials"
 
-    def _links(self, trials: Trials) -> np.ndarray:
+    def _features(self, trials: Trials) -> np.ndarray:
         """Return the transfer entropies off the diagonal in bits, (n_trials, C(C − 1))."""
         matrices = median_kernel_te(trials.data, trials.sfreq, **self.measure_args_)
         return matrices[:, ~np.eye(len(trials.channels), dtype=bool)]
@@ -67,33 +86,23 @@ class KernelTEClassifier(PipelineClassifier, DirectedClassifier):
     def fit_trials(self, trials: Trials, y: np.ndarray) -> None:
         """Measure the links, and fit the classifier on them."""
         self.measure_args_ = {name: getattr(self, name) for name in _MEASURE_OPTIONS}
-        links = self._links(trials)
+        links = self._features(trials)
         super().fit_trials(replace(trials, data=links), y)
         scaler, classifier = self.pipeline_
         self.patterns_ = activation_patterns(scaler.transform(links), classifier.coef_)
+        self._record_power(trials, y)
 
     def predict_trials(self, trials: Trials) -> np.ndarray:
         """Return the classifier's probabilities for the links of ``trials``."""
-        return self.pipeline_.predict_proba(self._links(trials))
+        return self.pipeline_.predict_proba(self._features(trials))
 
-    def connectivity(self, X: Any) -> Any:
-        """Return each trial's transfer entropy, as the classifier sees it.
+    def _flow_options(self) -> dict:
+        return {name: self.measure_args_[name] for name in ("order", "max_samples")}
 
-        Parameters
-        ----------
-        X : mne.Epochs | list of mne.Epochs | ndarray, shape (n_trials, n_channels, n_times)
-
-        Returns
-        -------
-        mne_connectivity.EpochConnectivity
-            In bits, dense shape (n_trials, n_channels, n_channels), row = source, with a diagonal
-            of 0.
-        """
-        trials = self.read(X)
-        return self._container(self._links(trials), trials)
-
-    def relevance(self, label: Any = None) -> Any:
+    def relevance(self, label: Label | None = None) -> Connectivity:
         """Return the correlation of each link with a class's score, over the training trials.
+
+        These links also follow the channels' spectra: for coupling, see :meth:`connectivity`.
 
         Parameters
         ----------

@@ -15,7 +15,7 @@ def maximise_activation(head: Callable[[Tensor], Tensor], mean: Tensor, std: Ten
     """Find, for each class, the links that raise its logit most above the mean of all logits.
 
     A ReLU head has no maximum, so the search is a projected gradient ascent within a ball around
-    ``mean``, whose radius is one ``std`` a link. It keeps the best of several fixed starts.
+    ``mean``, whose radius is one ``std`` per link. It keeps the best of several fixed starts.
 
     Parameters
     ----------

@@ -1,7 +1,8 @@
 """TEKTE-Net. Equation and table numbers are the paper's; C is channels."""
 
 import math
-from typing import Any, Literal
+from dataclasses import replace
+from typing import Literal
 
 import torch
 from scipy.fft import next_fast_len
@@ -16,6 +17,7 @@ _IMPULSE = 5.0
 # The first inverse bandwidths of the present, the past and the source, in standard deviations.
 # Narrower kernels respond more to a rhythm's amplitude; wider ones tell direction better.
 _PROJECTIONS = (2.0, 1.2, 1.2)
+_FEWEST = 8  # embedded samples in a training step
 
 
 class _BatchNorm(nn.BatchNorm1d):
@@ -74,8 +76,16 @@ class TransferEntropyLayer(nn.Module):
     ``n_sets`` is the number of sets of projections: 1, or one for each channel.
     """
 
-    def __init__(self, takens: Takens, n_sets: int, mixture: float, order: float) -> None:
+    def __init__(
+        self,
+        takens: Takens,
+        n_sets: int,
+        mixture: float,
+        order: float,
+        train_samples: int | None = None,
+    ) -> None:
         super().__init__()
+        self.train_samples = train_samples
         self.takens, self.mixture, self.order = takens, mixture, order
         dimensions = (1, takens.target_dim, takens.source_dim)
         self.projections = nn.ParameterList(
@@ -83,9 +93,20 @@ class TransferEntropyLayer(nn.Module):
             for scale, dimension in zip(_PROJECTIONS, dimensions, strict=True)
         )
 
+    def embed(self, signals: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+        """Eq. 18b; a training step takes ``train_samples`` times, from a random first one."""
+        n_times, n = signals.shape[-1], self.train_samples
+        if not self.training or n is None or n >= self.takens.n_samples(n_times):
+            return self.takens.embed(signals)
+        slack = (n_times - self.takens.span - 1) // n
+        first = int(torch.randint(slack + 1, ()))
+        return replace(self.takens, max_samples=n).embed(
+            signals[..., first : n_times - slack + first]
+        )
+
     def project(self, signals: Tensor) -> list[Tensor]:
         """Eq. 17's Mahalanobis geometry: z A for the present, the past and the source."""
-        embeddings = self.takens.embed(signals)
+        embeddings = self.embed(signals)
         # With time last, as the embeddings lie in memory, the small products are much faster.
         return [(A.mT @ z.mT).mT for z, A in zip(embeddings, self.projections, strict=True)]
 
@@ -93,16 +114,6 @@ class TransferEntropyLayer(nn.Module):
         """Map (batch, C, n_times) to (batch, C, C) in nats; row = source."""
         present, past, source = self.project(signals)
         return kernel_transfer_entropy(present, past, source, self.mixture, self.order)
-
-    def bias(self, signals: Tensor) -> Tensor:
-        """Return what ``forward`` gives for unrelated channels of the same amplitudes and spectra.
-
-        It is the mean over sources that are rotated in time by one, two and three quarters.
-        """
-        present, past, source = self.project(signals)
-        rotated = torch.cat([source.roll(k * source.shape[2] // 4, 2) for k in (1, 2, 3)], dim=1)
-        surrogates = kernel_transfer_entropy(present, past, rotated, self.mixture, self.order)
-        return surrogates.unflatten(1, (3, -1)).mean(dim=1)
 
 
 class TEKTENet(nn.Module):
@@ -115,7 +126,7 @@ class TEKTENet(nn.Module):
         Sampling rate in Hz.
     filter_length, zero_phase, pool_size, source_dim, target_dim, tau, delay, max_samples
         As in :class:`~mne_deepfc.TEKTENetClassifier`.
-    kernel, mixture, order, projections, normalize_links, n_hidden
+    kernel, mixture, order, projections, normalize_links, n_hidden, train_samples
         Likewise.
     """
 
@@ -140,10 +151,13 @@ class TEKTENet(nn.Module):
         projections: Literal["shared", "per-channel"] = "shared",
         normalize_links: bool = True,
         n_hidden: int = 10,
+        train_samples: int | None = None,
     ) -> None:
         super().__init__()
         if n_chans < 2:
             raise ValueError("TEKTE-Net needs at least 2 channels, and there is 1. Widen picks.")
+        if train_samples is not None and train_samples < _FEWEST:
+            raise ValueError(f"train_samples must be at least {_FEWEST}, not {train_samples}.")
         takens = Takens(source_dim, target_dim, tau, delay, max_samples)
         n_taps = 2 * round((filter_length * sfreq - 0.5) / 2) + 1  # odd, so that there is a centre
         check_duration(
@@ -159,9 +173,10 @@ class TEKTENet(nn.Module):
             {"shared": 1, "per-channel": n_chans}[projections],
             {"rational-quadratic": mixture, "gaussian": math.inf}[kernel],
             order,
+            train_samples,
         )
         n_links = n_chans * (n_chans - 1)
-        self.link_norm: Any = nn.Identity()
+        self.link_norm: nn.Module = nn.Identity()
         self.hidden = nn.Linear(n_links, n_hidden)
         self.final_layer = nn.Linear(n_hidden, n_outputs)
         if normalize_links:
@@ -171,12 +186,9 @@ class TEKTENet(nn.Module):
             nn.init.zeros_(self.hidden.bias)
             nn.init.zeros_(self.final_layer.bias)
 
-    def links(self, x: Tensor, debias: bool = False) -> Tensor:
+    def links(self, x: Tensor) -> Tensor:
         """Return the transfer entropies off the diagonal, row by row, (batch, C(C − 1))."""
-        signals = self.filters(x)
-        matrices = self.transfer_entropy(signals)
-        if debias:
-            matrices = matrices - self.transfer_entropy.bias(signals)
+        matrices = self.transfer_entropy(self.filters(x))
         return matrices[:, ~torch.eye(x.shape[1], dtype=torch.bool, device=x.device)]
 
     def head(self, links: Tensor) -> Tensor:

@@ -1,3 +1,4 @@
+import mne
 import numpy as np
 import pytest
 from matplotlib.patches import FancyArrowPatch
@@ -7,6 +8,7 @@ from sklearn.model_selection import StratifiedKFold
 import mne_deepfc as dfc
 from mne_deepfc.datasets import GRAPHS
 from mne_deepfc.trials import SENSORIMOTOR, EpochTooShortError, as_trials
+from tests.benchmarks import validate_directed
 from tests.real_data import plain_epochs
 
 NAMES = ["tekte-net", "te-kappa"]
@@ -81,7 +83,9 @@ def test_kappa_reports_the_public_measure(epochs):
     model = dfc.make("te-kappa", band=None, delay=1, max_samples=32).fit(epochs)
     model.set_params(delay=9)
     expected = dfc.connectivity.transfer_entropy(epochs[:3], max_samples=32).get_data()
-    assert_allclose(model.connectivity(epochs[:3]).get_data(), expected, atol=1e-5)
+    assert_allclose(model.connectivity(epochs[:3], debias=False).get_data(), expected, atol=1e-5)
+    flow = dfc.connectivity.transfer_entropy(epochs[:3], contrast="time-reversal")
+    assert_allclose(model.connectivity(epochs[:3]).get_data(), flow.get_data(), atol=1e-5)
 
 
 @pytest.mark.parametrize("name", NAMES)
@@ -164,3 +168,91 @@ def test_debiasing_leaves_nothing_on_the_noise_channel():
     raw, net = (model.connectivity(graphs[20:], d).get_data("dense").mean(0) for d in (False, True))
     assert np.abs(net[4]).max() < 0.1 * raw[4, :4].min()
     assert np.abs(net[4]).max() < 0.3 * min(net[0, 1], net[0, 2])
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_a_link_planted_in_real_eeg_leads_the_class_contrast(name, shared_data):
+    epochs = validate_directed.recording(2).copy().pick(list(SENSORIMOTOR))
+    epochs = dfc.datasets.plant_link(epochs, "FC3", "CP4", delay=0.019, where="left_hand")
+    con = quick(name).fit(epochs[:12]).connectivity(epochs[12:])
+    pair = SENSORIMOTOR.index("FC3"), SENSORIMOTOR.index("CP4")
+    found = validate_directed.judge(con.get_data("dense"), epochs[12:], pair)
+    assert found["top 5"]
+    assert found["|r| of magnitudes"] < 0.3
+    assert con.attrs["antisymmetric"]
+    best = dfc.connectivity.compare_links(con, random_state=0).iloc[0]
+    assert best.target == "CP4"
+    assert best.p_value < 0.05
+
+
+def test_free_filters_do_not_turn_the_flow_and_the_features_warn():
+    graphs = dfc.datasets.simulate_graphs(30)
+    model = dfc.make("tekte-net", "published-graphs", max_epochs=1, random_state=0).fit(graphs[:10])
+    for name, edges in GRAPHS.items():
+        mean = model.connectivity(graphs[10:][name]).get_data("dense").mean(axis=0)
+        assert all(mean[source, target] > 0 for source, target, _ in edges)
+    for call in (model.relevance, lambda: model.connectivity(graphs[:1], debias=False)):
+        with pytest.warns(UserWarning, match="either way by chance"):
+            call()
+
+
+def test_falls_are_drawn_and_power_is_told_from_coupling():
+    names = ["FC3", "FC4", "C3", "C4", "CP3", "CP4"]
+    rest = dfc.datasets.simulate_imagery(60, skill=0, ch_names=names, tmax=1.5)
+    louder = rest.copy()
+    louder.get_data(copy=False)[louder.events[:, 2] == louder.event_id["left_hand"], 3] *= 2
+    linked = dfc.datasets.plant_link(
+        rest, "FC3", "C4", strength=1, where="left_hand", keep_power=True
+    )
+    falls = []
+    for epochs, decibels, coupled in ((louder, 3, False), (linked, 0, True)):
+        model = quick("tekte-net", max_epochs=3).fit(epochs[:30])
+        assert model.power_[0, 3] == pytest.approx(decibels, abs=1)
+        panels = np.reshape(model.plot_relevance(0.1, X=epochs[30:]).axes[:6], (3, 2))
+        assert (arrows(panels[2, 0]) > 0) == coupled
+        for axes, label in zip(panels[0], model.classes_, strict=True):
+            values = model.relevance(label).get_data("dense").ravel()
+            drawn = [c for c in axes.get_children() if isinstance(c, FancyArrowPatch)]
+            blue = sum(c.get_facecolor()[2] > c.get_facecolor()[0] for c in drawn)
+            falls.append(blue)
+            assert blue == (values[np.argsort(-np.abs(values))[:3]] < 0).sum()
+    assert sum(falls) > 0
+    with pytest.raises(ValueError, match="must hold the classes"):
+        model.plot_relevance(X=rest["left_hand"])
+
+
+ROW = ["Fp1", "F7", "T7", "P7", "O1", "O2", "P8", "T8", "F8"]
+
+
+@pytest.mark.parametrize(
+    ("names", "kind", "common", "referenced"),
+    [
+        (ROW, "eeg", 0, True),
+        ([f"EEG {name}-REF" for name in ROW], "eeg", 0, True),
+        ([f"EEG {i:03d}" for i in range(9)], "eeg", 1, True),
+        (None, "eeg", 1, True),
+        (None, "eeg", 0, False),
+        ([f"area{i}-{'lr'[i % 2]}h" for i in range(9)], "eeg", 1, False),
+        ([f"area{i}-lh" for i in range(9)], "misc", 1, False),
+        ([f"Left-Nucleus{i}" for i in range(9)], "eeg", 1, False),
+        ([f"{a}-{b}" for a, b in zip(ROW, np.roll(ROW, -1), strict=True)], "eeg", 1, False),
+        (ROW, "csd", 1, False),
+        (ROW, "ecog", 1, False),
+    ],
+)
+def test_only_scalp_electrodes_are_referenced_unasked(names, kind, common, referenced):
+    rng = np.random.default_rng(0)
+    X = rng.standard_normal((4, 9, 128)) + common * rng.standard_normal((4, 1, 128))
+    if names:
+        X = mne.EpochsArray(X, mne.create_info(names, 128.0, kind))
+    model = quick("te-kappa", sfreq=128).fit(X, [0, 1, 0, 1])
+    assert (model.preprocessor_.spatial is not None) == referenced
+    if kind == "eeg":
+        asked = model.set_params(average_reference=True).fit(X, [0, 1, 0, 1])
+        assert asked.preprocessor_.spatial is not None
+
+
+def test_links_are_normalised_for_the_samples_of_prediction(epochs):
+    model = dfc.make("tekte-net", max_epochs=1, train_samples=16, random_state=0).fit(epochs)
+    error = model.module_.link_norm.running_mean.numpy() - model.link_mean_
+    assert np.abs(error / model.link_std_).max() < 0.2
