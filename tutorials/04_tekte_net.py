@@ -25,23 +25,24 @@ graphs = dfc.datasets.simulate_graphs(120)
 # %%
 # Transfer entropy with no training
 # ---------------------------------
-# The delays are 4 and 8 samples, so the source's past should start 4 samples back. Independent
-# channels do not give 0, and the surrogates measure by how much. The true edges stand out. So do
-# indirect paths such as 1 → 3, since each pair is judged without the other channels.
+# Independent channels do not give 0, and neither does one source seen at two sensors. Both look the
+# same when time runs backwards, so the time-reversal contrast removes them, and leaves net flow.
+# The true edges stand out. An indirect path such as 1 → 3 can show too, since pairs are judged one
+# by one.
 
-result = dfc.connectivity.transfer_entropy_test(graphs["G1"][:24], delay=4, tau=2)
+g1 = graphs["G1"][:24]
+result = dfc.connectivity.transfer_entropy_test(g1, contrast="time-reversal")
+significant = result.p_values.get_data("dense") < 0.05
 _, (left, right) = plt.subplots(1, 2, figsize=(9, 3.8), layout="constrained")
-dfc.viz.plot_matrix(result.te, title="G1: transfer entropy (bits)", axes=left, show=False)
-dfc.viz.plot_matrix(result.excess, title="Above the surrogates; * p < 0.05", axes=right, show=False)
-sources, targets = (result.p_values.get_data("dense") < 0.05).nonzero()
-right.scatter(targets, sources, marker="*", color="white", edgecolors="black", s=120)
-plt.show()
+plain = dfc.connectivity.transfer_entropy(g1, delay=4, tau=2)
+dfc.viz.plot_matrix(plain, title="G1: transfer entropy", axes=left, show=False)
+dfc.viz.plot_circle(result.excess, mask=significant, title="Net flow, p < 0.05", axes=right)
 
 # %%
 # Telling the graphs apart
 # ------------------------
 # ``tekte-net`` learns a filter for each channel and the geometry of its kernels. ``te-kappa`` is a
-# linear classifier on the untrained measure. The circles show the network's three strongest links
+# linear classifier on the untrained measure. The circles show the network's three strongest flows
 # on held-out trials of each graph.
 
 train, test = graphs[:80], graphs[80:]
@@ -49,11 +50,8 @@ network = dfc.make("tekte-net", random_state=0).fit(train)
 print(f"tekte-net: {network.score(test):.2f}")
 print(f"te-kappa:  {dfc.make('te-kappa').fit(train).score(test):.2f}")
 
-_, panels = plt.subplots(1, 2, figsize=(9, 3.8), layout="constrained")
-for axes, name in zip(panels, ("G1", "G2"), strict=True):
-    mean = network.connectivity(test[name]).get_data("dense").mean(axis=0).clip(min=0)
-    dfc.viz.plot_circle(mean, graphs.ch_names, top=3, title=name, axes=axes, show=False)
-plt.show()
+flow = {name: network.connectivity(test[name]) for name in ("G1", "G2")}
+dfc.viz.plot_circle(flow, top=3, cbar_label="Net flow (bits)")
 
 # %%
 # Motor imagery
@@ -66,9 +64,10 @@ decoder = dfc.make("tekte-net", picks="sensorimotor", random_state=0).fit(epochs
 print(f"Accuracy on held-out trials: {decoder.score(epochs[split:]):.2f}")
 
 # %%
-# The arrows are the 5% of links whose rise most excites each class. A link also grows with the
-# amplitude of its source, so they show changes of rhythm power as well as of coupling. The
-# other pictures show each channel's learned filter, and the loss.
+# The first row has the 5% of links that the network relies on most: blue where a fall speaks for
+# the class, red where a rise does. They gather where the second row shows a change of power,
+# opposite the imagined hand. The third row tests net flow on the held-out trials. This simulation
+# changes power and no coupling, so it should be empty.
 
-figures = decoder.figures()
+decoder.plot_relevance(X=epochs[split:])
 plt.show()

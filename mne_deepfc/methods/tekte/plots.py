@@ -55,6 +55,10 @@ def plot_class_links(
         plot(dict(enumerate(flow)), where, cbar_label=label, axes=rows[-1], show=False)
     for axes in rows[1:].flat:
         axes.set_title("")
+    names = ["Links used", *["Power"] * (power is not None), *["Net flow"] * (flow is not None)]
+    for name, axes in zip(names, rows[:, 0], strict=True):
+        if not axes.axison:  # the bars have a label of their own
+            axes.text(-0.06, 0.5, name, rotation=90, va="center", transform=axes.transAxes)
     return finish(rows[0, 0], show)
 
 
