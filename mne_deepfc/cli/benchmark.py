@@ -1,33 +1,56 @@
 """``mne-deepfc benchmark``."""
 
+from __future__ import annotations
+
 import os
 import re
 import sys
 import tempfile
+import textwrap
 import warnings
+from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
 import mne_deepfc as dfc
 
-_METHODS = "kcs-fcnet,ts-lr,csp-lda"
+from ..evaluation.options import split_outside
+from .recordings import own_data_options, own_datasets
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 def _items(text: str) -> list[str]:
-    """Split at the commas that are outside brackets."""
-    items, depth = [""], 0
-    for character in text:
-        depth += (character in "([{") - (character in ")]}")
-        if character == "," and depth == 0:
-            items.append("")
-        else:
-            items[-1] += character
-    return [item.strip() for item in items if item.strip()]
+    """Split at the commas that are outside brackets and quotes."""
+    return [item.strip() for item in split_outside(text, ",") if item.strip()]
 
 
-def _subjects(context: Any, parameter: Any, text: str | None) -> list[str] | None:
+def _numbers(kind: type[int] | type[float], example: str) -> Callable[..., list[float] | None]:
+    def read(
+        context: click.Context, parameter: click.Parameter, text: str | None
+    ) -> list[float] | None:
+        try:
+            return None if text is None else [kind(item) for item in _items(text)]
+        except ValueError:
+            raise click.BadParameter(f"{text} is not a list such as {example}.") from None
+
+    return read
+
+
+def _rest(
+    context: click.Context, parameter: click.Parameter, text: str | None
+) -> str | list[float] | None:
+    if text is None or "," not in text:
+        return text
+    return _numbers(float, "-1.5,0")(context, parameter, text)
+
+
+def _subjects(
+    context: click.Context, parameter: click.Parameter, text: str | None
+) -> list[str] | None:
     if text is None:
         return None
     subjects: list[str] = []
@@ -42,32 +65,6 @@ def _subjects(context: Any, parameter: Any, text: str | None) -> list[str] | Non
     return subjects
 
 
-def _own_data(bids: Any, epochs: Any, events: Any, interval: Any, task: Any) -> list[Any]:
-    datasets = []
-    if bids is None and (events or task):
-        raise click.UsageError("--events and --task describe a folder given with --bids.")
-    if interval and bids is None and not epochs:
-        raise click.UsageError("--interval is for --bids or --epochs. Give --paradigm a tmax.")
-    if bids is not None:
-        if interval is None:
-            raise click.UsageError("--bids needs the task's seconds, as in --interval 0 3.")
-        pairs = [item.partition("=") for item in _items(events or "")]
-        renames = {old: new or old for old, _, new in pairs} or None
-        datasets.append(dfc.datasets.BIDSDataset(bids, interval, renames, task))
-    if epochs is not None:
-        import mne
-
-        files = sorted(epochs.glob("*[-_]epo.fif*"))
-        if not files:
-            raise click.UsageError(f"{epochs} holds no *-epo.fif file, one for each subject.")
-        subjects = {
-            re.sub(r"^sub-|[-_]epo\.fif.*", "", file.name): mne.read_epochs(file, verbose="error")
-            for file in files
-        }
-        datasets.append(dfc.datasets.EpochsDataset(subjects, interval, name=epochs.resolve().name))
-    return datasets
-
-
 def _spare_home(context: click.Context) -> None:
     """Keep matplotlib from creating its font cache in a home folder that has none."""
     cache = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "matplotlib"
@@ -75,9 +72,6 @@ def _spare_home(context: click.Context) -> None:
     if not (settled or cache.exists() or (Path.home() / ".matplotlib").exists()):
         os.environ["MPLCONFIGDIR"] = context.with_resource(tempfile.TemporaryDirectory())
         context.call_on_close(lambda: os.environ.pop("MPLCONFIGDIR", None))
-
-
-_FOLDER = click.Path(exists=True, file_okay=False, path_type=Path)
 
 
 @click.command("benchmark")
@@ -97,7 +91,7 @@ _FOLDER = click.Path(exists=True, file_okay=False, path_type=Path)
     "--methods",
     metavar="LIST",
     help="Names from 'mne-deepfc list', with arguments as in kcs-fcnet:preset=published.  "
-    f"[default: {_METHODS}; for skill, dnr]",
+    "[default: by the dataset's paradigm; for imagery, kcs-fcnet,ts-lr,csp-lda]",
 )
 @click.option(
     "--paradigm",
@@ -105,14 +99,41 @@ _FOLDER = click.Path(exists=True, file_okay=False, path_type=Path)
     help="A MOABB paradigm, such as LeftRightImagery:fmin=4:resample=128.  [default: left against "
     "right hand, or else all classes]",
 )
-@click.option("--channels", metavar="LIST", help="sensorimotor, frontal, or names. [default: all]")
+@click.option(
+    "--channels", metavar="LIST", help="sensorimotor, frontal, types or names.  [default: all EEG]"
+)
 @click.option(
     "--evaluation",
     type=click.Choice(["within-session", "cross-session", "cross-subject", "skill"]),
     default="within-session",
     show_default=True,
 )
-@click.option("--n-splits", type=click.IntRange(2), help="Folds.  [default: 5, or one a subject]")
+@click.option("--n-splits", type=click.IntRange(2), help="Folds.  [default: 5, or one per subject]")
+@click.option(
+    "--learning-curve",
+    callback=_numbers(int, "5,10,20"),
+    metavar="LIST",
+    help="Fit on these numbers of trials per class, as in 5,10,20.",
+)
+@click.option(
+    "--calibration-size",
+    callback=_numbers(float, "0,0.1,0.3"),
+    metavar="LIST",
+    help="Across subjects, adapt on these shares of each test session, as in 0,0.1,0.3.",
+)
+@click.option(
+    "--calibration-labeled/--calibration-unlabeled",
+    default=True,
+    show_default=True,
+    help="Whether calibration sees the labels.",
+)
+@click.option(
+    "--rest",
+    callback=_rest,
+    metavar="EVENT|START,END",
+    help="For skill: the event that marks rest, or its seconds after each event, as in "
+    "--rest=-1.5,0.",
+)
 @click.option("--seed", "--random-state", "random_state", type=int, default=42, show_default=True)
 @click.option("--tune", type=click.IntRange(1), metavar="N", help="Try N settings in each fold.")
 @click.option("--audit", is_flag=True, help="Check whether each score is real; this is slow.")
@@ -124,14 +145,10 @@ _FOLDER = click.Path(exists=True, file_okay=False, path_type=Path)
     show_default=True,
     help="For the audit's p-values.",
 )
-@click.option("--bids", type=_FOLDER, help="Your own recordings: a BIDS folder.")
-@click.option("--epochs", type=_FOLDER, help="Your own Epochs: one *-epo.fif for each subject.")
-@click.option("--interval", type=float, nargs=2, help="Their task's start and end, in seconds.")
-@click.option("--events", metavar="LIST", help="BIDS classes, as in T1=left_hand,T2=right_hand.")
-@click.option("--task", help="The BIDS task, if there are several.")
+@own_data_options
 @click.option("--data-dir", type=click.Path(file_okay=False), help="The folder of MOABB's data.")
 @click.option("--out", type=click.Path(), help="The folder for results; running again resumes.")
-@click.option("--n-jobs", "-j", type=int, default=1, help="Local processes; -1 is one a core.")
+@click.option("--n-jobs", "-j", type=int, default=1, help="Local processes; -1 is one per core.")
 @click.option("--scheduler", "client", metavar="ADDRESS", help="Run on this Dask cluster.")
 @click.pass_context
 def command(context: click.Context, /, **options: Any) -> None:
@@ -140,15 +157,15 @@ def command(context: click.Context, /, **options: Any) -> None:
     The exit status is 1 if any unit of work failed.
     """
     _spare_home(context)
-    own = _own_data(*map(options.pop, ("bids", "epochs", "events", "interval", "task")))
+    own = own_datasets(options)
     datasets = [*(item for text in options.pop("datasets") for item in _items(text)), *own]
     skill = options["evaluation"] == "skill"
     datasets = datasets or ["SimulatedCohort" if skill else "SimulatedMotorImagery"]
     if any(str(name).lower().startswith("simulated") for name in datasets if name not in own):
         click.echo("The data is simulated: these scores say nothing about real recordings.")
     methods = options.pop("methods")
-    methods = _items(("dnr" if skill else _METHODS) if methods is None else methods)
-    for name in methods:  # before the slow imports
+    methods = None if methods is None else _items(methods)
+    for name in methods or ():  # before the slow imports
         dfc.get_method(name.partition(":")[0])
     if options["tune"]:
         click.echo(f"Each method tries {options['tune']} settings inside each training fold.")
@@ -156,6 +173,7 @@ def command(context: click.Context, /, **options: Any) -> None:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", dfc.evaluation.FailedUnitsWarning)  # listed below
         results = dfc.benchmark(methods, datasets, **options)
+    _show_inputs(results.attrs["inputs"])
     if len(results):
         (_show_skill if skill else _show_scores)(results)
     _show_audit(results.attrs["audit"])
@@ -168,23 +186,42 @@ def command(context: click.Context, /, **options: Any) -> None:
         context.exit(1)
 
 
-def _show_scores(results: Any) -> None:
+def _show_inputs(inputs: list[dict[str, Any]]) -> None:
+    """Print the paradigm and channels of each dataset, and each method's band."""
+    bands: dict[tuple[str, str, tuple[str, ...]], dict[str, list[str]]] = {}
+    for used in inputs:
+        low, high = used["band"]
+        band = f"{low or 0:g}-{high:g} Hz" if high else f"from {low:g} Hz" if low else "unfiltered"
+        own = bands.setdefault((used["dataset"], used["paradigm"], tuple(used["channels"])), {})
+        own.setdefault(band, []).append(used["pipeline"])
+    for (dataset, paradigm, names), own in bands.items():
+        text = f"{dataset}, {paradigm}, {len(names)} channels: {', '.join(names)}"
+        click.echo("\n" + textwrap.fill(text, 100, subsequent_indent="  ", break_on_hyphens=False))
+        for band, methods in own.items():
+            click.echo(f"  {band} for {', '.join(methods)}")
+
+
+def _show_scores(results: pd.DataFrame) -> None:
     from ..evaluation.statistics import metric_name
 
+    sizes = {"data_size": "training trials", "calibration_size": "calibration share"}
     for dataset, own in results.groupby("dataset", sort=False):
         metric, table = own["metric"].iloc[0], dfc.evaluation.score_summary(own)
         click.echo(f"\n{dataset}, {own['evaluation'].iloc[0]}, {metric_name(metric, pretty=True)}")
         width = max(map(len, [*table["pipeline"], "method"]))
-        click.echo(f"{'method':{width}}  score  95% interval    subjects  fit (s)")
+        shown = {column: title for column, title in sizes.items() if column in table}
+        titles = "".join(f"{title}  " for title in shown.values())
+        click.echo(f"{'method':{width}}  {titles}score  95% interval    subjects  fit (s)")
         for row in table.itertuples():
             interval = f"{row.low:.3f} to {row.high:.3f}" if row.subjects > 1 else "-"
+            size = "".join(f"{getattr(row, name):{len(title)}g}  " for name, title in shown.items())
             click.echo(
-                f"{row.pipeline:{width}}  {row.score:.3f}  {interval:14}  {row.subjects:8}  "
+                f"{row.pipeline:{width}}  {size}{row.score:.3f}  {interval:14}  {row.subjects:8}  "
                 f"{row.time:7.2f}"
             )
 
 
-def _show_skill(results: Any) -> None:
+def _show_skill(results: pd.DataFrame) -> None:
     summary = dfc.evaluation.skill_summary(results).drop(columns="note")  # also a warning
     click.echo("\n" + summary.to_string(index=False, float_format="{:.3f}".format, na_rep="-"))
 
@@ -192,6 +229,10 @@ def _show_skill(results: Any) -> None:
 def _show_audit(rows: list[dict[str, Any]]) -> None:
     if not rows:
         return
+    import pandas as pd
+
+    from ..evaluation.auditing.hands import pooled_hands
+
     statuses = [row["status"] for row in rows]
     counts = ", ".join(f"{statuses.count(s)} {s}" for s in ("passed", "flagged", "not run"))
     click.echo(f"\nAudit: {counts}")
@@ -203,6 +244,9 @@ def _show_audit(rows: list[dict[str, Any]]) -> None:
             )
     for finding in dict.fromkeys(row["finding"] for row in rows if row["status"] == "not run"):
         click.echo(f"  {finding}")
+    for dataset, flagged, sentence in pooled_hands(pd.DataFrame(rows)):
+        if flagged:
+            click.echo(f"  {dataset}: {sentence}")
 
 
 def _show_failures(failures: list[dict[str, Any]]) -> None:

@@ -1,5 +1,6 @@
 from .auditing.checks import Audit as Audit
 from .auditing.checks import audit as audit
+from .confusion import confusion_summary as confusion_summary
 from .pipelines import moabb_definitions as moabb_definitions
 from .pipelines import moabb_pipelines as moabb_pipelines
 from .runs.benchmarking import FailedUnitsWarning as FailedUnitsWarning

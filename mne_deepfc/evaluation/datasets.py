@@ -1,36 +1,34 @@
-"""Datasets and paradigms, from names or from the caller's objects, which stay unchanged."""
+"""MOABB datasets, from names or from the caller's objects, which stay unchanged."""
 
 import copy
 import difflib
 import inspect
 from collections.abc import Iterable, Mapping
-from numbers import Integral
-from typing import Any
+from types import ModuleType
+from typing import Any, TypeVar
 
 import mne
 import moabb.datasets
-import moabb.paradigms
-from moabb.datasets.base import BaseDataset
+from moabb.datasets.base import BaseDataset, LocalBIDSDataset
 from moabb.paradigms.base import BaseParadigm
 
 from .. import datasets as own
 from ..datasets.own import EpochsDataset, OwnDataset
-from .pipelines import parse_call
+from ..recordings.sidecars import checksums
+from .options import parse_call
 
-_DEFAULT_PARADIGMS = {
-    "imagery": "MotorImagery",
-    "p300": "P300",
-    "ssvep": "SSVEP",
-    "cvep": "CVEP",
-    "rstate": "RestingStateToP300Adapter",
-}
+#: A MOABB dataset, its class or the name of that, or Epochs, perhaps by subject.
+DatasetLike = str | BaseDataset | type[BaseDataset] | mne.BaseEpochs | Mapping[Any, Any]
+Instance = TypeVar("Instance")
 
 
 def _plain(name: str) -> str:
     return name.lower().replace("-", "").replace("_", "")
 
 
-def _instance(item: Any, base: type, what: str, modules: list[Any]) -> Any:
+def instance_of(
+    item: object, base: type[Instance], what: str, modules: list[ModuleType]
+) -> Instance:
     """Return an instance of ``base`` from one, from its class, or from ``"Class:option=value"``."""
     if isinstance(item, base):
         return item
@@ -42,7 +40,7 @@ def _instance(item: Any, base: type, what: str, modules: list[Any]) -> Any:
         if not matches:
             near = difflib.get_close_matches(name, homes)
             hint = f"Did you mean {' or '.join(near)}? " if near else ""
-            places = " or ".join(module.__name__ for module in modules)
+            places = " or ".join(dict.fromkeys(m.__name__.removesuffix(".base") for m in modules))
             raise ValueError(f"There is no {what} {name!r}. {hint}Name a class of {places}.")
         item = matches[0]
     if not (isinstance(item, type) and issubclass(item, base)):
@@ -50,14 +48,17 @@ def _instance(item: Any, base: type, what: str, modules: list[Any]) -> Any:
             f"A {what} is a MOABB {what} or the name of its class, not {item!r}."
             + (" Wrap your own data in EpochsDataset or BIDSDataset." if what == "dataset" else "")
         )
+    parameters = inspect.signature(item.__init__).parameters
+    if "n_classes" in parameters and isinstance(arguments.get("events"), list | tuple):
+        arguments.setdefault("n_classes", len(arguments["events"]))  # MOABB fails without it
     try:
         return item(**arguments)
     except TypeError as error:
-        options = ", ".join(inspect.signature(item.__init__).parameters).removeprefix("self, ")
+        options = ", ".join(parameters).removeprefix("self, ")
         raise TypeError(f"Cannot build {item.__name__}: {error}. It takes {options}.") from error
 
 
-def as_datasets(datasets: Any) -> list[Any]:
+def as_datasets(datasets: DatasetLike | Iterable[DatasetLike]) -> list[BaseDataset]:
     """Return MOABB datasets from one or a list of names, classes or objects, or from Epochs."""
     if isinstance(datasets, str | Mapping | mne.BaseEpochs) or not isinstance(datasets, Iterable):
         datasets = [datasets]
@@ -69,46 +70,23 @@ def as_datasets(datasets: Any) -> list[Any]:
     return [
         EpochsDataset(item)
         if isinstance(item, Mapping | mne.BaseEpochs)
-        else _instance(item, BaseDataset, "dataset", [moabb.datasets, own])
+        else instance_of(item, BaseDataset, "dataset", [moabb.datasets, moabb.datasets.base, own])
         for item in items
     ]
 
 
-def paradigm_for(paradigm: Any, dataset: Any) -> Any:
-    """Return a paradigm of this dataset's own, checked and prepared for it."""
-    if paradigm is None and hasattr(dataset, "default_paradigm"):
-        paradigm = dataset.default_paradigm()
-    if paradigm is None:
-        paradigm = _DEFAULT_PARADIGMS.get(dataset.paradigm, "MotorImagery")
-        if paradigm == "MotorImagery":
-            paradigm = moabb.paradigms.LeftRightImagery()
-            if not paradigm.is_valid(dataset):
-                events = list(dataset.event_id)
-                paradigm = moabb.paradigms.MotorImagery(len(events), events=events)
-    paradigm = copy.deepcopy(_instance(paradigm, BaseParadigm, "paradigm", [moabb.paradigms]))
-    if not paradigm.is_valid(dataset):
-        raise ValueError(
-            f"{type(paradigm).__name__} does not suit {dataset.code}, a dataset of the kind "
-            f"{dataset.paradigm!r} with the events {list(dataset.event_id)}. Choose another "
-            "paradigm, or none for the dataset's default."
-        )
-    # Both may settle the paradigm's classes, and with them its scorer.
-    paradigm.prepare_process(dataset)
-    paradigm.used_events(dataset)
-    if len(paradigm.filters) > 1:
-        raise ValueError(
-            "MOABB's evaluations use only the first band of a filter-bank paradigm. Use a "
-            "paradigm with one wide band, and a method that splits it, such as kcs-fc."
-        )
-    return paradigm
-
-
-def select_subjects(dataset: Any, subjects: Any) -> list[Any]:
+def select_subjects(
+    dataset: BaseDataset, subjects: int | str | Iterable[int | str] | None
+) -> list[int | str]:
     """Return the dataset's own ids for ``subjects``; 1 finds "01" too. None takes all."""
     known = list(dataset.subject_list)
     if subjects is None:
         return known
-    wanted = [subjects] if isinstance(subjects, str | Integral) else list(subjects)
+    wanted = (
+        [subjects]
+        if isinstance(subjects, str) or not isinstance(subjects, Iterable)
+        else list(subjects)
+    )
     if not wanted:
         raise ValueError("subjects is empty. Name one or more, or None for all.")
     ids = {str(s).lstrip("0"): s for s in known} | {str(s): s for s in known}
@@ -120,11 +98,11 @@ def select_subjects(dataset: Any, subjects: Any) -> list[Any]:
     return [subject for subject in known if subject in found]
 
 
-def _brief(items: list[Any]) -> str:
+def _brief(items: list[int | str]) -> str:
     return ", ".join(map(str, items if len(items) < 9 else [*items[:3], "…", items[-1]]))
 
 
-def narrow(dataset: Any, subjects: list[Any]) -> Any:
+def narrow(dataset: BaseDataset, subjects: list[int | str]) -> BaseDataset:
     """Return a shallow copy of ``dataset`` that has only ``subjects``."""
     if isinstance(dataset, OwnDataset):
         return dataset.only(subjects)
@@ -133,7 +111,16 @@ def narrow(dataset: Any, subjects: list[Any]) -> Any:
     return part
 
 
-def without_unused_runs(dataset: Any, paradigm: Any) -> Any:
+def content_of(dataset: BaseDataset, subject: int | str) -> object:
+    """Return what changes with a subject's data, if the user holds it; else None."""
+    if isinstance(dataset, OwnDataset):
+        return dataset.content(subject)
+    if isinstance(dataset, LocalBIDSDataset):
+        return checksums(dataset.data_path(subject))
+    return None
+
+
+def without_unused_runs(dataset: BaseDataset, paradigm: BaseParadigm) -> BaseDataset:
     """Spare PhysionetMI the runs that hold none of the paradigm's classes."""
     if not isinstance(dataset, moabb.datasets.PhysionetMI):
         return dataset

@@ -1,12 +1,14 @@
 """Describe whatever decides a score as JSON that is the same in every process."""
 
+from __future__ import annotations
+
 import functools
 import hashlib
 import json
 import logging
 import pickle
 import sys
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from enum import Enum
 from importlib.metadata import distributions
 from importlib.util import find_spec
@@ -26,12 +28,12 @@ from ..registry import MethodSpec
 _COSMETIC = ("verbose",)
 
 
-def digest(description: Any) -> str:
+def digest(description: object) -> str:
     """Return 20 hexadecimal digits that stand for a description."""
     return hashlib.sha256(json.dumps(description, sort_keys=True).encode()).hexdigest()[:20]
 
 
-def describe(value: Any, _inside: tuple[int, ...] = ()) -> Any:
+def describe(value: object, _inside: tuple[int, ...] = ()) -> Any:
     """Return ``value`` as JSON: plain values as they are, objects by class and state.
 
     Unlike a ``repr``, it abbreviates no array and holds no memory address.
@@ -62,7 +64,7 @@ def describe(value: Any, _inside: tuple[int, ...] = ()) -> Any:
     return {"class": inner(type(value)), **inner(_state(value))}
 
 
-def _state(value: Any) -> dict[str, Any]:
+def _state(value: object) -> dict[str, Any]:
     if isinstance(value, FrozenEstimator):  # what it has learned counts too
         return {"estimator": value.estimator, "state": joblib.hash(value)}
     if isinstance(value, BaseEstimator):
@@ -88,7 +90,10 @@ def _state(value: Any) -> dict[str, Any]:
         return {}
 
 
-def _describe_code(value: Any, inner: Any) -> Any:
+def _describe_code(
+    value: type | FunctionType | MethodType | CodeType | functools.partial[Any],
+    inner: Callable[[object], Any],
+) -> Any:
     """Name a class or function; one that no version number covers is known by its code too."""
     if isinstance(value, functools.partial):
         return inner([value.func, value.args, value.keywords])
@@ -136,7 +141,7 @@ def describe_source(spec: MethodSpec) -> dict[str, str]:
     return {"source": joblib.hash([file.read_bytes() for file in files if file.is_file()])[:8]}
 
 
-def describe_dataset(dataset: Any) -> dict[str, Any]:
+def describe_dataset(dataset: object) -> dict[str, Any]:
     """Describe a dataset's options, but not which subjects it holds."""
     apart = ("subject_list", "_all_subjects", "metadata", *getattr(dataset, "by_subject", ()))
     options = {key: value for key, value in vars(dataset).items() if key not in apart}

@@ -1,22 +1,34 @@
-"""Have MOABB's evaluation classes score trials that are already loaded."""
+"""Have MOABB's evaluation classes score trials that are already loaded.
 
+MOABB is given the trials' row numbers in place of the trials. It splits those, and each fold
+fetches what it needs: nothing is copied twice, and every prediction is tied to its trial.
+"""
+
+import copy
+import functools
 import tempfile
 from collections.abc import Callable, Iterator, Mapping
-from typing import Any
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from typing import Any, ClassVar, Self
 
+import mne
 import numpy as np
 import pandas as pd
+from moabb.datasets.base import BaseDataset
 from moabb.evaluations import (
     CrossSessionEvaluation,
     CrossSubjectEvaluation,
     WithinSessionEvaluation,
 )
 from moabb.paradigms.base import BaseParadigm
+from sklearn.base import BaseEstimator
 from sklearn.metrics import check_scoring
-from sklearn.model_selection import LeaveOneGroupOut
 
+from .fitting import Fitted, Fitter
+from .splitters import CurveApart, GroupsApart, StratifiedApart
 from .statistics import metric_name
-from .subject_trials import Data
+from .subject_trials import Loaded, Subject
 
 EVALUATIONS = {
     "within-session": WithinSessionEvaluation,
@@ -24,19 +36,121 @@ EVALUATIONS = {
     "cross-subject": CrossSubjectEvaluation,
 }
 
-Watcher = Callable[[Any, Any, Any], None]
+Scoring = str | Callable[..., float] | list[str] | Mapping[str, Any]
 
 
-def _strict(scoring: Any, watch: Watcher) -> Any:
-    """Wrap a scorer to raise on NaN, which MOABB's mean over folds would skip."""
+@dataclass(frozen=True)
+class Design:
+    """How trials are split; the fields are those of :func:`~mne_deepfc.benchmark`."""
+
+    evaluation: str
+    random_state: int
+    n_splits: int | None = None
+    learning_curve: tuple[int, ...] | None = None
+    calibration_size: tuple[float, ...] | None = None
+    calibration_labeled: bool = True
+
+
+@dataclass(eq=False)
+class HeldOut:
+    """The test trials ``X`` of one fold, their ``rows``, and the model that has not seen them.
+
+    ``sizes`` holds the fold's ``data_size`` or ``calibration_size``, if it has one.
+    """
+
+    fitted: Fitted
+    rows: np.ndarray
+    X: mne.BaseEpochs | np.ndarray
+    y: np.ndarray
+    sizes: dict[str, float]
+    _answers: dict[str, np.ndarray] = field(default_factory=dict)
+
+    @contextmanager
+    def predicting_once(self) -> Iterator[None]:
+        """Let the model remember its answers for ``X``, which scorers and records all ask for."""
+        model = self.fitted.model
+
+        def remembering(name: str, method: Callable[..., np.ndarray]) -> Callable[..., np.ndarray]:
+            @functools.wraps(method)
+            def answer(X: object, *args: Any, **kwargs: Any) -> np.ndarray:
+                if X is not self.X or args or kwargs:
+                    return method(X, *args, **kwargs)
+                if name not in self._answers:
+                    self._answers[name] = method(X)
+                return np.array(self._answers[name])
+
+            return answer
+
+        names = ("predict", "predict_proba", "decision_function")
+        methods = {
+            n: getattr(model, n) for n in names if hasattr(type(model), n) and hasattr(model, n)
+        }
+        vars(model).update({name: remembering(name, method) for name, method in methods.items()})
+        try:
+            yield
+        finally:
+            for name in methods:
+                del vars(model)[name]
+
+
+Watcher = Callable[[HeldOut], None]
+
+
+class _Fold(BaseEstimator):
+    """What MOABB fits and scores: the method, on the trials whose row numbers it is given."""
+
+    __metadata_request__fit: ClassVar = {"X_target_labeled": True, "X_target_unlabeled": True}
+
+    def __init__(self, fitter: Fitter, design: Design, share: float | None) -> None:
+        self.fitter, self.design, self.share = fitter, design, share
+
+    def __sklearn_clone__(self) -> Self:
+        return type(self)(self.fitter, self.design, self.share)
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return True
+
+    def fit(
+        self,
+        X: np.ndarray,
+        y: np.ndarray,
+        X_target_labeled: np.ndarray | None = None,
+        X_target_unlabeled: np.ndarray | None = None,
+    ) -> Self:
+        self.test_: HeldOut | None = None
+        self.sizes_: dict[str, float] = {"data_size": len(X)} if self.design.learning_curve else {}
+        if self.share is None:
+            self.fitted_ = self.fitter.fit(X[:, 0])
+            return self
+        given = X_target_unlabeled if X_target_labeled is None else X_target_labeled
+        target = X[:0, 0] if given is None else _apart_from_test(given[:, 0], self.fitter.trials)
+        self.fitted_ = self.fitter.calibrated(X[:, 0], target, self.design.calibration_labeled)
+        self.sizes_ = {"calibration_size": self.share, "calibration_trials": len(target)}
+        return self
+
+
+def _apart_from_test(target: np.ndarray, trials: Loaded) -> np.ndarray:
+    """Leave out the calibration trials that share samples with their subject's test trials."""
+    owners = trials.metadata["subject"].to_numpy()
+    test = np.setdiff1d(np.flatnonzero(owners == owners[target[0]]), target)
+    return np.setdiff1d(target, trials.pairs[np.isin(trials.pairs, test).any(axis=1)])
+
+
+def _strict(scoring: Scoring, watch: Watcher) -> Scoring:
+    """Wrap a scorer to fetch its trials, and to raise on NaN, which MOABB's mean would skip."""
     if isinstance(scoring, list):
         scoring = {name: name for name in scoring}
     if isinstance(scoring, Mapping):
         return {name: _strict(scorer, watch) for name, scorer in scoring.items()}
     scorer = check_scoring(None, scoring)
 
-    def score(estimator: Any, X: Any, y: Any) -> float:
-        value = scorer(estimator, X, y)
+    def score(fold: _Fold, X: np.ndarray, y: np.ndarray) -> float:
+        rows, test = X[:, 0], fold.test_
+        if test is None or not np.array_equal(test.rows, rows):
+            labels = fold.fitted_.encode(fold.fitter.trials.y[rows])
+            test = HeldOut(fold.fitted_, rows, fold.fitter.take(rows), labels, fold.sizes_)
+        with test.predicting_once():
+            value = scorer(test.fitted.model, test.X, test.y)
         if not np.isfinite(value):
             cause = (
                 "Its test trials hold one class: use more trials or fewer splits."
@@ -44,74 +158,96 @@ def _strict(scoring: Any, watch: Watcher) -> Any:
                 else "Check the method's predictions and the scorer."
             )
             raise FloatingPointError(f"A fold's {metric_name(scoring)} is {value}. {cause}")
-        watch(estimator, X, y)
+        if test is not fold.test_:
+            fold.test_ = test
+            watch(test)
         return value
 
     return score
 
 
-class _Loaded(BaseParadigm):
-    """A paradigm that hands out ``data``, so that several methods share one reading."""
+class _RowNumbers(BaseParadigm):
+    """A paradigm whose trials are their own row numbers, repeated once per channel."""
 
-    def __init__(self, data: Data, scoring: Any) -> None:
+    def __init__(self, trials: Loaded, scoring: Scoring) -> None:
         super().__init__(filters=[], scorer=scoring)
-        self.data = data
+        shape = (len(trials.y), len(trials.ch_names))
+        self.data = np.broadcast_to(np.arange(shape[0])[:, None], shape), trials.y, trials.metadata
 
     @property
-    def scoring(self) -> Any:
+    def scoring(self) -> Scoring:
         return self.scorer
 
     @property
-    def datasets(self) -> list[Any]:
+    def datasets(self) -> list[BaseDataset]:
         return []
 
-    def is_valid(self, dataset: Any) -> bool:
+    def is_valid(self, dataset: BaseDataset) -> bool:
         return True
 
-    def used_events(self, dataset: Any) -> dict[str, int]:
+    def used_events(self, dataset: BaseDataset) -> dict[str, int]:
         return dataset.event_id
 
-    def make_process_pipelines(self, *args: Any, **kwargs: Any) -> list[str]:
+    def make_process_pipelines(self, *args: object, **kwargs: object) -> list[str]:
         return ["passthrough"]
 
-    def get_data(self, *args: Any, **kwargs: Any) -> Data:
+    def get_data(
+        self, *args: object, **kwargs: object
+    ) -> tuple[np.ndarray, np.ndarray, pd.DataFrame]:
         return self.data
 
 
-class _OneFold(LeaveOneGroupOut):
-    """The one cross-subject fold that tests on the subjects ``held_out``."""
+def _splitting(
+    design: Design, pairs: np.ndarray, held_out: list[Subject] | None, share: float | None
+) -> dict[str, Any]:
+    """Return the arguments by which one of MOABB's evaluations splits as ``design`` says."""
+    arguments: dict[str, Any] = {"pairs": pairs}
+    if design.evaluation != "within-session":
+        arguments["held_out"] = held_out
+        if share:
+            arguments |= {"calibration_size": share}
+            arguments |= {"calibration_labeled": design.calibration_labeled}
+        return {"cv_class": GroupsApart, "cv_kwargs": arguments}
+    arguments["seed"] = design.random_state
+    if design.learning_curve:
+        arguments["sizes"] = design.learning_curve
+    splitter = CurveApart if design.learning_curve else StratifiedApart
+    return {"cv_class": splitter, "cv_kwargs": arguments, "n_splits": design.n_splits}
 
-    def __init__(self, held_out: Any = ()) -> None:
-        self.held_out = held_out
 
-    def split(self, X: Any, y: Any = None, groups: Any = None) -> Iterator[Any]:
-        test = np.isin(groups, self.held_out)
-        yield np.flatnonzero(~test), np.flatnonzero(test)
+def plainly_named(dataset: BaseDataset) -> BaseDataset:
+    """Return a copy whose name MOABB's cache can hold: there, a slash starts a folder."""
+    plain = copy.copy(dataset)
+    plain.code = "".join(c if c.isalnum() or c in " -_" else "-" for c in dataset.code) or "-"
+    return plain
 
 
 def evaluate(
-    evaluation: str,
-    estimator: Any,
-    dataset: Any,
-    data: Data,
-    scoring: Any,
-    *,
-    random_state: int,
-    n_splits: int | None,
-    held_out: list[Any] | None,
+    fitter: Fitter,
+    dataset: BaseDataset,
+    design: Design,
+    scoring: Scoring,
+    held_out: list[Subject] | None,
     watch: Watcher,
 ) -> pd.DataFrame:
-    """Return MOABB's rows for one estimator; ``watch(model, X, y)`` sees each test fold."""
-    folds: dict[str, Any] = {"n_splits": n_splits}
-    if held_out is not None:
-        folds = {"cv_class": _OneFold, "cv_kwargs": {"held_out": held_out}}
-    # A cache of its own, because MOABB's overlooks seeds, scorers and dataset options.
-    with tempfile.TemporaryDirectory(prefix="mne-deepfc-") as cache:
-        return EVALUATIONS[evaluation](
-            paradigm=_Loaded(data, _strict(scoring, watch)),
-            datasets=[dataset],
-            random_state=random_state,
-            hdf5_path=cache,
-            return_epochs=not isinstance(data.X, np.ndarray),
-            **folds,
-        ).process({"method": estimator})
+    """Return MOABB's rows for one method; ``watch`` sees each set of test trials once."""
+    tables, sizes = [], {}
+
+    def note(test: HeldOut) -> None:
+        sizes.update(test.sizes)
+        watch(test)
+
+    for share in design.calibration_size or (None,):
+        # A cache of its own, because MOABB's overlooks seeds, scorers and dataset options.
+        with tempfile.TemporaryDirectory(prefix="mne-deepfc-") as cache:
+            table = EVALUATIONS[design.evaluation](
+                paradigm=_RowNumbers(fitter.trials, _strict(scoring, note)),
+                datasets=[plainly_named(dataset)],
+                random_state=design.random_state,
+                hdf5_path=cache,
+                **_splitting(design, fitter.trials.pairs, held_out, share),
+            ).process({"method": _Fold(fitter, design, share)})
+        if share is not None:
+            table = table.assign(time=table["time"] + fitter.seconds_saved, **sizes)
+        tables.append(table)
+    return pd.concat(tables, ignore_index=True)

@@ -1,6 +1,5 @@
 """Methods as MOABB pipelines."""
 
-import ast
 import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
@@ -11,7 +10,22 @@ from sklearn.base import BaseEstimator, clone, is_regressor
 
 from .. import estimators
 from ..registry import MethodSpec, get_method, list_methods
+from .identity import describe
+from .options import parse_call
 
+#: A registry name, perhaps with arguments as in "kcs-fcnet:preset=published", or an estimator.
+MethodLike = str | MethodSpec | BaseEstimator
+#: One method, several, or a mapping from their names in the results.
+Methods = MethodLike | Iterable[MethodLike] | Mapping[str, MethodLike]
+
+#: What a benchmark runs when no method is named, by the kind of dataset.
+DEFAULT_METHODS = {
+    "imagery": ("kcs-fcnet", "ts-lr", "csp-lda"),
+    "p300": ("xdawn-ts",),
+    "cvep": ("xdawn-ts",),
+    "ssvep": ("kcs-fcnet:preset=ssvep", "ssvep-ts"),
+    "rstate": ("kcs-fcnet", "ts-lr"),
+}
 _PARADIGMS = {
     "imagery": ["LeftRightImagery", "MotorImagery"],
     "p300": ["P300"],
@@ -25,8 +39,19 @@ class Method:
     """An unfitted ``estimator``, its ``name`` in tables, and its ``spec`` if it is registered."""
 
     name: str
-    estimator: Any
+    estimator: BaseEstimator
     spec: MethodSpec | None
+    preset: str | None = None
+
+    @property
+    def paradigms(self) -> tuple[str, ...] | None:
+        """The kinds of dataset that it suits; None if it does not say."""
+        return None if self.spec is None else tuple(self.spec.paradigms_of(self.preset))
+
+    def takes_frequencies(self, classes: Iterable[str]) -> bool:
+        """Tell whether its labels must be ``classes``: MOABB's SSVEP classifiers read Hz there."""
+        numeric = all(name.replace(".", "", 1).isdigit() for name in classes)
+        return numeric and any(name.startswith("SSVEP_") for name in _moabb_classes(self.estimator))
 
     @property
     def takes_epochs(self) -> bool:
@@ -39,13 +64,13 @@ class Method:
         return self.spec.task == "regression" if self.spec else is_regressor(self.estimator)
 
 
-def parts_of(estimator: Any) -> list[Any]:
+def parts_of(estimator: BaseEstimator) -> list[BaseEstimator]:
     """Return ``estimator`` and the estimators nested in it."""
     nested = estimator.get_params().values()
     return [estimator, *(part for part in nested if isinstance(part, BaseEstimator))]
 
 
-def spec_of(estimator: Any) -> MethodSpec | None:
+def spec_of(estimator: BaseEstimator) -> MethodSpec | None:
     """Return the registered method whose class ``estimator``, or a part of it, has."""
     specs = list_methods()
     for part in parts_of(estimator):
@@ -56,14 +81,46 @@ def spec_of(estimator: Any) -> MethodSpec | None:
     return None
 
 
-def takes_epochs(estimator: Any) -> bool:
-    """Tell whether ``estimator`` is built on a registered method or on this package's classes."""
+def _moabb_classes(estimator: BaseEstimator) -> list[str]:
+    classes = (kind for part in parts_of(estimator) for kind in type(part).__mro__)
+    return [kind.__name__ for kind in classes if kind.__module__.startswith("moabb.pipelines")]
+
+
+def _preset_of(estimator: BaseEstimator, spec: MethodSpec) -> str | None:
+    """Return the preset whose arguments ``estimator``, or a part of it, has."""
+    for part in parts_of(estimator):
+        own = part.get_params()
+        for name, preset in spec.presets.items():
+            if preset and all(k in own and describe(own[k]) == describe(preset[k]) for k in preset):
+                return name
+    return None
+
+
+def with_unset(estimator: BaseEstimator, **fill: object) -> BaseEstimator:
+    """Set those arguments of ``estimator`` and its parts that are None and named in ``fill``."""
+    unset = {
+        key: fill[key.rpartition("__")[2]]
+        for key, value in estimator.get_params().items()
+        if value is None and fill.get(key.rpartition("__")[2]) is not None
+    }
+    return estimator.set_params(**unset)
+
+
+def takes_epochs(estimator: BaseEstimator) -> bool:
+    """Tell whether ``estimator`` has a part of this package, of a plugin, or MOABB's for Epochs."""
+    names = _moabb_classes(estimator)
+    if any(
+        n.startswith("SSVEP_") or n in ("Resampler_Epoch", "Convert_Epoch_Array") for n in names
+    ):
+        return True
     classes = (kind for part in parts_of(estimator) for kind in type(part).__mro__)
     ours = any(kind.__module__.startswith("mne_deepfc.") for kind in classes)
     return ours or spec_of(estimator) is not None
 
 
-def extra_channels(estimator: Any, spec: MethodSpec | None) -> tuple[list[str], list[str]]:
+def extra_channels(
+    estimator: BaseEstimator, spec: MethodSpec | None
+) -> tuple[list[str], list[str]]:
     """Return the channel types besides EEG that a method wants, and the channels it names EMG."""
     from mne.io import get_channel_type_constants
 
@@ -76,28 +133,13 @@ def extra_channels(estimator: Any, spec: MethodSpec | None) -> tuple[list[str], 
     return list(spec.extra_channel_types if spec else ()), [n for n in names if n not in types]
 
 
-def check_whole(name: str, value: Any, lowest: int) -> None:
+def check_whole(name: str, value: object, lowest: int) -> None:
     """Refuse a ``value`` that is neither None nor a whole number from ``lowest``."""
     if value is not None and (not isinstance(value, Integral) or int(value) < lowest):
         raise ValueError(f"{name} must be a whole number of at least {lowest}, not {value!r}.")
 
 
-def parse_call(text: str) -> tuple[str, dict[str, Any]]:
-    """Split ``"name:argument=value:argument=value"``; a value is a Python literal, or text."""
-    name, *settings = text.strip().split(":")
-    arguments = {}
-    for setting in settings:
-        key, equals, value = (part.strip() for part in setting.partition("="))
-        if not (key and equals):
-            raise ValueError(f"Write the options in {text!r} as {name}:argument=value.")
-        try:
-            arguments[key] = ast.literal_eval(value)
-        except (ValueError, SyntaxError):
-            arguments[key] = {"true": True, "false": False}.get(value, value)
-    return name, arguments
-
-
-def _build(item: Any, name: Any, tune: int | None, fill: dict[str, Any]) -> Method:
+def _build(item: object, name: object, tune: int | None, fill: dict[str, object]) -> Method:
     if isinstance(item, MethodSpec):
         item = item.name
     if isinstance(item, str):
@@ -108,7 +150,7 @@ def _build(item: Any, name: Any, tune: int | None, fill: dict[str, Any]) -> Meth
             estimator = estimators.tune(registered, n_trials=tune, **arguments)
         elif tune:
             warnings.warn(f"{registered} has no search space, and is not tuned.", stacklevel=5)
-        name = item.strip() if name is None else name
+        name, preset = item.strip() if name is None else name, arguments.get("preset")
     elif isinstance(item, BaseEstimator):
         if tune:
             raise ValueError(
@@ -117,19 +159,15 @@ def _build(item: Any, name: Any, tune: int | None, fill: dict[str, Any]) -> Meth
             )
         estimator, spec = clone(item), spec_of(item)
         name = type(item).__name__ if name is None else name
+        preset = None if spec is None else _preset_of(item, spec)
     else:
         raise TypeError(
             f"A method is a name such as 'ts-lr' or a scikit-learn estimator, not {item!r}."
         )
-    unset = {
-        key: fill[key.rpartition("__")[2]]
-        for key, value in estimator.get_params().items()
-        if value is None and fill.get(key.rpartition("__")[2]) is not None
-    }
-    return Method(str(name), estimator.set_params(**unset), spec)
+    return Method(str(name), with_unset(estimator, **fill), spec, preset)
 
 
-def as_methods(methods: Any, tune: int | None = None, **fill: Any) -> list[Method]:
+def as_methods(methods: Methods, tune: int | None = None, **fill: object) -> list[Method]:
     """Read the forms that ``methods`` may take; ``fill`` sets arguments that are None."""
     if isinstance(methods, Mapping):
         built = [_build(item, name, tune, fill) for name, item in methods.items()]
@@ -147,9 +185,13 @@ def as_methods(methods: Any, tune: int | None = None, **fill: Any) -> list[Metho
 
 
 def moabb_pipelines(
-    methods: Any = None, *, random_state: int | None = 42, sfreq: float | None = None
-) -> dict[str, Any]:
+    methods: Methods | None = None, *, random_state: int | None = 42, sfreq: float | None = None
+) -> dict[str, BaseEstimator]:
     """Build the pipelines for ``process`` of a MOABB evaluation with ``return_epochs=True``.
+
+    Use it to run this package's methods in a MOABB script of your own. There, methods get no
+    class names, and MOABB's cache overlooks changed seeds and dataset options;
+    :func:`~mne_deepfc.benchmark` has neither limit.
 
     Parameters
     ----------
@@ -165,13 +207,19 @@ def moabb_pipelines(
     -------
     dict of str to estimator
         Unfitted.
+
+    Examples
+    --------
+    >>> pipelines = moabb_pipelines(["ts-lr", "csp-lda:n_filters=4"])
+    >>> pipelines["csp-lda:n_filters=4"].n_filters
+    4
     """
     built = as_methods(_or_classifiers(methods), random_state=random_state, sfreq=sfreq)
     return {method.name: method.estimator for method in built}
 
 
 def moabb_definitions(
-    methods: Any = None,
+    methods: Methods | None = None,
     *,
     sfreq: float,
     paradigms: str | Iterable[str] | None = None,
@@ -194,6 +242,11 @@ def moabb_definitions(
     -------
     list of dict
         Each has ``name``, ``pipeline`` and ``paradigms``.
+
+    Examples
+    --------
+    >>> moabb_definitions("xdawn-ts", sfreq=256)[0]["paradigms"]
+    ['P300']
     """
     if sfreq is None or not sfreq > 0:
         raise ValueError(f"sfreq must be the datasets' sampling rate in Hz, not {sfreq!r}.")
@@ -205,13 +258,13 @@ def moabb_definitions(
                 f"moabb.benchmark scores only classifiers. Run {method.name} with "
                 "mne_deepfc.benchmark(..., evaluation='skill')."
             )
-        kinds = method.spec.paradigms if method.spec else ["imagery"]
+        kinds = method.paradigms or ["imagery"]
         names = list(chosen) or [name for kind in kinds for name in _PARADIGMS.get(kind, ())]
         definitions.append({"name": method.name, "pipeline": method.estimator, "paradigms": names})
     return definitions
 
 
-def _or_classifiers(methods: Any) -> Any:
+def _or_classifiers(methods: Methods | None) -> Methods:
     if methods is None:
         return [spec for spec in list_methods() if spec.task == "classification"]
     return methods

@@ -1,213 +1,293 @@
-"""Read a subject's trials through MOABB, leaving the process and the home folder as they were."""
+"""Read one subject's trials through MOABB, with the channels that a method is to get."""
 
 import copy
-import os
 import warnings
-from collections import Counter
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import partial
-from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import mne
 import numpy as np
 import pandas as pd
-from moabb.datasets import PhysionetMI
-from moabb.datasets.download import get_dataset_path, nemar_store
+from moabb.datasets.base import BaseDataset
+from moabb.paradigms.base import BaseParadigm
 
-from ..trials import Channels, in_group, plain_name
+from ..datasets.own import EpochsDataset, OwnDataset, session_names
+from ..recordings import reconcile
+from ..trials import DATA_TYPES, GROUPS, Channels, plain_name, shared_samples
+from ..trials.channels import brief
+from .downloads import read_sessions
 
-_PROVIDER = "MOABB_DOWNLOAD_PROVIDER"
-
-
-class Data(NamedTuple):
-    """What a MOABB paradigm's ``get_data`` returns."""
-
-    X: Any
-    y: np.ndarray
-    metadata: pd.DataFrame
+Subject = int | str
+Sessions = dict[str, dict[str, mne.io.BaseRaw]]
+_TYPE_NAMES = {*mne.io.get_channel_type_constants(), "data", "meg", "fnirs"}
 
 
 @dataclass(frozen=True)
 class Request:
     """Which channels a method gets.
 
-    ``channels`` is None for the dataset's own, a group's name, or names; ``types`` are wanted
-    besides, and the channels named in ``emg`` are EMG whatever the dataset says.
+    ``channels`` is None for the dataset's own, a group's name, or names or types; ``types`` are
+    wanted besides, and the channels named in ``emg`` are EMG whatever the dataset says. With
+    ``by_paradigm``, the paradigm chooses among all.
     """
 
     channels: str | tuple[str, ...] | None = None
     types: tuple[str, ...] = ()
     emg: tuple[str, ...] = ()
+    by_paradigm: bool = False
 
 
-@contextmanager
-def data_folder(dataset: Any, folder: str | None) -> Iterator[None]:
-    """Point MOABB at ``folder``, or at MNE's configured one, through the environment alone.
+@dataclass(frozen=True, eq=False, repr=False)
+class Loaded:
+    """Labelled trials, which all the methods of a run share.
 
-    Left to itself, MOABB rewrites MNE's configuration file, and asks a mirror for files that
-    are already there.
+    Attributes
+    ----------
+    y : ndarray of str, shape (n_trials,)
+    metadata : pandas.DataFrame
+        MOABB's ``subject``, ``session`` and ``run``.
+    pairs : ndarray of int, shape (n_pairs, 2)
+        The trials that share samples.
+    ch_names : list of str
+    retyped : dict of str to str
+        The true type of each channel that the dataset wrongly calls EEG.
+    unit_factor : float
+        From the unit of Epochs to that of MOABB's arrays.
     """
-    before, generator = dict(os.environ), np.random.get_state()  # noqa: NPY002
-    try:
-        if folder is not None:
-            keys = {*mne.get_config(), *os.environ}
-            paths = [key for key in keys if key.startswith("MNE_DATASETS_") and key[-5:] == "_PATH"]
-            os.environ.update(dict.fromkeys(["MNE_DATA", *paths], folder))
-        elif mne.get_config("MNE_DATA") is None:
-            os.environ["MNE_DATA"] = str(Path.home() / "mne_data")
-            own_key = isinstance(dataset, PhysionetMI) and "MNE_DATASETS_EEGBCI_PATH"
-            downloads = type(dataset).__module__.startswith("moabb.") and dataset.doi
-            if downloads and not (own_key and mne.get_config(own_key)):
-                Path(os.environ["MNE_DATA"]).mkdir(exist_ok=True)
-        if mne.get_config(_PROVIDER) is None and not _mirrored(dataset):
-            os.environ[_PROVIDER] = "upstream"
-        yield
-    finally:
-        for key in set(os.environ) - set(before):
-            del os.environ[key]
-        os.environ.update({k: v for k, v in before.items() if os.environ.get(k) != v})
-        np.random.set_state(generator)  # noqa: NPY002 (FakeDataset reseeds it)
+
+    y: np.ndarray
+    metadata: pd.DataFrame
+    pairs: np.ndarray
+    ch_names: list[str]
+    retyped: dict[str, str]
+    unit_factor: float
+
+    def epochs(self, rows: np.ndarray) -> mne.BaseEpochs:
+        """Return a copy of some trials."""
+        raise NotImplementedError
+
+    def array(self, rows: np.ndarray) -> np.ndarray:
+        """Return a copy of some trials as MOABB's array, (n_rows, n_channels, n_times)."""
+        data = self.epochs(rows).get_data(copy=False)
+        data *= self.unit_factor
+        return data
+
+    def read_only(self, rows: np.ndarray) -> mne.BaseEpochs:
+        """Return many trials at the least cost in memory; they are valid until the next call."""
+        return self.epochs(rows)
 
 
-def _mirrored(dataset: Any) -> bool:
-    """Tell whether MOABB has been fetching this dataset from its mirror."""
-    try:
-        return bool(dataset.nemar_id) and nemar_store(dataset.code, dataset.nemar_id).is_dir()
-    except FileNotFoundError:
-        return False
+@dataclass(frozen=True, eq=False, repr=False)
+class SubjectTrials(Loaded):
+    """The trials of one subject, in memory."""
+
+    whole: mne.BaseEpochs
+
+    def epochs(self, rows: np.ndarray) -> mne.BaseEpochs:
+        """Return a copy of some trials."""
+        return self.whole[rows]
 
 
-def _check_physionet(dataset: Any, subject: int) -> None:
-    """Name the files that a read-only folder lacks, before MOABB tries to download into it."""
-    root = Path(get_dataset_path("EEGBCI", None))
-    if (os.access(root, os.W_OK) and root.stat().st_mode & 0o222) or _mirrored(dataset):
-        return
-    folder = root / "MNE-eegbci-data/files/eegmmidb/1.0.0" / f"S{subject:03d}"
-    names = [f"S{subject:03d}R{run:02d}.edf" for run in dataset.hand_runs + dataset.feet_runs]
-    if missing := [name for name in names if not (folder / name).is_file()]:
-        raise FileNotFoundError(
-            f"The data folder {root} is read-only and lacks {', '.join(missing)}. Leave subject "
-            f"{subject} out, or use a folder that MOABB may download into."
+def _types(raw: mne.io.BaseRaw) -> dict[str, str]:
+    return dict(zip(raw.ch_names, raw.get_channel_types(), strict=True))
+
+
+def _named(channels: Channels, names: tuple[str, ...], what: str) -> list[str]:
+    present = set(map(plain_name, channels.names))
+    if absent := [name for name in names if plain_name(name) not in present]:
+        raise ValueError(
+            f"{what} names {brief(absent)}, which the dataset lacks. Choose among "
+            f"{brief(channels.names, 64)}."
         )
+    return list(channels.take(channels.find(names)).names)
 
 
-def _pick(raw: Any, request: Request, everything: bool) -> Any:
-    channels = Channels.from_info(raw.info)
-    if absent := [n for n in request.emg if plain_name(n) not in map(plain_name, raw.ch_names)]:
-        raise ValueError(f"emg names {absent}, but the dataset has {raw.ch_names}. Correct emg.")
-    emg = channels.take(channels.find(request.emg)).names
-    raw.set_channel_types(dict.fromkeys(emg, "emg"), on_unit_change="ignore")
-    types = dict(zip(raw.ch_names, raw.get_channel_types(), strict=True))
-    good = [name for name in types if name not in raw.info["bads"]]
-    names = list(types) if everything else [name for name in good if types[name] == "eeg"]
-    if isinstance(request.channels, str):
-        names = in_group(names, request.channels)
-        if not names:
-            raise ValueError(f"None of {raw.ch_names} is a {request.channels} 10-05 channel.")
-    elif request.channels:
-        present = set(map(plain_name, types))
-        if absent := [name for name in request.channels if plain_name(name) not in present]:
-            raise ValueError(f"The dataset has no channels {absent}. Choose among {list(types)}.")
-        names = list(channels.take(channels.find(request.channels)).names)
-    extra = [name for name in good if types[name] in (*request.types, "stim")]
-    return raw.pick(list(dict.fromkeys([*names, *emg, *extra])))
+def _usual(info: mne.Info, modalities: bool | Mapping[str, Any], also: list[str]) -> list[str]:
+    """Return the good channels that MOABB would take or, without any, the other brain signals."""
+    types = dict(zip(info.ch_names, info.get_channel_types(), strict=True))
+    good = [name for name in types if name not in info["bads"] and types[name] != "stim"]
+    if isinstance(modalities, Mapping):
+        return [info.ch_names[i] for i in mne.pick_types(info, **{**modalities, "stim": False})]
+    if modalities:
+        return good
+    brain = [name for name in good if types[name] in DATA_TYPES]
+    if eeg := [name for name in brain if types[name] == "eeg"]:
+        if others := sorted({types[name] for name in brain if name not in eeg + also}):
+            warnings.warn(
+                f"Only the EEG is used. For the dataset's other signals, give their type as the "
+                f"channels: {', '.join(others)}.",
+                stacklevel=1,
+            )
+        return eeg
+    if set(brain) & set(also):
+        return []
+    return brain or [name for name in good if types[name] == "misc"]
 
 
-def _read_subject(source: Any, request: Request, everything: bool, subject: Any) -> Any:
-    if isinstance(source, PhysionetMI):
-        _check_physionet(source, subject)
-    sessions = source._get_single_subject_data(subject)
-    if request == Request():
+def _choose(info: mne.Info, request: Request, modalities: bool | Mapping[str, Any]) -> list[str]:
+    """Return the names of the channels that ``request`` means, but for stimulus channels."""
+    channels, wanted = Channels.from_info(info), request.channels
+    also = [channels.names[i] for i in channels.of_type(*request.types)]
+    also = _named(channels, request.emg, "emg") + [n for n in also if n not in channels.bads]
+    if isinstance(wanted, str) and wanted in GROUPS:
+        names = list(channels.take(channels.in_group(wanted)).names)
+    elif wanted and set(wanted) <= _TYPE_NAMES:
+        names = list(channels.take(channels.pick(wanted)).names)
+    elif wanted:
+        names = _named(channels, tuple(wanted), "channels")
+    else:
+        names = _usual(info, modalities, also)
+    if not names and (wanted or not also):
+        raise ValueError(
+            f"None of {brief(channels.names)} is a good {wanted or 'data'} channel. Name the "
+            "channels to use."
+        )
+    return list(dict.fromkeys(names + also))
+
+
+class _Reader:
+    """A dataset's recordings, with the same channels in every run, and only those requested."""
+
+    def __init__(self, dataset: BaseDataset, request: Request, across_machines: bool) -> None:
+        self.request, self.across_machines = request, across_machines
+        self.modalities = dataset.return_all_modalities
+        # MOABB filters a dataset's recordings in place.
+        self.source = dataset if isinstance(dataset, OwnDataset) else copy.deepcopy(dataset)
+        self.retyped: dict[str, str] = {}
+        self.disguised: list[str] = []
+
+    def __call__(self, subject: Subject) -> Sessions:
+        source, request = self.source, self.request
+        if isinstance(source, OwnDataset):
+            source = copy.deepcopy(source.only([subject]))
+        if request.types or request.emg or set(request.channels or ()) & _TYPE_NAMES:
+            source.return_all_modalities = True
+        sessions = read_sessions(source, subject, self.across_machines)
+        raws = {
+            f"session {session}, run {run} of subject {subject}": raw
+            for session, runs in sessions.items()
+            for run, raw in runs.items()
+        }
+        if raws:
+            self._retype(raws, source.code)
+        if raws and not request.by_paradigm:
+            self._pick(list(raws.values()))
         return sessions
-    return {
-        session: {run: _pick(raw, request, everything) for run, raw in runs.items()}
-        for session, runs in sessions.items()
-    }
+
+    def _retype(self, raws: dict[str, mne.io.BaseRaw], code: str) -> None:
+        first = next(iter(raws.values()))
+        eeg = [name for name, kind in _types(first).items() if kind == "eeg"]
+        reconcile(raws, code)
+        found = {name: kind for name, kind in _types(first).items() if name in eeg}
+        found = {name: kind for name, kind in found.items() if kind != "eeg"}
+        insisted = self.request.channels if isinstance(self.request.channels, tuple) else ()
+        types = {name: "eeg" for name in found if plain_name(name) in map(plain_name, insisted)}
+        emg = _named(Channels.from_info(first.info), self.request.emg, "emg")
+        types |= dict.fromkeys(emg, "emg")
+        self.retyped = {name: kind for name, kind in found.items() if types.get(name) != "eeg"}
+        for raw in raws.values() if types else ():
+            raw.set_channel_types(types, on_unit_change="ignore")
+
+    def _pick(self, raws: list[mne.io.BaseRaw]) -> None:
+        names, types = _choose(raws[0].info, self.request, self.modalities), _types(raws[0])
+        # MOABB's filter refuses misc channels, which is what label time courses are.
+        self.disguised = names if all(types[name] == "misc" for name in names) else []
+        for raw in raws:
+            stim = [n for n, kind in _types(raw).items() if kind == "stim" and n not in names]
+            if raw.ch_names != names + stim:
+                raw.pick(names + stim)
+            if self.disguised:
+                raw.set_channel_types(dict.fromkeys(names, "seeg"), on_unit_change="ignore")
 
 
-def serving(dataset: Any, request: Request) -> Any:
+def serving(dataset: BaseDataset, request: Request, across_machines: bool = False) -> BaseDataset:
     """Return a copy of ``dataset`` whose recordings have the channels of ``request``."""
-    source = copy.deepcopy(dataset)  # MOABB filters a dataset's recordings in place
-    served, everything = copy.copy(source), bool(source.return_all_modalities)
-    if request.types or request.emg:
-        source.return_all_modalities = True
-    if request != Request():
-        served.return_all_modalities = True
-    served._get_single_subject_data = partial(_read_subject, source, request, everything)
+    served = copy.copy(dataset)
+    served._get_single_subject_data = _Reader(dataset, request, across_machines)
+    served.return_all_modalities = True
     return served
 
 
-def load(dataset: Any, paradigm: Any, subject: Any, as_epochs: bool) -> Data:
-    """Return one subject's trials, as Epochs or as MOABB's array."""
-    with mne.use_log_level("error"):
-        try:
-            data = Data(*paradigm.get_data(dataset, [subject], return_epochs=as_epochs))
-        except ValueError as error:
-            # What MOABB ends in when no run has an event, or every epoch was dropped.
-            if not str(error).startswith(("No objects to concatenate", "zero-size array")):
-                raise
-            data = None
-    if data is None or not len(data.y):
-        raise ValueError(
-            f"Subject {subject} has no trial of {list(paradigm.used_events(dataset))}. Check the "
-            "event names, and that the paradigm's tmin and tmax lie within the recording."
-        )
-    return data
-
-
-def _layout(X: Any) -> tuple[str, Any]:
-    if isinstance(X, np.ndarray):
-        return f"{X.shape[1]} channels of {X.shape[2]} samples", None
-    return f"{len(X.ch_names)} channels at {X.info['sfreq']:g} Hz", tuple(X.ch_names)
-
-
-def _share_channels(cohort: dict[Any, Any]) -> None:
-    """Cut Epochs down to their common channels, but for those that lack over a quarter."""
-    counts = Counter(name for epochs in cohort.values() for name in epochs.ch_names)
-    usual = [name for name, count in counts.items() if 2 * count >= len(cohort)]
-    lacking = {s: [n for n in usual if n not in epochs.ch_names] for s, epochs in cohort.items()}
-    lacking = {s: names for s, names in lacking.items() if 4 * len(names) <= len(usual)}
-    common = [name for name in usual if not any(name in names for names in lacking.values())]
-    if len(common) < 2:
-        return
-    if dropped := [
-        n for n in counts if n not in common and any(n in cohort[s].ch_names for s in lacking)
-    ]:
-        warnings.warn(
-            f"Channels {dropped} are bad or missing in some subjects, and are left out of all. To "
-            "keep them, repair them with interpolate_bads().",
-            stacklevel=1,
-        )
-    for subject in lacking:
-        if cohort[subject].ch_names != common:
-            cohort[subject].reorder_channels(common)
-
-
-def load_cohort(dataset: Any, paradigm: Any, as_epochs: bool) -> tuple[Data, dict[Any, str]]:
-    """Join the subjects that share the commonest rate and channels; say why others are left out."""
-    parts = {}
-    for subject in dataset.subject_list:
-        try:
-            parts[subject] = load(dataset, paradigm, subject, as_epochs)
-        except Exception as error:
-            raise RuntimeError(
-                f"Every fold needs subject {subject}, which cannot be read "
-                f"({type(error).__name__}: {error})"
+def _cut(
+    served: BaseDataset, paradigm: BaseParadigm, subject: Subject
+) -> tuple[mne.BaseEpochs, np.ndarray, pd.DataFrame]:
+    try:
+        with mne.use_log_level("error"):
+            epochs, y, metadata = paradigm.get_data(served, [subject], return_epochs=True)
+        if len(y):
+            return epochs, y, metadata
+    except ValueError as error:
+        if "Nyquist" in str(error):
+            raise ValueError(
+                f"The paradigm's band, {list(paradigm.filters[0])} Hz, is too high for these "
+                f"recordings ({error}). Lower it, or turn it off with fmin=None:fmax=None."
             ) from error
-    if as_epochs:
-        _share_channels({subject: part.X for subject, part in parts.items()})
-    layouts = {subject: _layout(part.X) for subject, part in parts.items()}
-    usual = Counter(layouts.values()).most_common(1)[0][0]
-    odd = {
-        subject: f"Subject {subject} has {layout[0]}, unlike the others' {usual[0]}, and is left "
-        "out of every fold. To include it, give the paradigm resample= or channels=, or repair "
-        "its bad channels with interpolate_bads()."
-        for subject, layout in layouts.items()
-        if layout != usual
-    }
-    X, y, metadata = zip(*(parts[subject] for subject in parts if subject not in odd), strict=True)
-    joined = mne.concatenate_epochs(list(X), verbose="error") if as_epochs else np.concatenate(X)
-    return Data(joined, np.concatenate(y), pd.concat(metadata, ignore_index=True)), odd
+        if "info['sfreq'] must match" in str(error):
+            raise ValueError(
+                f"The recordings of subject {subject} differ in sampling rate. Give the paradigm "
+                "resample= with the lowest."
+            ) from error
+        # What MOABB ends in when no run has an event, or every epoch was dropped.
+        if not str(error).startswith(("No objects to concatenate", "zero-size array")):
+            raise
+    raise ValueError(
+        f"Subject {subject} has no trial of {list(paradigm.used_events(served))}. Check the "
+        "event names, and that the paradigm's tmin and tmax lie within the recording."
+    )
+
+
+def name_events(events: np.ndarray, y: np.ndarray) -> dict[str, int]:
+    """Give ``events`` one code per class in ``y``, in place, and return the ``event_id``."""
+    names, codes = np.unique(y, return_inverse=True)
+    events[:, 2] = codes + 1
+    return {str(name): code for code, name in enumerate(names, 1)}
+
+
+def _pairs(epochs: mne.BaseEpochs, y: np.ndarray) -> np.ndarray:
+    if not np.isfinite(epochs.get_data(copy=False)).all():  # that is for a method to judge
+        epochs = epochs.copy()
+        np.nan_to_num(epochs.get_data(copy=False), copy=False, posinf=0, neginf=0)
+    return shared_samples(epochs, y)
+
+
+def _pairs_as_given(
+    sessions: Mapping[Any, mne.BaseEpochs], epochs: mne.BaseEpochs, y: np.ndarray
+) -> list[np.ndarray]:
+    """Find overlaps in a user's own Epochs, which filtering them one by one has hidden.
+
+    Where there are any, ``epochs`` get their true onsets back, so that tuning and the audit
+    find them too.
+    """
+    found = []
+    for name, given in zip(session_names(list(sessions)), sessions.values(), strict=True):
+        rows = np.flatnonzero(epochs.metadata["session"] == name)
+        codes = [code for label, code in given.event_id.items() if label in y]
+        used = np.flatnonzero(np.isin(given.events[:, 2], codes))
+        if len(used) != len(rows) or not len(rows):
+            continue
+        given = given[used].crop(epochs.tmin, epochs.tmax, verbose="error")
+        if len(pairs := _pairs(given, y[rows])):
+            found.append(rows[pairs])
+            onsets = given.events[:, 0] * (epochs._raw_sfreq / given._raw_sfreq)
+            epochs.events[rows, 0] = np.round(onsets) + epochs.events[:, 0].max() + 1
+    return found
+
+
+def load(served: BaseDataset, paradigm: BaseParadigm, subject: Subject) -> SubjectTrials:
+    """Return one subject's trials from a dataset that :func:`serving` made.
+
+    Unlike MOABB's, the Epochs keep the names of their classes.
+    """
+    epochs, y, metadata = _cut(served, paradigm, subject)
+    reader = served._get_single_subject_data
+    if reader.disguised:
+        epochs.set_channel_types(dict.fromkeys(reader.disguised, "misc"), on_unit_change="ignore")
+    epochs.event_id = name_events(epochs.events, y)
+    found = [_pairs(epochs, y)]
+    if isinstance(served, EpochsDataset):
+        found += _pairs_as_given(served.recordings[subject], epochs, y)
+    pairs = np.unique(np.concatenate(found), axis=0)
+    return SubjectTrials(
+        y, metadata, pairs, list(epochs.ch_names), reader.retyped, served.unit_factor, epochs
+    )

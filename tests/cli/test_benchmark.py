@@ -19,6 +19,7 @@ def test_the_default_data_is_said_to_be_simulated_and_three_methods_run():
     result = run("--subjects", "1", "--channels", "C3,C4", "--n-splits", 2)
     assert result.exit_code == 0
     assert "The data is simulated" in result.stdout
+    assert "LeftRightImagery, 2 channels: C3, C4\n  8-32 Hz for kcs-fcnet, ts-lr" in result.stdout
     names = [line.split()[0] for line in result.stdout.splitlines()[-3:]]
     assert names == ["kcs-fcnet", "ts-lr", "csp-lda"]
 
@@ -34,6 +35,20 @@ def test_a_failure_is_listed_and_sets_the_exit_status(tmp_path):
     assert f"csp-lda:band=(8,13)  {stored['score'].mean():.3f}" in result.stdout
 
 
+@pytest.mark.parametrize(
+    ("options", "title", "sizes"),
+    [
+        (["--learning-curve", "2,4", "--n-splits", 2], "training trials", ["4", "8"]),
+        (["--calibration-size", "0,.2", "--evaluation", "cross-subject"], "share", ["0", "0.2"]),
+    ],
+)
+def test_a_curve_is_printed_size_by_size(options, title, sizes):
+    result = run("--dataset", SMALL, "--subjects", "1,2", "--methods", "ts-lr", *options)
+    header, *rows = result.stdout.splitlines()[-3:]
+    assert title in header
+    assert [row.split()[1] for row in rows] == sizes
+
+
 def test_own_epochs_with_an_audit(tmp_path):
     epochs = dfc.datasets.simulate_imagery(20, skill=0, ch_names=["C3", "C4"])
     epochs.save(tmp_path / "sub-a-epo.fif")
@@ -45,9 +60,11 @@ def test_own_epochs_with_an_audit(tmp_path):
 
 def test_skill_prints_its_summary_and_warns_of_few_subjects(tmp_path):
     options = ["--subjects", "1-5", "--methods", "dnr:max_epochs=3", "--out", tmp_path]
+    options.append("--rest=-1,0")
     with pytest.warns(UserWarning, match="5 subjects are too few"):
         result = run("--evaluation", "skill", "--dataset", SMALL, *options)
     assert result.exit_code == 0
+    assert '"rest": [\n    -1.0,' in next(tmp_path.glob("runs/*.json")).read_text()
     assert "predict-the-mean" in result.stdout
     summary = dfc.evaluation.skill_summary(pd.read_csv(tmp_path / "results.csv"))
     assert f"{summary['r2'][0]:.3f}" in result.stdout
@@ -60,6 +77,7 @@ def test_skill_prints_its_summary_and_warns_of_few_subjects(tmp_path):
         (["--subjects", "5-1"], "not a range"),
         (["--bids", "."], "--interval"),
         (["--task", "a"], "--bids"),
+        (["--learning-curve", "5,many"], "such as 5,10,20"),
     ],
 )
 def test_bad_options(arguments, message):

@@ -23,6 +23,15 @@ def assert_same_table(first, second):
     pd.testing.assert_frame_equal(first.drop(columns="time"), second.drop(columns="time"))
 
 
+def scores(*arguments, **options):
+    """Return a benchmark's table and its warnings as one text; no unit may fail."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        results = dfc.benchmark(*arguments, **options)
+    assert not results.attrs["failures"], results.attrs["failures"]
+    return results, " ".join(str(item.message) for item in caught)
+
+
 class Power(dfc.TrialsClassifier):
     """The nearest class mean of log power, which goes wrong for subject 2 as ``trouble`` says.
 
@@ -52,3 +61,15 @@ class Power(dfc.TrialsClassifier):
         distance = ((np.log(trials.data.var(axis=-1))[:, None] - self.means_) ** 2).sum(axis=-1)
         weight = np.exp(-self.sharpness * (distance - distance.min(axis=1, keepdims=True)))
         return weight / weight.sum(axis=1, keepdims=True)
+
+
+class Memory(dfc.TrialsClassifier):
+    """The label of the training trial with the nearest covariance, which exposes any leak."""
+
+    def fit_trials(self, trials, y):
+        self.known_, self.labels_ = trials.data @ trials.data.swapaxes(1, 2), y
+
+    def predict_trials(self, trials):
+        new = trials.data @ trials.data.swapaxes(1, 2)
+        nearest = ((new[:, None] - self.known_) ** 2).sum(axis=(2, 3)).argmin(axis=1)
+        return np.eye(len(self.classes_))[self.labels_[nearest]]

@@ -1,8 +1,9 @@
-"""The MOABB face of a simulator."""
+"""A simulator as a MOABB dataset."""
 
 from collections.abc import Callable
 from typing import Any
 
+import mne
 from moabb.datasets.base import BaseDataset
 
 
@@ -27,14 +28,14 @@ class SimulatedDataset(BaseDataset):
 
     def __init__(
         self,
-        simulate: Callable[..., Any],
+        simulate: Callable[..., mne.io.BaseRaw],
         options: dict[str, Any],
         n_subjects: int,
         n_sessions: int,
         events: dict[str, int],
         interval: tuple[float, float],
         paradigm: str = "imagery",
-        **kwargs: Any,
+        **kwargs: object,
     ) -> None:
         if n_subjects < 1 or n_sessions < 1:
             raise ValueError("n_subjects and n_sessions must be at least 1.")
@@ -44,12 +45,12 @@ class SimulatedDataset(BaseDataset):
         self.simulate = simulate
         self.options = options
 
-    def _get_single_subject_data(self, subject: int) -> dict[str, dict[str, Any]]:
+    def _get_single_subject_data(self, subject: int) -> dict[str, dict[str, mne.io.BaseRaw]]:
         return {
             str(session): {"0": self.simulate(subject=subject, session=session, **self.options)}
             for session in range(self.n_sessions)
         }
 
-    def data_path(self, subject: int, *args: Any, **kwargs: Any) -> list[str]:
+    def data_path(self, subject: int, *args: object, **kwargs: object) -> list[str]:
         """Return no paths: a simulated subject has no files."""
         return []

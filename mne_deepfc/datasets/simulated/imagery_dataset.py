@@ -9,13 +9,21 @@ from .imagery import EVENTS, HANDS, TASK, simulate_imagery_raw
 class SimulatedMotorImagery(SimulatedDataset):
     """A MOABB dataset of simulated motor imagery, which needs no download.
 
+    Use it to try a method or a command. Its scores say nothing about real recordings.
+
     Parameters
     ----------
     n_subjects : int, default 6
     n_sessions : int, default 2
     **options
-        For :func:`simulate_imagery_raw`: ``n_trials`` a session (default 60), ``classes``,
+        For :func:`simulate_imagery_raw`: ``n_trials`` per session (default 60), ``classes``,
         ``skill``, ``ch_names``, ``sfreq`` and ``random_state``.
+
+    Examples
+    --------
+    >>> dataset = SimulatedMotorImagery(n_subjects=2, n_trials=20)
+    >>> dataset.subject_list, list(dataset.event_id)
+    ([1, 2], ['left_hand', 'right_hand'])
     """
 
     def __init__(self, n_subjects: int = 6, n_sessions: int = 2, **options: Any) -> None:

@@ -1,30 +1,43 @@
 """A benchmark from start to end."""
 
+from __future__ import annotations
+
 import platform
 import sys
 import uuid
 import warnings
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, closing, suppress
 from datetime import UTC, datetime
+from functools import partial
 from importlib.metadata import PackageNotFoundError, version
 from numbers import Integral
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import joblib
+import mne
 import pandas as pd
 
 from ...estimators.files import write_atomically
 from ...estimators.runtime import draw_seed, progress
-from ..datasets import as_datasets
+from ...trials.channels import brief
+from ..datasets import DatasetLike, as_datasets
 from ..identity import digest
-from ..pipelines import as_methods, check_whole
+from ..paradigms import ParadigmLike
+from ..pipelines import Methods, as_methods, check_whole
+from ..records import Record
 from ..report import tables
 from ..report.page import render
 from . import workers
 from .folder import Folder
-from .planning import Options, evaluation_name, plan
-from .units import Record, Unit
+from .planning import as_channels, as_design, plan
+from .units import Options, Unit
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+    from ...typing import PathLike, RandomState
 
 _PACKAGES = ("mne-deepfc", "moabb", "mne", "numpy", "scipy", "pandas", "scikit-learn", "pyriemann")
 _PACKAGES += ("torch", "skorch", "braindecode", "optuna")  # type: ignore[assignment]
@@ -35,30 +48,40 @@ class FailedUnitsWarning(UserWarning):
 
 
 def benchmark(
-    methods: Any,
-    datasets: Any,
-    paradigm: Any = None,
-    evaluation: Any = "within-session",
-    subjects: Any = None,
-    out: str | Path | None = None,
+    methods: Methods | None = None,
+    datasets: DatasetLike | Iterable[DatasetLike] = (),
+    paradigm: ParadigmLike | None = None,
+    evaluation: str | type = "within-session",
+    subjects: int | str | Iterable[int | str] | None = None,
+    out: PathLike | None = None,
     n_jobs: int = 1,
-    random_state: Any = 42,
+    random_state: RandomState = 42,
     *,
-    channels: Any = None,
+    channels: str | Iterable[str] | None = None,
     n_splits: int | None = None,
     tune: int | None = None,
     audit: bool = False,
     n_permutations: int = 39,
-    data_dir: str | Path | None = None,
-    client: Any = None,
+    data_dir: PathLike | None = None,
+    client: Client | str | None = None,
+    learning_curve: Iterable[int] | int | None = None,
+    calibration_size: Iterable[float] | float | None = None,
+    calibration_labeled: bool = True,
+    rest: str | Sequence[float] | None = None,
 ) -> pd.DataFrame:
-    """Score methods with MOABB's evaluations, in units that are stored as they end.
+    """Compare methods on the same folds of one or more datasets, through MOABB's evaluations.
+
+    The work is cut into units, such as one method on one subject, which are stored as they end: an
+    interrupted run resumes, and a failure costs only its unit. Trials that share samples never lie
+    on both sides of a split. A score says that the classes differ, not why; ``audit`` looks for
+    causes other than the task.
 
     Parameters
     ----------
-    methods : str | estimator | list | dict
-        As in :func:`~mne_deepfc.moabb_pipelines`. Estimators that are not built on this package
-        get MOABB's arrays, the others Epochs.
+    methods : str | estimator | list | dict | None, default None
+        As in :func:`~mne_deepfc.moabb_pipelines`. None takes those for each dataset's paradigm.
+        Estimators that are not built on this package get MOABB's arrays, the others Epochs. An
+        argument ``class_names`` that is None is set to the name of each label.
     datasets : str | dataset | list | dict of mne.Epochs
         MOABB datasets or the names of their classes, with options as in
         ``"PhysionetMI:imagined=False:executed=True"``; or Epochs by subject.
@@ -73,13 +96,15 @@ def benchmark(
         The folder for results and report. Units that it holds are not run again. None keeps
         nothing.
     n_jobs : int, default 1
-        Local processes, which share the cores; -1 takes one a core.
+        Local processes, which share the cores; -1 takes one per core.
     random_state : int | None, default 42
         The seed of the folds, and of every estimator that has none. None draws one.
-    channels : "sensorimotor" | "frontal" | list of str | None, default None
-        The channels to use; a group takes those that the dataset has. None takes all EEG.
+    channels : str | list of str | None, default None
+        "sensorimotor", "frontal", channel types or names. None takes the good EEG channels or,
+        without any, the other brain signals.
     n_splits : int | None, default None
-        The number of folds. None is 5 within a session, and one a subject across subjects.
+        The number of folds. None is 5 within a session, and one per subject across subjects. In
+        a learning curve, it is the number of repetitions.
     tune : int | None, default None
         Search this many configurations of each method inside each training fold.
     audit : bool, default False
@@ -91,6 +116,20 @@ def benchmark(
     client : distributed.Client | str | None, default None
         A Dask client or a scheduler's address. None uses the active client, if there is one and
         ``n_jobs`` is 1.
+    learning_curve : list of int | None, default None
+        Within a session, fit on each of these numbers of trials per class and test on a fifth of
+        the session, as MOABB's ``LearningCurveSplitter`` does. Each fit has a row, with its
+        ``data_size`` (all its training trials) and ``permutation``.
+    calibration_size : float | list of float | None, default None
+        Across subjects, adapt the model on this share of the first trials of each test session,
+        and test on the rest. Each share has its rows, with ``calibration_size`` and
+        ``calibration_trials``; 0 is no calibration.
+    calibration_labeled : bool, default True
+        With labels, calibration trials go to the method's ``fine_tune``, or else join the training
+        trials; their share is at most 0.5. Without, they go to its ``calibrate``.
+    rest : str | (float, float) | None, default None
+        For "skill": the event that marks rest, or its start and end in seconds after each event,
+        as in :class:`~mne_deepfc.SkillEvaluation`.
 
     Returns
     -------
@@ -98,13 +137,23 @@ def benchmark(
         This call's rows in MOABB's columns, then ``evaluation``, ``metric`` and ``unit``. A unit
         that failed has no row: a ``FailedUnitsWarning`` says so, and ``attrs["failures"]`` lists
         the causes. ``attrs["audit"]`` holds the audit's rows, ``attrs["reused"]`` the number of
-        units that the folder already had.
+        units that the folder already had, and ``attrs["inputs"]`` the ``band`` and ``channels``
+        that each method used.
+
+    Examples
+    --------
+    >>> import mne_deepfc as dfc
+    >>> dataset = dfc.datasets.SimulatedMotorImagery(2, 1, n_trials=20, ch_names=["C3", "C4"])
+    >>> results = dfc.benchmark("ts-lr", dataset, n_splits=2)
+    >>> results[["subject", "pipeline", "metric"]]
+      subject pipeline   metric
+    0       1    ts-lr  roc_auc
+    1       2    ts-lr  roc_auc
     """
     if not isinstance(n_jobs, Integral) or n_jobs == 0:
         raise ValueError(f"n_jobs must be a number of processes, or -1 for all, not {n_jobs!r}.")
     if client is not None and n_jobs != 1:
         raise ValueError("n_jobs is for local processes. Leave it out on a Dask cluster.")
-    check_whole("n_splits", n_splits, 2)
     check_whole("tune", tune, 1)
     check_whole("n_permutations", n_permutations, 19)
     if client is None and n_jobs == 1 and "distributed" in sys.modules:
@@ -114,22 +163,26 @@ def benchmark(
         data_dir = Path(data_dir).expanduser().absolute()
         if client is None and not data_dir.is_dir():
             raise FileNotFoundError(f"The data folder {data_dir} does not exist. Create it first.")
+    seed = draw_seed(random_state)
     options = Options(
         run=f"{datetime.now(UTC):%Y%m%dT%H%M%S.%fZ}-{uuid.uuid4().hex[:6]}",
-        evaluation=evaluation_name(evaluation),
-        random_state=draw_seed(random_state),
-        n_splits=n_splits and int(n_splits),
-        channels=channels,
+        design=as_design(
+            evaluation, seed, n_splits, learning_curve, calibration_size, calibration_labeled
+        ),
+        channels=as_channels(channels),
         n_permutations=int(n_permutations) if audit else None,
+        rest=rest,
         data_dir=None if data_dir is None else str(data_dir),
-        with_figures=out is not None,
+        stored=out is not None,
+        n_jobs=int(n_jobs) if n_jobs > 0 else max(joblib.cpu_count() + 1 + n_jobs, 1),
+        on_cluster=client is not None,
     )
-    built = as_methods(methods, tune, random_state=options.random_state)
-    subjects = list(subjects) if hasattr(subjects, "__next__") else subjects
+    built = None if methods is None else as_methods(methods, tune, random_state=seed)
+    subjects = list(subjects) if isinstance(subjects, Iterator) else subjects
     units = {
         unit.key: unit
         for dataset in as_datasets(datasets)
-        for unit in plan(built, dataset, paradigm, subjects, options)
+        for unit in plan(built, dataset, paradigm, subjects, options, tune)
     }
     with ExitStack() as stack:
         client = None if client is None else workers.connect(client, stack)
@@ -137,20 +190,25 @@ def benchmark(
         if folder is not None:
             folder.add_run(options.run, _settings(units, options, n_jobs))
             stack.callback(_publish, folder)  # also after Ctrl-C
-        n_jobs = n_jobs if n_jobs > 0 else max(joblib.cpu_count() + 1 + n_jobs, 1)
-        records = tables.labelled(_complete(units, folder, options.run, n_jobs, client))
+        records = tables.labelled(_complete(units, folder, options.run, options.n_jobs, client))
     _warn(records)
     results = tables.results_table(records)
     results.attrs = {
         "failures": tables.failures_table(records).to_dict("records"),
         "audit": tables.audit_table(records).to_dict("records"),
         "reused": sum(record["run"] != options.run for record in records),
+        "inputs": _inputs(records),
     }
+    for used in results.attrs["inputs"]:
+        names = used["channels"]
+        mne.utils.logger.info(
+            f"{used['pipeline']} on {used['dataset']}: {len(names)} channels, {brief(names)}"
+        )
     return results
 
 
 def _complete(
-    units: dict[str, Unit], folder: Folder | None, run: str, n_jobs: int, client: Any
+    units: dict[str, Unit], folder: Folder | None, run: str, n_jobs: int, client: Client | None
 ) -> list[Record]:
     """Return the record of each unit, running those that the folder lacks."""
     records: dict[str, Any] = {key: folder and folder.get(key) for key in units}
@@ -176,6 +234,19 @@ def _complete(
                 records[key] = record if folder is None else folder.put(record)
             bar.update()
     return list(records.values())
+
+
+def _inputs(records: list[Record]) -> list[dict[str, Any]]:
+    """Return each distinct input that a method had, with the subjects for which it had it."""
+    found: dict[str, dict[str, Any]] = {}
+    for record in records:
+        if "channels" in record:
+            used = {name: record.get(name) for name in ("dataset", "pipeline", "band", "channels")}
+            paradigm = record["identity"]["setting"]["paradigm"]["class"]
+            used["paradigm"] = paradigm.partition(" ")[0].rpartition(".")[2]
+            same = found.setdefault(digest(used), {**used, "subjects": []})
+            same["subjects"].append(record["identity"]["subject"])
+    return list(found.values())
 
 
 def _settings(units: dict[str, Unit], options: Options, n_jobs: int) -> dict[str, Any]:
@@ -205,23 +276,45 @@ def _settings(units: dict[str, Unit], options: Options, n_jobs: int) -> dict[str
 
 def _publish(folder: Folder) -> None:
     """Rebuild the folder's tables and report from all its units."""
+
+    def write(name: str, content: Callable[[], bytes | None]) -> None:
+        path = folder.path / name
+        try:  # hours of scores are returned whatever happens here
+            if (built := content()) is not None:
+                write_atomically(path, built)
+        except OSError as error:
+            warnings.warn(
+                f"{path} is out of date: it could not be replaced ({error.strerror or error}). If "
+                "it is open in another program, close it and run again; no unit is redone.",
+                stacklevel=1,
+            )
+        except Exception as error:
+            warnings.warn(f"{name} could not be updated: {error!r}", stacklevel=1)
+
+    def csv(name: str, build: Callable[[list[Record]], pd.DataFrame]) -> bytes | None:
+        table = build(records)
+        needed = len(table) or name == "results.csv" or (folder.path / name).exists()
+        return tables.as_csv(table) if needed else None
+
     with folder.lock():
         records = tables.labelled(folder.records())
-        write_atomically(folder.path / "results.csv", tables.as_csv(tables.results_table(records)))
-        optional = {"failures.csv": tables.failures_table, "audit.csv": tables.audit_table}
-        for name, build in optional.items():
-            if len(table := build(records)) or (folder.path / name).exists():
-                write_atomically(folder.path / name, tables.as_csv(table))
-        try:
-            write_atomically(folder.path / "report.html", render(records))
-        except Exception as error:  # hours of scores are still returned
-            warnings.warn(f"report.html could not be updated: {error!r}", stacklevel=1)
+        for name, build in {
+            "results.csv": tables.results_table,
+            "failures.csv": tables.failures_table,
+            "audit.csv": tables.audit_table,
+            "predictions.csv": tables.predictions_table,
+        }.items():
+            write(name, partial(csv, name, build))
+        write("report.html", partial(render, records))
 
 
 def _warn(records: list[Record]) -> None:
-    notes = (f"{r['pipeline']}: {note}" for r in records for note in r.get("warnings", ()))
-    for note in dict.fromkeys(notes):
-        warnings.warn(note, stacklevel=3)
+    notes: dict[str, dict[str, None]] = {}
+    for record in records:
+        for note in record.get("warnings", ()):
+            notes.setdefault(note, {})[record["pipeline"]] = None
+    for note, pipelines in notes.items():
+        warnings.warn(f"{', '.join(pipelines)}: {note}", stacklevel=3)
     if failed := [record for record in records if "error" in record]:
         first = failed[0]
         warnings.warn(

@@ -1,6 +1,7 @@
 """The output folder: one file a unit, and tables that are rebuilt from them."""
 
 import json
+import os
 import uuid
 import warnings
 from contextlib import suppress
@@ -10,26 +11,42 @@ from typing import Any
 from filelock import FileLock
 
 from ...estimators.files import write_atomically
-from .units import Record
+from ..records import Record
+from .record_files import parse, read_json, read_record
 
-FORMAT, VERSION = "mne-deepfc-benchmark", 1
-_OURS = ("results.csv", "failures.csv", "audit.csv", "report.html", "units", "failures", "runs")
+FORMAT, VERSION = "mne-deepfc-benchmark", 2
+_OURS = ("results.csv", "failures.csv", "audit.csv", "predictions.csv", "report.html")
+_SUBFOLDERS = ("units", "failures", "runs")
 
 
-def _json(content: Any) -> bytes:
-    return json.dumps(content, indent=1, allow_nan=False).encode() + b"\n"
+def _json(content: dict[str, Any]) -> bytes:
+    indent = None if "predictions" in content else 1
+    return json.dumps(content, indent=indent, allow_nan=False).encode() + b"\n"
+
+
+def _within_limits(record: Record) -> Record:
+    """Leave out of a record, with a warning in it, what would make its file unreadable."""
+    for name in ("predictions", "links", "figures"):
+        with suppress(ValueError):
+            parse(_json(record))
+            break
+        if record.get(name):
+            note = f"Its {name} are too large for a unit's file, and are not kept."
+            record = {"figures": {}, **{key: record[key] for key in record if key != name}}
+            record["warnings"] = [*record.get("warnings", ()), note]
+    return record
 
 
 class Folder:
     """A benchmark's folder, created if need be; several runs may use it at once."""
 
-    def __init__(self, path: Any) -> None:
+    def __init__(self, path: str | os.PathLike[str]) -> None:
         self.path = Path(path).expanduser().absolute()
         if self.path.exists() and not self.path.is_dir():
             raise NotADirectoryError(f"{self.path} is a file. Give a folder for the results.")
         marker = self.path / "format.json"
         # In this order, because another run writes the marker before anything else.
-        taken = [name for name in _OURS if (self.path / name).exists()]
+        taken = [name for name in (*_OURS, *_SUBFOLDERS) if (self.path / name).exists()]
         if not marker.exists():
             if taken:
                 raise FileExistsError(
@@ -39,14 +56,14 @@ class Folder:
             self.path.mkdir(parents=True, exist_ok=True)
             write_atomically(marker, _json({"format": FORMAT, "version": VERSION}))
         self._check_format(marker)
-        for name in ("units", "failures", "runs"):
+        for name in _SUBFOLDERS:
             (self.path / name).mkdir(exist_ok=True)
 
     def _check_format(self, marker: Path) -> None:
         try:
-            stated = json.loads(marker.read_bytes())
+            stated = read_json(marker)
             version = int(stated["version"]) if stated["format"] == FORMAT else None
-        except (ValueError, KeyError, TypeError):
+        except (ValueError, KeyError, TypeError, OverflowError):
             version = None
         if version is None:
             raise ValueError(f"{marker} does not describe a benchmark. Choose another folder.")
@@ -55,6 +72,18 @@ class Folder:
                 f"{self.path} has format version {version}, and this release reads up to "
                 f"{VERSION}. Upgrade mne-deepfc, or choose another folder."
             )
+        if version < VERSION:
+            self._migrate(marker)
+
+    def _migrate(self, marker: Path) -> None:
+        """Raise a folder of version 1, whose units stay as they are.
+
+        Release 0.1 must then refuse it, since it would average the sizes of a learning curve.
+        """
+        theirs = self.path / "predictions.csv"
+        if theirs.exists() and read_json(marker)["version"] != VERSION:  # not another run's
+            raise FileExistsError(f"A benchmark would overwrite {theirs}. Rename that file.")
+        write_atomically(marker, _json({"format": FORMAT, "version": VERSION}))
 
     def lock(self) -> FileLock:
         """Return the lock under which the tables are rebuilt; it dies with its process."""
@@ -70,7 +99,7 @@ class Folder:
 
     def put(self, record: Record) -> Record:
         """Store a record and return the one that stands: a finished unit is never replaced."""
-        name = f"{record['key']}.json"
+        name, record = f"{record['key']}.json", _within_limits(record)
         if "error" in record:
             write_atomically(self.path / "failures" / name, _json(record))
         else:
@@ -90,16 +119,17 @@ class Folder:
 
 def _read(path: Path) -> Record | None:
     try:
-        record = json.loads(path.read_bytes())
-        whole = {"identity", "run", "position"} <= set(record) and {"rows", "error"} & set(record)
-        if whole and record["key"] == path.stem:
-            return record
+        return read_record(path)
     except FileNotFoundError:
         return None
-    except (ValueError, KeyError, TypeError):
-        pass
+    except ValueError as error:
+        cause = (
+            "it is not JSON" if isinstance(error, json.JSONDecodeError | UnicodeError) else error
+        )
     aside = path.with_suffix(f".{uuid.uuid4().hex[:8]}.damaged")
     with suppress(FileNotFoundError):
         path.rename(aside)
-        warnings.warn(f"{path} is damaged. It is kept as {aside.name}, and redone.", stacklevel=2)
+        warnings.warn(
+            f"{path} is damaged: {cause}. It is kept as {aside.name}, and redone.", stacklevel=2
+        )
     return None

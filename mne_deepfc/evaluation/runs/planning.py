@@ -1,35 +1,35 @@
 """Cut a benchmark into units, refusing at once what cannot work."""
 
-from collections.abc import Iterator
-from dataclasses import asdict, dataclass
+import warnings
+from collections.abc import Iterable, Iterator
+from dataclasses import asdict
+from numbers import Integral, Real
 from typing import Any
+
+import numpy as np
+from moabb.datasets.base import BaseDataset
+from moabb.paradigms.base import BaseParadigm
 
 from ...datasets.own import OwnDataset
 from ...trials import GROUPS
-from ..datasets import narrow, paradigm_for, select_subjects, without_unused_runs
+from ..datasets import content_of, narrow, select_subjects, without_unused_runs
 from ..identity import describe, describe_dataset, describe_source, digest
-from ..moabb_scoring import EVALUATIONS
-from ..pipelines import Method, extra_channels
-from ..skill.scores import check_cohort_size
-from ..subject_trials import Request
-from .units import Unit
+from ..moabb_scoring import EVALUATIONS, Design
+from ..paradigms import ParadigmLike, with_paradigm
+from ..pipelines import DEFAULT_METHODS, Method, as_methods, check_whole, extra_channels
+from ..subject_trials import Request, Subject
+from .audit_unit import AuditUnit
+from .score_unit import ScoreUnit
+from .skill_unit import SkillUnit
+from .units import Options, Unit
+
+KINDS: tuple[type[Unit], ...] = (ScoreUnit, SkillUnit, AuditUnit)
+
+#: Raised whenever a release reads or splits trials differently, so that no older unit is reused.
+REVISION = 2
 
 
-@dataclass(frozen=True)
-class Options:
-    """The arguments of :func:`~mne_deepfc.benchmark` that every unit shares."""
-
-    run: str
-    evaluation: str
-    random_state: int
-    n_splits: int | None
-    channels: Any
-    n_permutations: int | None
-    data_dir: str | None
-    with_figures: bool
-
-
-def evaluation_name(evaluation: Any) -> str:
+def evaluation_name(evaluation: str | type) -> str:
     """Return "within-session" for that, for "WithinSession" or for MOABB's class."""
     names = [*EVALUATIONS, "skill"]
     plain = str(getattr(evaluation, "__name__", evaluation)).lower().removesuffix("evaluation")
@@ -39,43 +39,82 @@ def evaluation_name(evaluation: Any) -> str:
     raise ValueError(f"evaluation must be one of {names}, not {evaluation!r}.")
 
 
-def _check_task(method: Method, evaluation: str) -> None:
-    regressor = method.is_regressor
-    if regressor and evaluation != "skill":
-        raise ValueError(f"{method.name} predicts one value a subject. Use the evaluation 'skill'.")
-    if evaluation == "skill" and not regressor:
-        raise ValueError(
-            f"The evaluation 'skill' needs a regressor such as dnr, which {method.name} is not."
-        )
+def _listed(values: object) -> list[Any]:
+    several = isinstance(values, Iterable) and not isinstance(values, str)
+    return list(values) if several else [values]  # type: ignore[call-overload]
 
 
-def _check_design(dataset: Any, subjects: list[Any], options: Options) -> None:
-    name, n_splits = options.evaluation, options.n_splits
+def as_design(
+    evaluation: str | type,
+    random_state: int,
+    n_splits: int | None,
+    learning_curve: Iterable[int] | int | None,
+    calibration_size: Iterable[float] | float | None,
+    calibration_labeled: bool,
+) -> Design:
+    """Check the arguments of :func:`~mne_deepfc.benchmark` that say how trials are split."""
+    name, sizes, shares = evaluation_name(evaluation), None, None
+    check_whole("n_splits", n_splits, 2)
     if n_splits is not None and name not in ("within-session", "cross-subject"):
         raise ValueError(f"The evaluation {name!r} sets its own folds. Leave n_splits out.")
-    if options.n_permutations and name == "skill":
-        raise ValueError("The audit is for classifiers. The skill summary has its own p-value.")
-    if name == "skill":
-        check_cohort_size(len(subjects), dataset.code)
-    if name == "cross-subject" and len(subjects) < (fewest := n_splits or 2):
-        raise ValueError(
-            f"The evaluation {name!r} needs at least {fewest} subjects, and {dataset.code} has "
-            f"{len(subjects)} here. Select more subjects."
-        )
-    if name == "cross-session" and dataset.n_sessions < 2:
-        raise ValueError(
-            f"{dataset.code} has one session a subject, and cross-session needs two or more. "
-            "Use within-session or cross-subject."
-        )
+    if learning_curve is not None:
+        given = _listed(learning_curve)
+        if not given or not all(isinstance(size, Integral) and int(size) > 0 for size in given):
+            raise ValueError(
+                f"learning_curve takes numbers of trials per class, as in [5, 10, 20], not {given}."
+            )
+        if name != "within-session":
+            raise ValueError("learning_curve is for the evaluation 'within-session'.")
+        sizes = tuple(sorted(set(map(int, given))))
+    if calibration_size is not None:
+        given, most = _listed(calibration_size), 0.5 if calibration_labeled else np.nextafter(1, 0)
+        if not given or not all(isinstance(s, Real) and 0 <= float(s) <= most for s in given):
+            raise ValueError(
+                "calibration_size takes shares of a session, from 0 to 0.5 with labels and below 1 "
+                f"without, as in [0, 0.1, 0.3], not {given}."
+            )
+        if name != "cross-subject" or n_splits is not None:
+            raise ValueError(
+                "calibration_size adapts a model to one new subject. Use it with the evaluation "
+                "'cross-subject', and without n_splits."
+            )
+        shares = tuple(sorted(set(map(float, given))))
+    n_splits = int(n_splits) if n_splits else 5 if name == "within-session" else None
+    return Design(name, random_state, n_splits, sizes, shares, bool(calibration_labeled))
 
 
-def _channels(channels: Any) -> str | tuple[str, ...] | None:
-    names = [channels] if isinstance(channels, str) else [] if channels is None else list(channels)
+def as_channels(channels: str | Iterable[str] | None) -> str | tuple[str, ...] | None:
+    """Return None for all, the name of a group, or names or types."""
+    names = [] if channels is None else _listed(channels)
     if not all(isinstance(name, str) for name in names):
-        raise TypeError(f"channels must be 'sensorimotor', 'frontal' or names, not {channels!r}.")
+        raise TypeError(
+            f"channels must be 'sensorimotor', 'frontal', types or names, not {channels!r}."
+        )
     if names in ([], ["all"]):
         return None
     return names[0] if len(names) == 1 and names[0] in GROUPS else tuple(dict.fromkeys(names))
+
+
+def _default_methods(dataset: BaseDataset, options: Options, tune: int | None) -> list[Method]:
+    usual = DEFAULT_METHODS.get(dataset.paradigm, DEFAULT_METHODS["imagery"])
+    names = ["dnr"] if options.design.evaluation == "skill" else usual
+    return as_methods(names, tune, random_state=options.design.random_state)
+
+
+def _warn_of_mismatch(methods: list[Method], dataset: BaseDataset) -> None:
+    kind, usual = dataset.paradigm, DEFAULT_METHODS.get(dataset.paradigm, ())
+    for method in methods:
+        suited = method.paradigms
+        if suited is None or kind in suited or method.name in usual or method.is_regressor:
+            continue
+        remedy = f" Methods for it: {', '.join(usual)}." if usual else ""
+        if isinstance(dataset, OwnDataset):
+            remedy += " If it is of another kind, name its paradigm, such as P300 or SSVEP."
+        warnings.warn(
+            f"{method.name} is made for the paradigm {' or '.join(suited)}, and {dataset.code} is "
+            f"{kind}, so it may score near chance.{remedy}",
+            stacklevel=5,
+        )
 
 
 def _describe_method(method: Method, request: Request) -> dict[str, Any]:
@@ -89,68 +128,75 @@ def _describe_method(method: Method, request: Request) -> dict[str, Any]:
     }
 
 
-def _portions(subjects: list[Any], options: Options) -> Iterator[tuple[str, str, list[Any], Any]]:
-    """Yield each unit's kind, its label, the subjects that it reads, and its fold."""
-    if options.evaluation == "skill":
-        yield "skill", "all", subjects, None
-    elif options.evaluation == "cross-subject" and options.n_splits:
-        yield from (("score", f"fold {i + 1}", subjects, i) for i in range(options.n_splits))
-    elif options.evaluation == "cross-subject":
-        yield from (("score", str(subject), subjects, subject) for subject in subjects)
-    else:
-        yield from (("score", str(subject), [subject], None) for subject in subjects)
-    if options.n_permutations:
-        yield from (("audit", str(subject), [subject], None) for subject in subjects)
+def _setting(
+    dataset: BaseDataset,
+    paradigm: BaseParadigm,
+    channels: str | tuple[str, ...] | None,
+    subjects: list[Subject],
+    options: Options,
+) -> dict[str, Any]:
+    """Describe what the scores of all methods on a dataset have in common."""
+    design = options.design
+    optional = {
+        "learning_curve": design.learning_curve,
+        "calibration_size": design.calibration_size,
+        "calibration_labeled": design.calibration_size and design.calibration_labeled,
+        "rest": options.rest,
+    }
+    return {
+        "revision": REVISION,
+        **{name: describe(value) for name, value in optional.items() if value is not None},
+        "dataset": describe_dataset(dataset),
+        "paradigm": describe(paradigm),
+        "scoring": describe(paradigm.scoring),
+        "channels": describe(channels),
+        "evaluation": design.evaluation,
+        "n_splits": design.n_splits,
+        "random_state": design.random_state,
+        "cohort": describe(subjects) if design.evaluation in ("cross-subject", "skill") else None,
+    }
 
 
 def plan(
-    methods: list[Method], dataset: Any, paradigm: Any, subjects: Any, options: Options
+    methods: list[Method] | None,
+    dataset: BaseDataset,
+    given: ParadigmLike | None,
+    chosen: Subject | Iterable[Subject] | None,
+    options: Options,
+    tune: int | None = None,
 ) -> Iterator[Unit]:
-    """Yield the units of one dataset, those that read the same subjects in a row."""
-    for method in methods:
-        _check_task(method, options.evaluation)
-    paradigm, subjects = paradigm_for(paradigm, dataset), select_subjects(dataset, subjects)
-    _check_design(dataset, subjects, options)
-    dataset, channels = without_unused_runs(dataset, paradigm), _channels(options.channels)
+    """Yield the units of one dataset, those that read the same subjects in a row.
+
+    ``methods`` None takes those of the dataset's kind, tuned as ``tune`` says.
+    """
+    (dataset, paradigm), subjects = with_paradigm(dataset, given), select_subjects(dataset, chosen)
+    methods = methods or _default_methods(dataset, options, tune)
+    kinds = [kind for kind in KINDS if kind.wanted(options)]
+    for kind in kinds:
+        kind.check(methods, dataset, subjects, options)
+    _warn_of_mismatch(methods, dataset)
+    dataset, channels = without_unused_runs(dataset, paradigm), options.channels
     if paradigm.channels is not None:
         if channels is not None:
             raise ValueError("Channels are chosen twice. Leave out channels, or the paradigm's.")
         if not paradigm.interpolate_missing_channels:  # so that a method can add its EMG
             channels, paradigm.channels = tuple(paradigm.channels), None
-    pooled = options.evaluation in ("cross-subject", "skill")
-    setting = {
-        "dataset": describe_dataset(dataset),
-        "paradigm": describe(paradigm),
-        "scoring": describe(paradigm.scoring),
-        "channels": describe(channels),
-        "evaluation": options.evaluation,
-        "n_splits": options.n_splits or (5 if options.evaluation == "within-session" else None),
-        "random_state": options.random_state,
-        "cohort": describe(subjects) if pooled else None,
-    }
-    contents = {s: dataset.content(s) for s in subjects} if isinstance(dataset, OwnDataset) else {}
-    requests = [
-        Request(channels, *map(tuple, extra_channels(method.estimator, method.spec)))
-        for method in methods
-    ]
+    setting = _setting(dataset, paradigm, channels, subjects, options)
+    extras = [extra_channels(method.estimator, method.spec) for method in methods]
+    by_paradigm = paradigm.channels is not None
+    requests = [Request(channels, tuple(types), tuple(emg), by_paradigm) for types, emg in extras]
     descriptions = list(map(_describe_method, methods, requests))
-    contents = {subject: digest(describe(content)) for subject, content in contents.items()}
-    for i, (kind, label, read, held_out) in enumerate(_portions(subjects, options)):
-        data = digest([contents[subject] for subject in read]) if contents else None
-        shared: dict[str, Any] = {"kind": kind, "setting": setting, "subject": label, "data": data}
-        if kind == "audit":
-            shared["n_permutations"] = options.n_permutations
-        source, part = digest([options.run, setting, describe(read), data]), narrow(dataset, read)
-        for method, request, description in zip(methods, requests, descriptions, strict=True):
-            identity, figures = {**shared, "method": description}, options.with_figures and i == 0
-            yield Unit(
-                identity,
-                source,
-                method,
-                part,
-                paradigm,
-                request,
-                held_out,
-                options.data_dir,
-                figures,
-            )
+    contents = {subject: describe(content_of(dataset, subject)) for subject in subjects}
+    contents = {s: digest(content) for s, content in contents.items() if content is not None}
+    for kind in kinds:
+        for i, (label, read, held_out) in enumerate(kind.portions(subjects, options)):
+            data = digest([contents[subject] for subject in read]) if contents else None
+            shared = {"kind": kind.kind, "setting": setting, "subject": label, "data": data}
+            shared |= kind.own_identity(options)
+            source = digest([options.run, setting, describe(read), data])
+            part, figures = narrow(dataset, read), options.stored and i == 0
+            for method, request, described in zip(methods, requests, descriptions, strict=True):
+                identity = {**shared, "method": described}
+                yield kind(
+                    identity, source, method, part, paradigm, request, held_out, options, figures
+                )

@@ -1,40 +1,60 @@
 """One unit of work, and how any process turns it into a record."""
 
-import copy
 import json
-import tempfile
 import threading
 import traceback
 import warnings
+from collections.abc import Callable, Hashable, Iterator
 from dataclasses import dataclass
-from functools import partial
-from typing import Any
+from typing import Any, ClassVar, NamedTuple, TypeVar
 
 import mne
-import numpy as np
 import pandas as pd
-from sklearn.model_selection import GroupKFold
+from moabb.datasets.base import BaseDataset
+from moabb.paradigms.base import BaseParadigm
 
-from ..auditing.checks import audit
+from ..downloads import data_folder
 from ..identity import digest
-from ..moabb_scoring import evaluate
+from ..moabb_scoring import Design
 from ..pipelines import Method
 from ..records import Record
-from ..report.png import draw
-from ..skill.evaluation import SkillEvaluation
-from ..skill.plot import plot_skill
-from ..statistics import metric_name
-from ..subject_trials import Data, Request, data_folder, load, load_cohort, serving
+from ..subject_trials import Request, Subject, SubjectTrials, load, serving
 
-_PRE_CUE = 1.5  # seconds before the cue that an audit reads
 # The environment, the log level and warning filters belong to the whole process.
 _one_at_a_time = threading.RLock()
-_kept: dict[str, dict[Any, Any]] = {}
+_kept: dict[str, dict[Hashable, tuple[Any, list[str]]]] = {}
+Kept = TypeVar("Kept")
+
+
+@dataclass(frozen=True)
+class Options:
+    """The arguments of :func:`~mne_deepfc.benchmark` that every unit shares.
+
+    ``n_permutations`` is None without an audit, and ``stored`` says whether there is a folder.
+    """
+
+    run: str
+    design: Design
+    channels: str | tuple[str, ...] | None
+    n_permutations: int | None
+    rest: object
+    data_dir: str | None
+    stored: bool
+    n_jobs: int
+    on_cluster: bool
+
+
+class Portion(NamedTuple):
+    """A unit's ``label`` in tables, the ``subjects`` that it reads, and its cross-subject fold."""
+
+    label: str
+    subjects: list[Subject]
+    held_out: Subject | None = None
 
 
 @dataclass(frozen=True)
 class Unit:
-    """One method on one subject, one cross-subject fold or, for skill, one dataset.
+    """One method on one portion of a dataset. Each kind of unit is a subclass.
 
     Attributes
     ----------
@@ -48,20 +68,88 @@ class Unit:
         A cross-subject fold's subject or, with ``n_splits``, its index.
     """
 
+    kind: ClassVar[str]
+
     identity: dict[str, Any]
     source: str
     method: Method
-    dataset: Any
-    paradigm: Any
+    dataset: BaseDataset
+    paradigm: BaseParadigm
     request: Request
-    held_out: Any
-    data_dir: str | None
+    held_out: Subject | None
+    options: Options
     with_figures: bool
+
+    @classmethod
+    def wanted(cls, options: Options) -> bool:
+        """Tell whether a run has units of this kind."""
+        raise NotImplementedError
+
+    @classmethod
+    def check(
+        cls, methods: list[Method], dataset: BaseDataset, subjects: list[Subject], options: Options
+    ) -> None:
+        """Refuse, before anything runs, what cannot work."""
+        raise NotImplementedError
+
+    @classmethod
+    def portions(cls, subjects: list[Subject], options: Options) -> Iterator[Portion]:
+        """Cut ``subjects`` into the portions of one unit each; by default, one per subject."""
+        return (Portion(str(subject), [subject]) for subject in subjects)
+
+    @classmethod
+    def own_identity(cls, options: Options) -> dict[str, Any]:
+        """Return what decides the results of this kind only."""
+        return {}
+
+    def run(self) -> Record:
+        """Return ``rows`` and whatever else this kind keeps."""
+        raise NotImplementedError
 
     @property
     def key(self) -> str:
         """The name under which the result is stored."""
         return digest(self.identity)
+
+    def served(self) -> BaseDataset:
+        """Return the dataset with the channels that the method gets."""
+        return serving(self.dataset, self.request, self.options.on_cluster)
+
+    def subject_trials(self) -> SubjectTrials:
+        """Return the trials of a unit that reads one subject."""
+        return self.kept(lambda: load(self.served(), self.paradigm, self.dataset.subject_list[0]))
+
+    def kept(self, read: Callable[[], Kept]) -> Kept:
+        """Return ``read()``, unless the last unit read the same; its warnings and errors recur."""
+        if self.source not in _kept:
+            forget_data(list(_kept))
+        forms = _kept.setdefault(self.source, {})
+        # A method that needs less memory may fit where this one does not.
+        refusal = self.request, self.method.name
+        found = forms.get(refusal) or forms.get(self.request)
+        if found is None:
+            with warnings.catch_warnings(record=True) as caught:
+                try:
+                    result: Kept | Exception = read()
+                except Exception as error:
+                    result = error
+            found = result, [str(item.message) for item in caught]
+            forms[refusal if isinstance(result, MemoryError) else self.request] = found
+        for note in found[1]:
+            warnings.warn(note, stacklevel=1)
+        if isinstance(found[0], Exception):
+            raise found[0]
+        return found[0]
+
+
+def as_json(value: object) -> Any:
+    """Return plain values with None for NaN."""
+    return json.loads(json.dumps(value), parse_constant=lambda _: None)
+
+
+def as_rows(table: pd.DataFrame) -> list[dict[str, Any]]:
+    """Return a table as a record's ``rows``."""
+    return as_json(table.drop(columns=["dataset", "pipeline"], errors="ignore").to_dict("records"))
 
 
 def failure(error: BaseException) -> Record:
@@ -72,13 +160,14 @@ def failure(error: BaseException) -> Record:
     }
 
 
-def forget_data() -> None:
-    """Release the trials that this process keeps for the next unit."""
-    _kept.clear()
+def forget_data(sources: list[str]) -> None:
+    """Release the trials of ``sources``, which this process keeps for the next unit."""
+    for source in sources:
+        _kept.pop(source, {}).clear()  # a stored error's traceback still refers to the dict
 
 
 def run_unit(unit: Unit) -> Record:
-    """Return ``rows``, ``figures`` and ``warnings``, or else ``error`` and ``traceback``."""
+    """Return the unit's results and ``warnings``, or else ``error`` and ``traceback``."""
     with _one_at_a_time, warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         for noise in (
@@ -90,143 +179,8 @@ def run_unit(unit: Unit) -> Record:
             warnings.simplefilter("ignore", noise)
         warnings.filterwarnings("ignore", "Creating a dataset without")  # h5py, in MOABB's cache
         try:
-            with data_folder(unit.dataset, unit.data_dir), mne.use_log_level("warning"):
-                record = _KINDS[unit.identity["kind"]](unit)
+            with data_folder(unit.dataset, unit.options.data_dir), mne.use_log_level("warning"):
+                record = unit.run()
         except (Exception, SystemExit) as error:
             record = failure(error)
     return {**record, "warnings": list(dict.fromkeys(str(item.message) for item in caught))}
-
-
-def _read(unit: Unit) -> tuple[Data, dict[Any, str]]:
-    """Load the unit's trials, unless the last unit did; a failure is not tried again either."""
-    if unit.source not in _kept:
-        forget_data()
-    forms = _kept.setdefault(unit.source, {})
-    form = unit.request, (as_epochs := unit.method.takes_epochs)
-    if form not in forms:
-        dataset = serving(unit.dataset, unit.request)
-        try:
-            if unit.held_out is None:
-                forms[form] = load(dataset, unit.paradigm, dataset.subject_list[0], as_epochs), {}
-            else:
-                forms[form] = load_cohort(dataset, unit.paradigm, as_epochs)
-        except Exception as error:
-            forms[form] = error
-    if isinstance(forms[form], Exception):
-        raise forms[form]
-    return forms[form]
-
-
-def _rows(table: pd.DataFrame) -> list[dict[str, Any]]:
-    rows = table.drop(columns=["dataset", "pipeline"], errors="ignore").to_dict("records")
-    return json.loads(json.dumps(rows), parse_constant=lambda _: None)
-
-
-def _test_subjects(unit: Unit, data: Data, odd: dict[Any, str]) -> list[Any]:
-    n_splits, owners = unit.identity["setting"]["n_splits"], data.metadata["subject"]
-    if n_splits is None and unit.held_out in odd:
-        raise ValueError(odd[unit.held_out])
-    if owners.nunique() < 2:
-        raise ValueError(f"No other subject is left to train on. {' '.join(odd.values())}")
-    for reason in odd.values():
-        warnings.warn(reason, stacklevel=1)
-    if n_splits is None:
-        return [unit.held_out]
-    _, test = list(GroupKFold(n_splits).split(owners, groups=owners))[unit.held_out]
-    return owners.iloc[test].unique().tolist()
-
-
-def _score(unit: Unit) -> Record:
-    setting, (data, odd) = unit.identity["setting"], _read(unit)
-    if setting["evaluation"] == "cross-session" and data.metadata["session"].nunique() < 2:
-        raise ValueError("This subject has one session, and cross-session needs two or more.")
-    held_out = None if unit.held_out is None else _test_subjects(unit, data, odd)
-    models: list[Any] = []
-
-    def keep_first(model: Any, X: Any, y: Any) -> None:
-        if unit.with_figures and not models and hasattr(model, "figures"):
-            models.append(partial(model.figures, X, y))
-
-    table = evaluate(
-        setting["evaluation"],
-        unit.method.estimator,
-        unit.dataset,
-        data,
-        unit.paradigm.scoring,
-        random_state=setting["random_state"],
-        n_splits=setting["n_splits"],
-        held_out=held_out,
-        watch=keep_first,
-    )
-    if held_out is not None:  # MOABB credits a fold of several subjects to the first
-        table["subject"] = "+".join(map(str, held_out))
-    return {
-        "rows": _rows(table.sort_values("session", kind="stable")),
-        "metric": metric_name(unit.paradigm.scoring),
-        "classes": np.unique(data.y).astype(str).tolist(),
-        "majority": float(pd.Series(data.y).value_counts(normalize=True).max()),
-        "figures": draw(models[0]) if models else {},
-    }
-
-
-def _skill(unit: Unit) -> Record:
-    with tempfile.TemporaryDirectory(prefix="mne-deepfc-") as cache:
-        table = SkillEvaluation(
-            paradigm=unit.paradigm,
-            datasets=[serving(unit.dataset, unit.request)],
-            random_state=unit.identity["setting"]["random_state"],
-            hdf5_path=cache,
-        ).process({"method": unit.method.estimator})
-
-    def figures() -> dict[str, Any]:
-        named = table.assign(pipeline=unit.method.name)
-        return {"Predicted against true skill": plot_skill(named, show=False)}
-
-    pictures = draw(figures) if unit.with_figures else {}
-    return {"rows": _rows(table), "metric": "r2", "figures": pictures}
-
-
-def _pre_cue(unit: Unit) -> Data | None:
-    """Read the interval before the cue, if the recordings have one."""
-    paradigm, cue = copy.deepcopy(unit.paradigm), -unit.dataset.interval[0]
-    length = min(_PRE_CUE, getattr(unit.dataset, "pre_cue", _PRE_CUE))
-    paradigm.tmin, paradigm.tmax, paradigm.baseline = cue - length, cue, None
-    if length <= 0:
-        return None
-    try:
-        return load(
-            serving(unit.dataset, unit.request), paradigm, unit.dataset.subject_list[0], True
-        )
-    except ValueError:
-        return None
-
-
-def _audit(unit: Unit) -> Record:
-    dataset, setting = serving(unit.dataset, unit.request), unit.identity["setting"]
-    data, early = load(dataset, unit.paradigm, dataset.subject_list[0], True), _pre_cue(unit)
-    scoring, tables = unit.paradigm.scoring, []
-    if isinstance(scoring, dict | list):
-        scoring = next(iter(scoring.values() if isinstance(scoring, dict) else scoring))
-    for session in data.metadata["session"].unique():
-        own = np.flatnonzero(data.metadata["session"] == session)
-        before = None
-        if (
-            early is not None
-            and (rows := np.flatnonzero(early.metadata["session"] == session)).size
-        ):
-            before = early.X[rows], early.y[rows]
-        table = audit(
-            unit.method.estimator,
-            data.X[own],
-            data.y[own],
-            pre_cue=before,
-            scoring=scoring,
-            n_splits=(setting["evaluation"] == "within-session" and setting["n_splits"]) or 5,
-            n_permutations=unit.identity["n_permutations"],
-            random_state=setting["random_state"],
-        )
-        tables.append(table.assign(subject=str(dataset.subject_list[0]), session=session))
-    return {"rows": _rows(pd.concat(tables)), "figures": {}}
-
-
-_KINDS = {"score": _score, "skill": _skill, "audit": _audit}

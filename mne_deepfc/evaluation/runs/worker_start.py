@@ -26,6 +26,6 @@ def start_worker(parent: int) -> None:
     # tqdm's own lock is a semaphore, which a killed worker would leave behind with a warning.
     tqdm.set_lock(threading.RLock())
     gc.disable()  # collecting would take a quarter of the imports' time, and find nothing
-    importlib.import_module(f"{__package__}.units")
+    importlib.import_module(f"{__package__}.planning")
     gc.freeze()
     gc.enable()

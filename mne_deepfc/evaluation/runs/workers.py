@@ -1,21 +1,33 @@
 """Run units here, in local processes, or on a Dask cluster."""
 
+from __future__ import annotations
+
+import copy
 import os
 import pickle
-from collections.abc import Callable, Iterator
+import tempfile
+from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import FIRST_COMPLETED, Future, wait
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
+from dataclasses import replace
 from importlib.metadata import distributions
-from typing import Any
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 import joblib
 from joblib.externals.loky import ProcessPoolExecutor
 from joblib.externals.loky.backend.reduction import dumps
 from joblib.externals.loky.process_executor import TerminatedWorkerError
 
+from ...datasets.own import EpochsDataset
 from ...registry import get_method
-from .units import Record, Unit, failure, forget_data, run_unit
+from ..records import Record
+from ..subject_trials import Subject
+from .units import Unit, failure, forget_data, run_unit
 from .worker_start import start_worker
+
+if TYPE_CHECKING:
+    from distributed import Client
 
 Outcomes = Iterator[tuple[Unit, Record | None]]
 Wanted = Callable[[Unit], bool]
@@ -35,15 +47,47 @@ def run_here(units: list[Unit], wanted: Wanted) -> Outcomes:
         for unit in units:
             yield unit, run_unit(unit) if wanted(unit) else None
     finally:
-        forget_data()
+        forget_data([unit.source for unit in units])
 
 
-def _pack(unit: Unit) -> tuple[bytes, tuple[str, str, str] | None]:
-    """Return a unit as bytes, so that a worker that cannot import it still can say so."""
-    spec = unit.method.spec
-    installed = spec is not None and any(True for _ in distributions(name=spec.package))
-    plugin = (spec.name, spec.package, spec.version) if spec and installed else None
-    return bytes(dumps(unit)), plugin
+class _Parcels(Mapping[Subject, Any]):
+    """The Epochs of several subjects, each unpickled from its bytes or its file when it is read."""
+
+    def __init__(self, parcels: Mapping[Subject, bytes | Path]) -> None:
+        self.parcels = parcels
+
+    def __getitem__(self, subject: Subject) -> Any:
+        parcel = self.parcels[subject]
+        return pickle.loads(parcel.read_bytes() if isinstance(parcel, Path) else parcel)
+
+    def __iter__(self) -> Iterator[Subject]:
+        return iter(self.parcels)
+
+    def __len__(self) -> int:
+        return len(self.parcels)
+
+
+class _Packer:
+    """Packs units for workers; a cohort's Epochs are handed to ``store`` once, not per unit."""
+
+    def __init__(self, store: Callable[[bytes, str], object]) -> None:
+        self.store = store
+        self.parcels: dict[str, dict[Subject, object]] = {}
+
+    def __call__(self, unit: Unit) -> tuple[bytes, tuple[str, str, str] | None, list[object]]:
+        """Return a unit as bytes, so that a worker that cannot import it still can say so."""
+        spec, dataset, parcels = unit.method.spec, unit.dataset, {}
+        installed = spec is not None and any(True for _ in distributions(name=spec.package))
+        plugin = (spec.name, spec.package, spec.version) if spec and installed else None
+        if isinstance(dataset, EpochsDataset) and len(dataset.subject_list) > 1:
+            parcels = self.parcels.setdefault(unit.source, {})
+            for i, subject in enumerate(dataset.subject_list):
+                if subject not in parcels:
+                    content = pickle.dumps(dataset.recordings[subject])
+                    parcels[subject] = self.store(content, f"epochs-{unit.source}{i}")
+            unit = replace(unit, dataset=copy.copy(dataset))
+            unit.dataset.recordings = {}
+        return bytes(dumps(unit)), plugin, list(parcels.values())
 
 
 def _check_plugin(name: str, package: str, version: str) -> None:
@@ -58,7 +102,9 @@ def _check_plugin(name: str, package: str, version: str) -> None:
         raise ImportError(f"A worker has {package} {found}. Install {version} on every worker.")
 
 
-def _run_packed(payload: bytes, plugin: tuple[str, str, str] | None) -> Record:
+def _run_packed(
+    payload: bytes, plugin: tuple[str, str, str] | None, parcels: list[bytes | Path]
+) -> Record:
     try:
         if plugin is not None:
             _check_plugin(*plugin)
@@ -71,6 +117,10 @@ def _run_packed(payload: bytes, plugin: tuple[str, str, str] | None) -> Record:
             ) from error
     except Exception as error:
         return failure(error)
+    if parcels:
+        unit.dataset.recordings = _Parcels(
+            dict(zip(unit.dataset.subject_list, parcels, strict=True))
+        )
     return run_unit(unit)
 
 
@@ -84,7 +134,8 @@ def thread_limits(n_jobs: int) -> dict[str, str]:
 class _Worker:
     """One process in a pool of its own, so that a crash is the fault of one known unit."""
 
-    def __init__(self, n_jobs: int) -> None:
+    def __init__(self, n_jobs: int, pack: _Packer) -> None:
+        self.pack = pack
         self.environment = {**thread_limits(n_jobs), "MPLBACKEND": "agg"}
         self.pool: Any = None
         self.source = ""
@@ -95,7 +146,7 @@ class _Worker:
             if self.pool is None:
                 start = {"initializer": start_worker, "initargs": (os.getpid(),)}
                 self.pool = ProcessPoolExecutor(1, env=self.environment, **start)
-            return self.pool.submit(_run_packed, *_pack(unit))
+            return self.pool.submit(_run_packed, *self.pack(unit))
         except Exception as error:
             failed: Future[Record] = Future()
             failed.set_exception(error)
@@ -116,7 +167,14 @@ def _next_for(worker: _Worker, workers: list[_Worker], waiting: list[Unit]) -> U
 
 def run_locally(units: list[Unit], wanted: Wanted, n_jobs: int) -> Outcomes:
     """Like :func:`run_here`, in ``n_jobs`` processes, as the units end."""
-    waiting, workers = list(units), [_Worker(n_jobs) for _ in range(n_jobs)]
+    folder = tempfile.TemporaryDirectory(prefix="mne-deepfc-")
+
+    def store(content: bytes, name: str) -> Path:
+        (path := Path(folder.name, name)).write_bytes(content)
+        return path
+
+    pack = _Packer(store)
+    waiting, workers = list(units), [_Worker(n_jobs, pack) for _ in range(n_jobs)]
     idle = list(workers)
     running: dict[Future[Record], tuple[_Worker, Unit]] = {}
     try:
@@ -142,9 +200,10 @@ def run_locally(units: list[Unit], wanted: Wanted, n_jobs: int) -> Outcomes:
     finally:
         for worker in workers:
             worker.stop()
+        folder.cleanup()
 
 
-def connect(client: Any, stack: ExitStack) -> Any:
+def connect(client: Client | str, stack: ExitStack) -> Client:
     """Return a Dask client from one, from a cluster or an address; ``stack`` closes a new one."""
     try:
         from distributed import Client
@@ -163,15 +222,17 @@ def connect(client: Any, stack: ExitStack) -> Any:
         ) from error
 
 
-def run_on_cluster(units: list[Unit], client: Any) -> Outcomes:
+def run_on_cluster(units: list[Unit], client: Client) -> Outcomes:
     """Like :func:`run_here`, on a Dask ``client``, which repeats the unit of a lost worker."""
     from distributed import as_completed
 
     futures = {}
+    # A task, unlike scattered data, survives the loss of its worker.
+    pack = _Packer(lambda content, name: client.submit(bytes, content, key=name))
     try:
         for i, unit in enumerate(units):
             try:
-                packed = _pack(unit)
+                packed = pack(unit)
             except Exception as error:
                 yield unit, failure(error)
                 continue
@@ -185,5 +246,8 @@ def run_on_cluster(units: list[Unit], client: Any) -> Outcomes:
             yield futures.pop(future), record
             future.release()
     finally:
-        if futures and client.status == "running":
+        pack.parcels.clear()
+        if units and client.status == "running":
             client.cancel(list(futures))
+            with suppress(OSError):
+                client.run(forget_data, list({unit.source for unit in units}), on_error="ignore")

@@ -1,12 +1,15 @@
 import json
+import os
 import shutil
 import threading
 from dataclasses import replace
 from pathlib import Path
 
+import mne_bids
 import numpy as np
 import pandas as pd
 import pytest
+from moabb.datasets.base import LocalBIDSDataset
 from moabb.paradigms import LeftRightImagery
 
 import mne_deepfc as dfc
@@ -141,7 +144,7 @@ def test_two_runs_at_once_duplicate_nothing(done, tmp_path, monkeypatch):
     [
         ("results.csv", "mine", "not a benchmark's folder"),
         ("format.json", "[]", "does not describe a benchmark"),
-        ("format.json", '{"format": "mne-deepfc-benchmark", "version": 2}', "Upgrade"),
+        ("format.json", '{"format": "mne-deepfc-benchmark", "version": 3}', "Upgrade"),
     ],
 )
 def test_a_foreign_or_newer_folder_is_left_alone(name, content, message, tmp_path):
@@ -159,3 +162,50 @@ def test_a_folder_of_format_1_opens(tmp_path):
     pd.testing.assert_frame_equal(new[: len(old)], old)
     assert new["pipeline"].tolist() == ["csp-lda", "csp-lda", "new"]
     assert "csp-lda" in (folder / "report.html").read_text(encoding="utf-8")
+    assert new["dataset"].nunique() == 2  # old scores are never set beside new ones
+    assert json.loads((folder / "format.json").read_text())["version"] == 2
+    for unit in (Path(__file__).parents[1] / "folder_v1/units").iterdir():
+        assert (folder / "units" / unit.name).read_bytes() == unit.read_bytes()
+
+
+def test_migration_spares_a_file_that_version_1_did_not_write(tmp_path):
+    folder = shutil.copytree(Path(__file__).parents[1] / "folder_v1", tmp_path / "old")
+    (folder / "predictions.csv").write_text("mine")
+    with pytest.raises(FileExistsError, match="Rename that file"):
+        dfc.benchmark(Power(), small(1), out=folder)
+    assert (folder / "predictions.csv").read_text() == "mine"
+
+
+def test_a_table_that_is_open_elsewhere_costs_no_result(done, tmp_path, monkeypatch):
+    replace_file = os.replace
+
+    def as_on_windows(source, target):
+        if Path(target).name == "results.csv":
+            raise PermissionError(13, "Access is denied")
+        replace_file(source, target)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(os, "replace", as_on_windows)
+        with pytest.warns(UserWarning, match="results.csv is out of date.*close it"):
+            assert len(dfc.benchmark(Power(), small(1), out=tmp_path)) == 1
+    assert (tmp_path / "predictions.csv").exists()
+    dfc.benchmark(Power(), small(1), out=tmp_path)
+    assert (len(pd.read_csv(tmp_path / "results.csv")), done) == (1, ["1"])
+
+
+def test_a_local_bids_dataset_is_known_by_its_files(done, tmp_path):
+    raw = dfc.datasets.simulate_imagery_raw(20, ch_names=NAMES).set_montage(None)
+    raw.info["line_freq"] = 50
+    path = mne_bids.BIDSPath("01", task="mi", root=tmp_path / "bids", datatype="eeg")
+    path = mne_bids.write_raw_bids(raw, path, allow_preload=True, format="BrainVision")
+
+    def score():
+        options = {"events": {"left_hand": 1, "right_hand": 2}, "paradigm": "imagery"}
+        dataset = LocalBIDSDataset(path.root, interval=[0, 3], **options)
+        return dfc.benchmark(Power(), dataset, out=tmp_path / "out")
+
+    assert score()["samples"][0] == score()["samples"][0] == 20
+    assert len(done) == 1
+    events = path.copy().update(suffix="events", extension=".tsv").fpath
+    events.write_bytes(b"".join(events.read_bytes().splitlines(True)[:-2]))
+    assert score()["samples"][0] == 18

@@ -9,15 +9,15 @@ import pytest
 
 import mne_deepfc as dfc
 from mne_deepfc.evaluation import FailedUnitsWarning
-from mne_deepfc.evaluation.runs import workers
-from tests.evaluation.probes import Power, assert_same_table, small
+from mne_deepfc.evaluation.runs import units, workers
+from tests.evaluation.probes import NAMES, Power, assert_same_table, small
 
 pytestmark = pytest.mark.skipif(not hasattr(signal, "SIGKILL"), reason="needs SIGKILL")
 
 SCRIPT = """
 import sys
 import mne_deepfc as dfc
-from tests.evaluation.probes import Power, small
+from tests.evaluation.probes import NAMES, Power, small
 methods = {"csp": "csp-lda", "fragile": Power(trouble="kill", fuse=sys.argv[1])}
 dfc.benchmark(methods, small(3), out=sys.argv[2])
 """
@@ -85,6 +85,36 @@ def test_a_dask_cluster_survives_a_killed_worker_and_names_a_missing_plugin(case
         assert not fuse.exists()
         assert len(pids & set(client.run(os.getpid, on_error="ignore").values())) == 1
         assert_same_table(results, undisturbed)
+
+        across = dfc.benchmark(Power(), cohort(), evaluation="cross-subject")
+        assert client.run(lambda: len(units._kept)) == dict.fromkeys(client.run(os.getpid), 0)
+    assert_same_table(across, dfc.benchmark(Power(), cohort(), evaluation="cross-subject"))
+
+
+def cohort():
+    return {s: dfc.datasets.simulate_imagery(20, subject=s, ch_names=NAMES) for s in (1, 2, 3)}
+
+
+def test_a_cohorts_epochs_are_packed_once_for_all_units(monkeypatch, tmp_path):
+    stored = []
+
+    def store(content, name):
+        stored.append(tmp_path / name)
+        stored[-1].write_bytes(content)
+        return stored[-1]
+
+    def as_a_worker(units, wanted):
+        pack = workers._Packer(store)
+        for unit in units:
+            packed = pack(unit)
+            assert len(packed[0]) < 20_000
+            yield unit, workers._run_packed(*packed)
+
+    expected = dfc.benchmark(Power(), cohort(), evaluation="cross-subject")
+    monkeypatch.setattr(workers, "run_here", as_a_worker)
+    assert_same_table(dfc.benchmark(Power(), cohort(), evaluation="cross-subject"), expected)
+    assert len(stored) == 3
+    units.forget_data(list(units._kept))
 
 
 def test_local_workers_leave_nothing_behind():

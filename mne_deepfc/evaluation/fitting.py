@@ -1,0 +1,127 @@
+"""Fit a method on one fold, and calibrate it on the first trials of a new subject."""
+
+import time
+import warnings
+from dataclasses import dataclass, field
+
+import mne
+import numpy as np
+from moabb.evaluations.utils import _ensure_fitted
+from sklearn.base import BaseEstimator, clone
+from sklearn.utils.metadata_routing import get_routing_for_object
+
+from ..estimators import TrialsClassifier
+from ..estimators.tuning import TunedEstimator
+from .pipelines import Method, with_unset
+from .subject_trials import Loaded
+
+
+@dataclass(frozen=True)
+class Fitted:
+    """A fitted ``model``, the names of its ``classes``, and the ``labels`` it knows them by."""
+
+    model: BaseEstimator
+    classes: np.ndarray
+    labels: np.ndarray
+
+    def encode(self, names: np.ndarray) -> np.ndarray:
+        """Return the labels of class ``names``."""
+        return self.labels[np.searchsorted(self.classes, names)]
+
+
+@dataclass(eq=False, repr=False)
+class Fitter:
+    """Fits one ``method`` on rows of ``trials``.
+
+    Attributes
+    ----------
+    seconds_saved : float
+        What the last :meth:`calibrated` saved by reusing the model of the other subjects.
+    """
+
+    method: Method
+    trials: Loaded
+    seconds_saved: float = 0.0
+    _uncalibrated: dict[bytes, tuple[Fitted, float]] = field(default_factory=dict)
+
+    def take(self, rows: np.ndarray) -> mne.BaseEpochs | np.ndarray:
+        """Return a copy of some trials in the form that the method takes."""
+        return self.trials.epochs(rows) if self.method.takes_epochs else self.trials.array(rows)
+
+    @property
+    def _core(self) -> BaseEstimator:
+        estimator = self.method.estimator
+        return estimator.estimator if isinstance(estimator, TunedEstimator) else estimator
+
+    def _requests(self, *names: str) -> set[str]:
+        """Return those arguments of ``fit`` that the method asks for by ``set_fit_request``."""
+        return get_routing_for_object(self.method.estimator).consumes("fit", set(names))
+
+    def _unfitted(self, rows: np.ndarray) -> Fitted:
+        classes = np.unique(self.trials.y[rows])
+        labels = classes if self.method.takes_frequencies(classes) else np.arange(len(classes))
+        names = dict(zip(labels.tolist(), classes.tolist(), strict=True))
+        return Fitted(with_unset(clone(self.method.estimator), class_names=names), classes, labels)
+
+    def fit(self, rows: np.ndarray, **routed: object) -> Fitted:
+        """Return the method fitted on ``rows``, with MOABB's labels and the names of these."""
+        fitted = self._unfitted(rows)
+        # This package's classifiers never write to their input.
+        shares = isinstance(self._core, TrialsClassifier)
+        X = self.trials.read_only(rows) if shares else self.take(rows)
+        owners = self.trials.metadata["subject"].to_numpy()
+        if len(set(owners)) > 1 and self._requests("subjects"):
+            routed["subjects"] = owners[rows]
+        fitted.model.fit(X, fitted.encode(self.trials.y[rows]), **routed)
+        _ensure_fitted(fitted.model)
+        return fitted
+
+    def _fit_once(self, rows: np.ndarray) -> Fitted:
+        if (key := rows.tobytes()) in self._uncalibrated:
+            fitted, self.seconds_saved = self._uncalibrated[key]
+            return fitted
+        start = time.perf_counter()
+        fitted = self.fit(rows)
+        self._uncalibrated = {key: (fitted, time.perf_counter() - start)}
+        return fitted
+
+    def calibrated(self, rows: np.ndarray, target: np.ndarray, labeled: bool) -> Fitted:
+        """Return the method fitted on ``rows``, and adapted to the new subject's ``target`` rows.
+
+        A method gets them as in MOABB if it requests them. Otherwise labelled trials go to its
+        ``fine_tune``, or else join the training trials, and unlabelled ones go to ``calibrate``.
+        """
+        self.seconds_saved = 0.0
+        if not len(target):
+            return self._fit_once(rows)
+        X, y = self.take(target), self._unfitted(rows).encode(self.trials.y[target])
+        offer = {"X_target_labeled": X, "y_target_labeled": y} if labeled else {}
+        offer = offer or {"X_target_unlabeled": X}
+        if wanted := self._requests(*offer):
+            return self.fit(rows, **{name: offer[name] for name in wanted})
+        if labeled and hasattr(self._core, "fine_tune"):
+            if len(set(y)) < 2:
+                raise ValueError(
+                    f"The {len(y)} calibration trials are all of one class. Raise "
+                    "calibration_size, or calibrate without labels."
+                )
+            base = self._fit_once(rows)
+            return Fitted(base.model.fine_tune(X, y), base.classes, base.labels)
+        base = self.fit(np.union1d(rows, target)) if labeled else self._fit_once(rows)
+        if labeled and not getattr(self._core, "align", False):
+            return base
+        return Fitted(_recentred(base.model, X), base.classes, base.labels)
+
+
+def _recentred(model: BaseEstimator, X: mne.BaseEpochs | np.ndarray) -> BaseEstimator:
+    """Return ``model`` calibrated on unlabelled trials, or else as it is, with a warning."""
+    reason = "It has no calibrate method."
+    if hasattr(model, "calibrate"):
+        try:
+            return model.calibrate(X)
+        except ValueError as error:
+            if "align=True" not in str(error):
+                raise
+            reason = str(error)
+    warnings.warn(f"It makes no use of unlabelled calibration trials. {reason}", stacklevel=1)
+    return model

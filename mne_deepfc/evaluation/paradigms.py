@@ -1,0 +1,129 @@
+"""The paradigm of a dataset: the caller's, made ready for it, or the default of its kind."""
+
+import copy
+import re
+import warnings
+
+import moabb.paradigms
+from moabb.datasets.base import BaseDataset
+from moabb.paradigms import CVEP, P300, SSVEP, LeftRightImagery, MotorImagery
+from moabb.paradigms import RestingStateToP300Adapter as RestingState
+from moabb.paradigms.base import BaseParadigm
+
+from ..datasets.own import EpochsDataset, OwnDataset
+from .datasets import instance_of
+
+ParadigmLike = str | BaseParadigm | type[BaseParadigm]
+
+_KINDS = {RestingState: "rstate", P300: "p300", SSVEP: "ssvep", CVEP: "cvep"}
+_ODDBALL = ({"target"}, {"deviant"}, {"oddball"}, {"rare"})
+_COMMON = {"nontarget", "standard", "frequent"}
+
+
+def _frequencies(names: list[str]) -> dict[str, float]:
+    """Return the classes that are named like a flicker frequency, as "13" or "stim/8.57Hz"."""
+    found = {n: re.fullmatch(r"(\d+\.?\d*)|.*?(\d+\.?\d*) ?hz", n.lower()) for n in names}
+    return {name: float(match[1] or match[2]) for name, match in found.items() if match}
+
+
+def _kind_by_classes(dataset: OwnDataset) -> str:
+    """Recognise an oddball or an SSVEP experiment by the names of its classes."""
+    names = list(dataset.event_id)
+    words = {re.sub(r"[^a-z]", "", name.lower()) for name in names}
+    if words & _COMMON and words - _COMMON in _ODDBALL:
+        return "p300"
+    rates = _frequencies(names)
+    if len(rates) < 2 or len(names) > len(rates) + 1:
+        return "imagery"
+    if all(name.lower().endswith("hz") for name in rates):
+        return "ssvep"
+    codes = {}
+    if isinstance(dataset, EpochsDataset):
+        codes = next(iter(dataset.recordings[dataset.subject_list[0]].values())).event_id
+    if not all(5 <= rate <= 60 for rate in rates.values()) or all(
+        codes.get(name) == rate for name, rate in rates.items()
+    ):
+        return "imagery"  # trigger codes
+    warnings.warn(
+        f"The classes {list(rates)} of {dataset.code} are taken for SSVEP frequencies in Hz. Name "
+        "a paradigm, SSVEP or MotorImagery, to settle it.",
+        stacklevel=5,
+    )
+    return "ssvep"
+
+
+def _default(dataset: BaseDataset) -> BaseParadigm:
+    """Return MOABB's paradigm for the dataset's kind, changed only where it would not fit."""
+    events = list(dataset.event_id)
+    scorer = "accuracy" if len(events) > 2 else None  # their ROC-AUC takes two classes
+    # Filtering short Epochs one by one distorts evoked responses; the methods pad, and filter.
+    band = {"fmin": None, "fmax": None} if isinstance(dataset, EpochsDataset) else {}
+    if dataset.paradigm == "p300":
+        usual = {"Target", "NonTarget"} <= set(events)
+        return P300(**band) if usual else P300(events=events, scorer=scorer, **band)
+    if dataset.paradigm == "ssvep":
+        rates = _frequencies(events).values()  # some flicker outside MOABB's 7-45 Hz
+        wide = {"fmin": min([7, *(f / 2 for f in rates if f < 7)])}
+        wide["fmax"] = max([45, *(f + 5 for f in rates if f > 45)])
+        n_classes = len(events) if isinstance(dataset, OwnDataset) else None
+        return SSVEP(n_classes=n_classes, events=n_classes and events, **(band or wide))
+    if dataset.paradigm == "rstate":
+        short = dataset.interval[1] - dataset.interval[0] < 50
+        return RestingState(scorer=scorer, **({"tmin": 0, "tmax": None} if short else {}))
+    if dataset.paradigm == "cvep":
+        return CVEP()
+    if LeftRightImagery().is_valid(dataset):
+        return LeftRightImagery()
+    return MotorImagery(len(events), events=events)
+
+
+def _own_kind(dataset: OwnDataset, paradigm: BaseParadigm | None) -> OwnDataset:
+    """Return a user's data under the kind of ``paradigm``, or that its classes suggest."""
+    dataset = copy.copy(dataset)
+    if paradigm is None:
+        dataset.paradigm = _kind_by_classes(dataset)
+        return dataset
+    kinds = (kind for base, kind in _KINDS.items() if isinstance(paradigm, base))
+    dataset.paradigm = next(kinds, "imagery")
+    if paradigm.events == ["Target", "NonTarget"] and not paradigm.is_valid(dataset):
+        paradigm.events = list(dataset.event_id)
+        if len(paradigm.events) > 2:
+            paradigm.scorer = paradigm.scorer or "accuracy"
+    return dataset
+
+
+def with_paradigm(
+    dataset: BaseDataset, given: ParadigmLike | None
+) -> tuple[BaseDataset, BaseParadigm]:
+    """Return the dataset and a paradigm of its own, checked and prepared for each other."""
+    if given is None and hasattr(dataset, "default_paradigm"):
+        given = dataset.default_paradigm()
+    paradigm = None
+    if given is not None:
+        paradigm = copy.deepcopy(instance_of(given, BaseParadigm, "paradigm", [moabb.paradigms]))
+    if isinstance(dataset, OwnDataset) and dataset.paradigm == "imagery":  # the default kind
+        dataset = _own_kind(dataset, paradigm)
+    paradigm = _default(dataset) if paradigm is None else paradigm
+    if paradigm.events and getattr(paradigm, "n_classes", 0) is None:
+        paradigm.n_classes = len(paradigm.events)
+    if not paradigm.is_valid(dataset):
+        raise ValueError(
+            f"{type(paradigm).__name__} does not suit {dataset.code}, a dataset of the kind "
+            f"{dataset.paradigm!r} with the events {list(dataset.event_id)}. Choose another "
+            "paradigm or other events, or no paradigm for the dataset's default."
+        )
+    # Both may settle the paradigm's classes, and with them its scorer.
+    paradigm.prepare_process(dataset)
+    paradigm.used_events(dataset)
+    if len(paradigm.filters) > 1:
+        raise ValueError(
+            "MOABB's evaluations use only the first band of a filter-bank paradigm. Use a "
+            "paradigm with one wide band, and a method that splits it, such as kcs-fc."
+        )
+    if paradigm.tmin >= (length := dataset.interval[1] - dataset.interval[0]):
+        warnings.warn(
+            f"The trials of {dataset.code} last {length:g} s, and {type(paradigm).__name__} starts "
+            f"at {paradigm.tmin:g} s, after their end. Check its tmin and tmax.",
+            stacklevel=4,
+        )
+    return dataset, paradigm

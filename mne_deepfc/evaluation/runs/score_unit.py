@@ -1,0 +1,157 @@
+"""The unit that scores a classifier on one subject, or on one cross-subject fold."""
+
+import sys
+import warnings
+from collections.abc import Iterator
+from contextlib import suppress
+
+import numpy as np
+import pandas as pd
+from moabb.datasets.base import BaseDataset
+from sklearn.model_selection import GroupKFold
+
+from ...trials import check_memory
+from ..cohort_trials import SMALLER, CohortTrials, load_cohort
+from ..fitting import Fitter
+from ..moabb_scoring import evaluate
+from ..pipelines import Method, parts_of
+from ..records import Record
+from ..statistics import metric_name
+from ..subject_trials import Loaded, Subject
+from .fold_notes import FoldNotes
+from .units import Options, Portion, Unit, as_rows
+
+
+class ScoreUnit(Unit):
+    """MOABB's within-session, cross-session or cross-subject score."""
+
+    kind = "score"
+
+    @classmethod
+    def wanted(cls, options: Options) -> bool:
+        """Tell whether the evaluation is one of MOABB's."""
+        return options.design.evaluation != "skill"
+
+    @classmethod
+    def check(
+        cls, methods: list[Method], dataset: BaseDataset, subjects: list[Subject], options: Options
+    ) -> None:
+        """Refuse regressors, and too few subjects or sessions."""
+        name, n_splits = options.design.evaluation, options.design.n_splits
+        if regressors := [method.name for method in methods if method.is_regressor]:
+            raise ValueError(
+                f"{regressors[0]} predicts one value per subject. Use the evaluation 'skill'."
+            )
+        if options.rest is not None:
+            raise ValueError("rest is for the evaluation 'skill'. Leave it out.")
+        if name == "cross-subject" and len(subjects) < (fewest := n_splits or 2):
+            raise ValueError(
+                f"The evaluation {name!r} needs at least {fewest} subjects, and {dataset.code} has "
+                f"{len(subjects)} here. Select more subjects."
+            )
+        if name == "cross-session" and dataset.n_sessions < 2:
+            raise ValueError(
+                f"{dataset.code} has one session per subject, and cross-session needs two or more. "
+                "Use within-session or cross-subject."
+            )
+
+    @classmethod
+    def portions(cls, subjects: list[Subject], options: Options) -> Iterator[Portion]:
+        """Yield each subject, or across subjects each fold."""
+        if options.design.evaluation != "cross-subject":
+            return super().portions(subjects, options)
+        if n_splits := options.design.n_splits:
+            return (Portion(f"fold {i + 1}", subjects, i) for i in range(n_splits))
+        return (Portion(str(subject), subjects, subject) for subject in subjects)
+
+    def run(self) -> Record:
+        """Return the scores, what the method was given and, for a folder, what it predicted."""
+        design, held_out = self.options.design, None
+        trials: Loaded
+        if self.held_out is None:
+            trials = self.subject_trials()
+        else:
+            trials = self._cohort()
+            held_out = self._test_subjects(trials)
+        if design.evaluation == "cross-session" and trials.metadata["session"].nunique() < 2:
+            raise ValueError("This subject has one session, and cross-session needs two or more.")
+        _warn_of_shared_samples(trials, design.evaluation, bool(design.calibration_size))
+        notes = FoldNotes(self, trials)
+        fitter, scoring = Fitter(self.method, trials), self.paradigm.scoring
+        table = evaluate(fitter, self.dataset, design, scoring, held_out, notes.add)
+        if held_out is not None:  # MOABB credits a fold of several subjects to the first
+            table["subject"] = "+".join(map(str, held_out))
+        return {
+            "rows": as_rows(table.sort_values("session", kind="stable")),
+            "metric": metric_name(scoring),
+            "classes": np.unique(trials.y).astype(str).tolist(),
+            "majority": float(pd.Series(trials.y).value_counts(normalize=True).max()),
+            **notes.stored(),
+        }
+
+    def _cohort(self) -> CohortTrials:
+        cohort = self.kept(lambda: load_cohort(self.served(), self.paradigm, self._check_memory))
+        self._check_memory(cohort.n_bytes, cohort.info["sfreq"])
+        return cohort
+
+    def _check_memory(self, n_bytes: float, sfreq: float) -> None:
+        """Refuse a fold that will not fit, given the size of all subjects' trials.
+
+        This package's methods hold the trials at their working rate; others get a full copy.
+        """
+        rates = [getattr(part, "working_sfreq", None) for part in parts_of(self.method.estimator)]
+        needed = 1.3 * n_bytes * min([sfreq, *filter(None, rates)]) / sfreq
+        n_jobs = self.options.n_jobs
+        remedy = f"A cross-subject fold holds every subject's trials. {SMALLER}"
+        check_memory(n_jobs * needed, remedy + ", or lower n_jobs" * (n_jobs > 1))
+        if self.options.on_cluster and "distributed" in sys.modules:
+            limit = None
+            with suppress(ValueError):
+                limit = sys.modules["distributed"].get_worker().memory_manager.memory_limit
+            if limit and needed > limit:
+                raise MemoryError(
+                    f"This needs about {needed / 1e9:.3g} GB of memory, and a worker has "
+                    f"{limit / 1e9:.3g} GB. {remedy}, or raise the workers' --memory-limit."
+                )
+
+    def _test_subjects(self, cohort: CohortTrials) -> list[Subject]:
+        n_splits, owners = self.options.design.n_splits, cohort.metadata["subject"]
+        if n_splits is None and self.held_out in cohort.left_out:
+            raise ValueError(cohort.left_out[self.held_out])
+        if owners.nunique() < 2:
+            reasons = " ".join(cohort.left_out.values())
+            raise ValueError(f"No other subject is left to train on. {reasons}")
+        for reason in cohort.left_out.values():
+            warnings.warn(reason, stacklevel=1)
+        assert self.held_out is not None
+        if n_splits is None:
+            return [self.held_out]
+        _, test = list(GroupKFold(n_splits).split(owners, groups=owners))[int(self.held_out)]
+        return owners.iloc[test].unique().tolist()
+
+
+def _warn_of_shared_samples(trials: Loaded, evaluation: str, calibrating: bool) -> None:
+    """Say so if shared samples change this evaluation's folds."""
+    subjects, sessions = (
+        trials.metadata[n].to_numpy()[trials.pairs] for n in ("subject", "session")
+    )
+    copied = subjects[:, 0] != subjects[:, 1]
+    repeated = sessions[:, 0] != sessions[:, 1]
+    if evaluation == "within-session" and not repeated.all():
+        what = "Some trials overlap or are copies of each other. They are kept in one fold."
+    elif evaluation == "cross-session" and repeated.any():
+        what = (
+            f"Sessions of subject {subjects[0, 0]} hold the same trials. Copies of a test trial "
+            "are left out of training; remove the copied recording."
+        )
+    elif evaluation == "cross-subject" and copied.any():
+        first, second = subjects[copied][0]
+        what = (
+            f"Subjects {first} and {second} hold the same trials. Copies of a test trial are left "
+            "out of training; remove the copied recording."
+        )
+    elif calibrating and len(trials.pairs):
+        what = "Some trials overlap. Calibration trials that overlap test trials are left out."
+    else:
+        return
+    warnings.warn(what, stacklevel=1)

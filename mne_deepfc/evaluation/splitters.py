@@ -1,0 +1,90 @@
+"""Splitters for MOABB's evaluations, under which no test trial shares samples with training.
+
+MOABB passes them the trials' row numbers as ``X``. ``pairs``, (n_pairs, 2), holds the rows that
+share samples; without any, the folds are MOABB's own.
+"""
+
+import warnings
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+from moabb.evaluations.splitters import LearningCurveSplitter
+from sklearn.model_selection import BaseCrossValidator, LeaveOneGroupOut
+
+from ..trials import purged, stratified_folds
+
+Splits = Iterator[tuple[np.ndarray, np.ndarray]]
+
+
+def _among(pairs: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    """Return the pairs within the ascending ``rows``, as positions in ``rows``."""
+    return np.searchsorted(rows, pairs[np.isin(pairs, rows).all(axis=1)])
+
+
+class StratifiedApart(BaseCrossValidator):
+    """Shuffled, stratified folds within a session."""
+
+    def __init__(self, pairs: np.ndarray, seed: int, n_splits: int) -> None:
+        self.pairs, self.seed, self.n_splits = pairs, seed, n_splits
+
+    def get_n_splits(self, X: object = None, y: object = None, groups: object = None) -> int:
+        """Return the number of folds."""
+        return self.n_splits
+
+    def split(self, X: np.ndarray, y: np.ndarray, groups: None = None) -> Splits:
+        """Yield the positions of each fold's training and test trials."""
+        yield from stratified_folds(y, _among(self.pairs, X), self.n_splits, self.seed)
+
+
+class GroupsApart(LeaveOneGroupOut):
+    """One fold per session or, given ``held_out``, the one fold that tests on those subjects."""
+
+    def __init__(self, pairs: np.ndarray, held_out: Sequence[int | str] | None = None) -> None:
+        self.pairs, self.held_out = pairs, held_out
+
+    def split(self, X: np.ndarray, y: np.ndarray, groups: np.ndarray) -> Splits:
+        """Yield the positions of each fold's training and test trials."""
+        if self.held_out is None:
+            folds = list(super().split(X, y, groups))
+        else:
+            test = np.array([group in self.held_out for group in groups.tolist()])
+            folds = [(np.flatnonzero(~test), np.flatnonzero(test))]
+        yield from purged(folds, _among(self.pairs, X))
+
+
+class CurveApart(LearningCurveSplitter):
+    """MOABB's learning curve at those ``sizes``, in trials per class, that a session can fill."""
+
+    def __init__(self, pairs: np.ndarray, seed: int, n_splits: int, sizes: Sequence[int]) -> None:
+        self.pairs, self.sizes = pairs, list(sizes)
+        super().__init__({"policy": "per_class", "value": self.sizes}, n_splits, random_state=seed)
+
+    def _get_data_size_subsets(self, y: np.ndarray) -> list[np.ndarray]:
+        most = np.unique(y, return_counts=True)[1].min()
+        if most < self.sizes[0]:
+            raise ValueError(
+                f"A session has only {most} training trials of its smallest class. Give the "
+                "learning curve a size of at most that."
+            )
+        if beyond := [size for size in self.sizes if size > most]:
+            warnings.warn(
+                f"The learning curve lacks the sizes {beyond} where a session has fewer training "
+                "trials of a class.",
+                stacklevel=1,
+            )
+        self.data_size = {"policy": "per_class", "value": [s for s in self.sizes if s <= most]}
+        return super()._get_data_size_subsets(y)
+
+    def split(self, X: np.ndarray, y: np.ndarray, groups: None = None) -> Splits:
+        """Yield training trials of each size with a test fifth, for each repetition."""
+        pairs = _among(self.pairs, X)
+        if not len(pairs):
+            yield from super().split(X, y)
+            return
+        seeds = range(self.random_state, self.random_state + self.n_perms[0])
+        for repetition, seed in enumerate(seeds, 1):
+            train, test = stratified_folds(y, pairs, 5, seed)[0]
+            train = np.random.default_rng(seed).permutation(train)
+            for subset in self._get_data_size_subsets(y[train]):
+                self._current_perm, self._current_data_size = repetition, len(subset)
+                yield train[subset], test

@@ -1,0 +1,72 @@
+"""Synthetic files for MOABB's real dataset classes, whose loaders otherwise run as they are."""
+
+import importlib
+from types import SimpleNamespace
+
+import numpy as np
+import pybv
+from moabb.datasets import Cho2017, jeong2020
+
+
+def recording(n_chans, sfreq, n_classes, period, bursts, per_class=8):
+    """Return noise in µV, (n_chans, n_times), with each trial's first sample and class, from 0.
+
+    For each (start, stop, rows) of ``bursts``, class k has a 12 Hz rhythm on ``rows[k]``.
+    """
+    rng = np.random.default_rng(0)
+    y = rng.permutation(np.arange(n_classes * per_class) % n_classes)
+    onsets = ((2 + period * np.arange(len(y))) * sfreq).astype(int)
+    data = rng.normal(0, 10, (n_chans, int((4 + period * len(y)) * sfreq)))
+    for start, stop, rows in bursts:
+        span = np.arange(int(start * sfreq), int(stop * sfreq))
+        for onset, label in zip(onsets, y, strict=True):
+            data[rows[label], onset + span] += 20 * np.sin(2 * np.pi * 12 * span / sfreq)
+    return data, onsets, y
+
+
+def graz(monkeypatch, leak=False):
+    """BNCI2014_001 and _004, whose event is the trial's start; ``leak`` shows the class early."""
+
+    def loadmat(name, **options):
+        four = "001-2014" in name
+        classes = ["left hand", "right hand", "feet", "tongue"][: 4 if four else 2]
+        cue, end, rows = (2, 6, [7, 11, 9, 0]) if four else (3, 7.5, [0, 2])
+        bursts = [(cue + 0.3, end, rows), *[(cue - 1.3, cue - 0.2, rows)] * leak]
+        data, onsets, y = recording(25 if four else 6, 250, len(classes), 9, bursts, 10)
+        run = SimpleNamespace(X=data.T, trial=onsets + 1, y=y + 1, fs=250, classes=classes)
+        run.artifacts, run.age, run.gender = 0 * y, 30, "female"
+        return {"data": np.array([run])}
+
+    for name in ("base", "bnci_2014"):
+        module = importlib.import_module(f"moabb.datasets.bnci.{name}")
+        monkeypatch.setattr(module, "loadmat", loadmat)
+    monkeypatch.setattr(module, "data_path", lambda url, *args, **kwargs: [url])
+
+
+def cho(monkeypatch):
+    """Cho2017: 64 EEG and 4 EMG channels, with all left trials in one array, and all right."""
+
+    def loadmat(name, **options):
+        left, onsets, _ = recording(68, 512, 1, 4, [(0, 3, [12])], 6)
+        marks = np.zeros(left.shape[1])
+        marks[onsets] = 1
+        right = np.roll(left, 49 - 12, axis=0)
+        parts = {"imagery_left": left, "imagery_right": right, "imagery_event": marks}
+        return {"eeg": SimpleNamespace(srate=512, **parts)}
+
+    monkeypatch.setattr("moabb.datasets.gigadb.loadmat", loadmat)
+    monkeypatch.setattr(Cho2017, "data_path", lambda self, subject, *args, **kwargs: "s01.mat")
+
+
+def jeong(folder):
+    """Write Jeong2020's BrainVision files, in which only the EMG tells the class."""
+    others = ["hEOG_L", "hEOG_R", "vEOG_U", "vEOG_D", *(f"EMG_{i}" for i in range(1, 7)), "EMG_ref"]
+    data, onsets, y = recording(71, 100, 2, 5, [(0, 4, [64, 65])], 15)
+    pybv.write_brainvision(
+        data=1e-6 * data,
+        sfreq=100,
+        ch_names=[*jeong2020._CH_NAMES_EEG, *others],
+        fname_base="session1_sub1_reaching_MI",
+        folder_out=folder / "MNE-jeong2020-data" / "sub1",
+        events=np.column_stack([onsets, np.array([31, 41])[y]]),
+    )
