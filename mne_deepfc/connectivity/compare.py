@@ -110,7 +110,7 @@ def compare_links(
     """
     _check_settings(correction, n_permutations, threshold)
     group = isinstance(con, list | tuple)
-    data = (of_group if group else of_person)(con, y, blocks, classes)
+    data = of_group(con, y, blocks, classes) if group else of_person(con, y, blocks, classes)
     design = data.design
     if design.dof[1] < 1:
         raise ValueError(
@@ -159,7 +159,8 @@ def _test(
             "No link varies between trials, so there is nothing to test. A measure that is taken "
             "across trials, such as spectral_connectivity_epochs, is constant for single ones."
         )
-    statistic, p_value, extra = np.zeros(len(cells)), np.ones(len(cells)), {}
+    statistic, p_value = np.zeros(len(cells)), np.ones(len(cells))
+    extra: dict[str, np.ndarray] = {}
     observed = next(shuffles.statistics(design, values[:, varies], labels[:1]))[0]
     null = shuffles.statistics(design, values[:, varies], labels)
     statistic[varies] = observed

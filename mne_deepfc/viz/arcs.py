@@ -1,10 +1,12 @@
 """Links as arcs, and names that keep clear of them."""
 
 from collections import Counter
+from typing import cast
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
+from matplotlib.figure import Figure
 from matplotlib.patches import FancyArrowPatch
 from matplotlib.patheffects import withStroke
 from matplotlib.transforms import offset_copy
@@ -49,9 +51,9 @@ def draw_arcs(
 
 def name_nodes(axes: Axes, xy: np.ndarray, graph: Graph, bends: np.ndarray) -> None:
     """Write each linked node's name beside it, on the side with the fewest arcs and names."""
-    size = 7.5
+    size, figure = 7.5, cast(Figure, axes.figure.figure)
     box = axes.get_window_extent()
-    at = xy * min(box.width, box.height) * 72 / axes.figure.dpi / 2.3  # in points
+    at = xy * min(box.width, box.height) * 72 / figure.dpi / 2.3  # in points
     taken = np.concatenate([at, _along_arcs(at, graph, bends)])
     nodes = np.union1d(graph.sources, graph.targets)
     for node in nodes:
@@ -68,7 +70,7 @@ def name_nodes(axes: Axes, xy: np.ndarray, graph: Graph, bends: np.ndarray) -> N
             size=size,
             ha="center",
             va="center",
-            transform=offset_copy(axes.transData, axes.figure, *offset, units="points"),
+            transform=offset_copy(axes.transData, figure, offset[0], offset[1], units="points"),
             path_effects=[withStroke(linewidth=1.5, foreground="white")],
             zorder=4,
         )

@@ -85,8 +85,8 @@ def _shade_unclassified(axes: Axes, times: np.ndarray, status: np.ndarray) -> No
     for i, reason in enumerate(sorted(set(status) - {"ok"})):
         starts, stops = np.flatnonzero(np.diff(np.r_[0, status == reason, 0])).reshape(-1, 2).T
         spans = np.column_stack([times[starts] - step / 2, times[stops - 1] - times[starts] + step])
-        look = {"facecolor": "0.9", "edgecolor": "0.6", "hatch": ("", "//", "..", "xx")[i % 4]}
-        axes.broken_barh(spans.tolist(), (0, 1), lw=0, label=f"Not classified: {reason}", **look)
+        bars = axes.broken_barh(spans.tolist(), (0, 1), lw=0, label=f"Not classified: {reason}")
+        bars.set(facecolor="0.9", edgecolor="0.6", hatch=("", "//", "..", "xx")[i % 4])
 
 
 def _draw_annotations(

@@ -18,6 +18,7 @@ from scipy import stats
 import mne_deepfc as dfc
 from mne_deepfc.connectivity import compare_links, shuffles, to_container
 from mne_deepfc.trials import Channels, Trials
+from tests.benchmarks import validate_links
 
 NAMES = ["Fz", "C3", "Cz", "C4", "Pz"]
 UPPER = np.triu_indices(5, 1)
@@ -307,3 +308,13 @@ def test_containers_that_cannot_be_tested_are_explained():
     values[4, 1, 3] = np.nan
     with pytest.raises(ValueError, match="C3-C4 is NaN or infinite in trial 4"):
         compare_links(container(values, y))
+
+
+def test_a_real_recording_gives_the_planted_link_and_few_false_ones(shared_data):
+    epochs, pair = validate_links.sustained(1), ("FC3", "CP4")
+    planted, y = validate_links.planted_copy(epochs, pair, np.random.default_rng(0))
+    table = compare_links(dfc.connectivity.wpli(planted, (8, 13)), y, random_state=0)
+    assert validate_links.found(table, pair)
+    con = dfc.connectivity.correlation(epochs, (8, 13))
+    rates = validate_links.false_alarms([con], validate_links.shuffled, 60, n_permutations=99)
+    assert max(rates[name] for name in CORRECTIONS) <= stats.binom.isf(0.005, 60, 0.05) / 60

@@ -1,0 +1,145 @@
+"""compare_links on ten PhysioNet subjects: its level on shuffled labels, a planted link, its time.
+
+python -m tests.benchmarks.validate_links [null] [planted] [speed]
+"""
+
+import itertools
+import sys
+import time
+
+import mne
+import numpy as np
+import pandas as pd
+from mne_connectivity import spectral_connectivity_time
+from scipy import stats
+
+import mne_deepfc as dfc
+from mne_deepfc.connectivity import compare_links
+from mne_deepfc.trials import SENSORIMOTOR
+from tests.real_data import plain_epochs
+
+CORRECTIONS = ("max", "fdr", "nbs")
+PAIRS = [("FC3", "CP4"), ("CP6", "C1"), ("C5", "FC2")]
+
+
+def sustained(subject):
+    epochs = plain_epochs(subject, tmin=0.5, tmax=3.5)
+    mne.datasets.eegbci.standardize(epochs)
+    return epochs.pick(list(SENSORIMOTOR))
+
+
+def runs_of(epochs):
+    return 3 * np.arange(len(epochs)) // len(epochs)
+
+
+def false_alarms(cons, draw_labels, n_shuffles, **options):
+    """The share of tests with any significant link, for one container or a group's list."""
+    rng, alarms = np.random.default_rng(0), dict.fromkeys(CORRECTIONS, 0)
+    for _ in range(n_shuffles):
+        for con in cons:
+            group = isinstance(con, list)
+            y = [draw_labels(c, rng) for c in con] if group else draw_labels(con, rng)
+            for name in CORRECTIONS:
+                table = compare_links(con, y, correction=name, random_state=rng, **options)
+                alarms[name] += table.p_value.min() <= 0.05
+    count = n_shuffles * len(cons)
+    return {"tests": count, **{name: alarms[name] / count for name in CORRECTIONS}}
+
+
+def shuffled(con, rng):
+    return rng.permutation(con.events[:, 2])
+
+
+def within_runs(con, rng):
+    return rng.permuted(con.events[:, 2].reshape(3, -1), axis=1).ravel()
+
+
+def three_classes(con, rng):
+    return rng.permutation(con.n_epochs) % 3
+
+
+def null(people):
+    plv = [dfc.connectivity.plv(epochs) for epochs in people]
+    quick, runs = {"n_permutations": 199}, runs_of(people[0])
+    rows = {
+        "one person": false_alarms(plv, shuffled, 100, **quick),
+        "within runs": false_alarms(plv, within_runs, 40, blocks=runs, **quick),
+        "three classes": false_alarms(plv, three_classes, 40, **quick),
+        "group of ten": false_alarms([plv], shuffled, 400, n_permutations=1023),
+    }
+    print("Shuffled labels, PLV of 210 pairs in 3 bands: share of tests with a significant link")
+    print(pd.DataFrame(rows).T.round(3).to_string())
+
+
+def planted_copy(epochs, pair, rng, strength=0.5):
+    """A link in a random half of the trials, beside a stronger rhythm that is in all of them."""
+    y = shuffled(epochs, rng)
+    epochs = dfc.datasets.plant_rhythm(epochs, ["C3", "C4"], 10, strength=1, random_state=rng)
+    link = {"delay": 0.019, "strength": strength, "keep_power": True}
+    return dfc.datasets.plant_link(epochs, *pair, where=y == 1, **link), y
+
+
+def imaginary_coherency(epochs):
+    options = {"n_cycles": 5, "faverage": True, "decim": 4}
+    return spectral_connectivity_time(epochs, [10.0, 14.0, 18.0], "imcoh", **options)
+
+
+def found(table, pair):
+    """Whether the pair is significant; for a directed measure, in the planted direction."""
+    ends = table[["source", "target"]].to_numpy()
+    hit = (ends == pair).all(axis=1)
+    if not table.attrs["directed"]:
+        hit |= (ends == pair[::-1]).all(axis=1)
+    return (table.p_value[hit] < 0.05).any()
+
+
+def bonferroni(table, dof):
+    p = 2 * stats.t.sf(table.statistic.abs(), dof)
+    return table.assign(p_value=mne.stats.bonferroni_correction(p)[1])
+
+
+def planted(people):
+    measures = {"wpli": dfc.connectivity.wpli, "imcoh": imaginary_coherency}
+    rng, rows = np.random.default_rng(0), []
+    for pair, strength in itertools.product(PAIRS, (0.5, 0.15)):
+        copies, ys = zip(*(planted_copy(x, pair, rng, strength) for x in people), strict=True)
+        for measure, compute in measures.items():
+            cons = [compute(epochs) for epochs in copies]
+            for con, y in [*zip(cons, ys, strict=True), (cons, ys)]:
+                tables = {
+                    name: compare_links(con, y, correction=name, random_state=0)
+                    for name in CORRECTIONS
+                }
+                tables["Bonferroni t"] = bonferroni(tables["max"], len(y) - 2 + (con is cons))
+                level = "group" if con is cons else "one person"
+                hits = {name: found(table, pair) for name, table in tables.items()}
+                hits["first row"] = found(tables["max"][:1], pair)
+                rows.append({"strength": strength, "measure": measure, "level": level, "cases": 1, **hits})
+    print("A link planted in one class (19 ms, power kept): cases found")
+    print(pd.DataFrame(rows).groupby(["strength", "measure", "level"]).sum().to_string())
+
+
+def speed():
+    epochs = mne.concatenate_epochs([plain_epochs(subject) for subject in range(1, 6)])[:200]
+    con = dfc.connectivity.correlation(epochs)
+    for name in CORRECTIONS:
+        start = time.process_time()
+        compare_links(con, correction=name, n_permutations=999, random_state=0)
+        seconds = time.process_time() - start
+        print(f"64 channels, 3 bands, 200 trials, 999 permutations, {name}: {seconds:.2f} CPU s")
+
+
+def main():
+    mne.set_log_level("error")
+    parts = sys.argv[1:] or ["null", "planted", "speed"]
+    people = [sustained(subject) for subject in range(1, 11)]
+    if "null" in parts:
+        null(people)
+    if "planted" in parts:
+        planted(people)
+    if "speed" in parts:
+        speed()
+
+
+if __name__ == "__main__":
+    main()
