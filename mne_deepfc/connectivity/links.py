@@ -27,7 +27,8 @@ def as_matrix(
 
     Trials are averaged. Over bands and times a link gets its mean magnitude, with the sign of its
     largest value. That is the plain mean for values of one sign, and a rise in one band or window
-    does not cancel a fall in another.
+    does not cancel a fall in another. If the container's ``attrs["summary"]`` is "peak", as for
+    a model's patterns, a link gets its largest value itself.
 
     mne-connectivity's results are oriented: VAR coefficients are transposed, and ``imcoh``, the
     phase slope index and dPLI (minus 0.5) are positive from the channel that leads. Complex and
@@ -60,7 +61,7 @@ def as_matrix(
     for axis, (key, wanted) in enumerate({"band": band, "time": time}.items(), start=2):
         if wanted is not None:
             values = values.take([_nearest(links, key, wanted)], axis=axis)
-    matrix = signed_magnitude(values.reshape(*values.shape[:2], -1))
+    matrix = _summary(values.reshape(*values.shape[:2], -1), con)
     names = links.names if names is None else [str(name) for name in names]
     if len(names) != len(matrix):
         raise ValueError(
@@ -98,10 +99,12 @@ def _nearest(links: Links, key: str, wanted: float) -> int:
     return int(np.abs(links.coords[key] - wanted).argmin())
 
 
-def signed_magnitude(values: np.ndarray) -> np.ndarray:
-    """Return the mean magnitude over the last axis, with the sign of the largest value."""
+def _summary(values: np.ndarray, con: BaseConnectivity | ArrayLike) -> np.ndarray:
+    """Reduce the last axis to its signed mean magnitude or, if ``con`` asks, to its peak."""
     sizes = np.abs(values)
     peak = np.take_along_axis(values, sizes.argmax(axis=-1)[..., None], axis=-1)[..., 0]
+    if getattr(con, "attrs", {}).get("summary") == "peak":
+        return peak
     return np.sign(peak) * sizes.mean(axis=-1)
 
 
@@ -174,7 +177,7 @@ def rank_links(
     links = _trial_mean(con)
     values = links.values.reshape(len(links.names), len(links.names), -1)
     if not separate:
-        values = signed_magnitude(values)[..., None]
+        values = _summary(values, con)[..., None]
         links = Links(values[None, ..., None], links.names, {})
     directed = is_directed(values) if directed is None else directed
     once = np.stack([each_link_once(cell, directed) for cell in np.moveaxis(values, -1, 0)], -1)

@@ -28,6 +28,10 @@ def sustained(subject):
     return epochs.pick(list(SENSORIMOTOR))
 
 
+def net_flow(epochs):
+    return dfc.connectivity.transfer_entropy(epochs, contrast="time-reversal")
+
+
 def runs_of(epochs):
     return 3 * np.arange(len(epochs)) // len(epochs)
 
@@ -60,14 +64,19 @@ def three_classes(con, rng):
 
 def null(people):
     plv = [dfc.connectivity.plv(epochs) for epochs in people]
+    flow = [net_flow(epochs) for epochs in people]
     quick, runs = {"n_permutations": 199}, runs_of(people[0])
     rows = {
         "one person": false_alarms(plv, shuffled, 100, **quick),
         "within runs": false_alarms(plv, within_runs, 40, blocks=runs, **quick),
         "three classes": false_alarms(plv, three_classes, 40, **quick),
         "group of ten": false_alarms([plv], shuffled, 400, n_permutations=1023),
+        "net flow, one person": false_alarms(flow, shuffled, 40, **quick),
+        "net flow, group": false_alarms([flow], shuffled, 200, n_permutations=1023),
     }
-    print("Shuffled labels, PLV of 210 pairs in 3 bands: share of tests with a significant link")
+    print(
+        "Shuffled labels, 210 pairs, PLV in 3 bands or net TE: share of tests with a significant link"
+    )
     print(pd.DataFrame(rows).T.round(3).to_string())
 
 
@@ -99,7 +108,7 @@ def bonferroni(table, dof):
 
 
 def planted(people):
-    measures = {"wpli": dfc.connectivity.wpli, "imcoh": imaginary_coherency}
+    measures = {"wpli": dfc.connectivity.wpli, "imcoh": imaginary_coherency, "net TE": net_flow}
     rng, rows = np.random.default_rng(0), []
     for pair, strength in itertools.product(PAIRS, (0.5, 0.15)):
         copies, ys = zip(*(planted_copy(x, pair, rng, strength) for x in people), strict=True)
@@ -114,7 +123,9 @@ def planted(people):
                 level = "group" if con is cons else "one person"
                 hits = {name: found(table, pair) for name, table in tables.items()}
                 hits["first row"] = found(tables["max"][:1], pair)
-                rows.append({"strength": strength, "measure": measure, "level": level, "cases": 1, **hits})
+                rows.append(
+                    {"strength": strength, "measure": measure, "level": level, "cases": 1, **hits}
+                )
     print("A link planted in one class (19 ms, power kept): cases found")
     print(pd.DataFrame(rows).groupby(["strength", "measure", "level"]).sum().to_string())
 

@@ -103,6 +103,8 @@ def test_a_rise_in_one_window_does_not_cancel_a_fall_in_another():
     assert list(apart) == ["source", "target", "band", "time", "value"]
     assert apart.to_numpy().tolist() == [["a", "b", 9, 1, -4], ["a", "b", 9, 0, 2]]
     assert as_matrix(con, time=0.2)[0][0, 1] == 2
+    con.attrs["summary"] = "peak"
+    assert rank_links(con).value.tolist() == as_matrix(con)[0][0, 1:].tolist() == [-4, 2]
     with pytest.raises(ValueError, match="one number"):
         as_matrix(con, band=(8, 13))
     with pytest.raises(ValueError, match="no band axis"):
