@@ -75,7 +75,7 @@ def null(people):
         "net flow, group": false_alarms([flow], shuffled, 200, n_permutations=1023),
     }
     print(
-        "Shuffled labels, 210 pairs, PLV in 3 bands or net TE: share of tests with a significant link"
+        "Shuffled labels; 210 pairs; PLV in 3 bands, or net TE: share of tests with any link"
     )
     print(pd.DataFrame(rows).T.round(3).to_string())
 
