@@ -12,10 +12,11 @@ from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 import mne
 import numpy as np
 
+from ..trials.channels import brief
 from ..trials.reading import same_rate
 from .epoching import all_classes, announce_retyped, check_known, cut, select
 from .events import EventNames, as_labels
-from .file_names import Origin, epochs_files, origins
+from .file_names import epochs_files, origins
 from .pooling import join, reconcile
 from .source import Source
 
@@ -59,7 +60,7 @@ def read_cohort(
     for entry, rate in zip(entries, rates, strict=True):
         if chosen := select(entry.source, labels):
             sfreq = resample or next(other for other in rates if same_rate(rate, other))
-            epochs = cut(entry.source, chosen, None, None, sfreq)
+            epochs = entry.source.data = cut(entry.source, chosen, None, None, sfreq)
             for subject, session, part in _sorted(entry, epochs):
                 runs.setdefault(subject, {}).setdefault(session, {})[entry.source.name] = part
     for subject, sessions in runs.items():
@@ -76,22 +77,32 @@ def read_cohort(
 
 
 def _from_folder(folder: Path, label_column: str | None, task: str | None) -> Iterator[_Entry]:
-    for name, own in origins(epochs_files(folder), str(folder), task).items():
-        source = Source.open(folder / name, label_column)
+    found = origins(epochs_files(folder), str(folder), task)
+    sources = {Source.open(folder / name, label_column): own for name, own in found.items()}
+    owners: dict[object, set[str]] = {}
+    for source, own in sources.items():
         if source.continuous:
             raise ValueError(
                 f"{source.name} is a continuous recording, not epochs. Cut it into epochs, or put "
                 "it in a BIDS folder."
             )
-        yield _named(source, own)
+        for subject in () if own.explicit else _subjects(source):
+            owners.setdefault(subject, set()).add(own.subject)
+    shared = [sorted(names) for names in owners.values() if len(names) > 1]
+    if shared:
+        warnings.warn(
+            f"In {folder}, the files {brief(shared[0], 3)} have one subject in their metadata, and "
+            "count as its sessions or runs. To say otherwise, name them as in sub-01-epo.fif.",
+            stacklevel=4,
+        )
+    for source, own in sources.items():
+        by_metadata = len(_subjects(source)) > 1 or (bool(shared) and not own.explicit)
+        yield _Entry(source, None if by_metadata else own.subject, own.session or None, own.subject)
 
 
-def _named(source: Source, own: Origin) -> _Entry:
-    """Prefer the subject in a file's name to that in its metadata, if it is marked and is one."""
+def _subjects(source: Source) -> list[object]:
     table = source.data.metadata
-    several = table is not None and "subject" in table and table["subject"].nunique() > 1
-    subject = own.subject if own.explicit and not several else None
-    return _Entry(source, subject, own.session or None, own.subject)
+    return [] if table is None or "subject" not in table else table["subject"].unique().tolist()
 
 
 def _from_objects(cohort: Cohort, label_column: str | None) -> Iterator[_Entry]:
@@ -109,7 +120,7 @@ def _from_objects(cohort: Cohort, label_column: str | None) -> Iterator[_Entry]:
     parsed = origins(like_files, "the dict") if like_files else {}
     for key, own in subjects.items():
         if key in parsed:
-            yield _named(wrap(own, key), parsed[key])
+            yield _Entry(wrap(own, key), parsed[key].subject, parsed[key].session or None)
         elif isinstance(own, Mapping | list | tuple):
             for session, epochs in _keyed(own, 0).items():
                 yield _Entry(wrap(epochs, f"session {session} of subject {key}"), key, session)

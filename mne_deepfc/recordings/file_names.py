@@ -78,6 +78,9 @@ def origins(names: Sequence[str], source: str, task: str | None = None) -> dict[
     files: dict[str, list[str]] = {}
     for name, own in found.items():
         files.setdefault(own.subject, []).append(name)
+    for own_files in files.values():
+        if len({found[name].session for name in own_files}) == 1:  # it tells no files apart
+            found |= {n: found[n]._replace(session="") for n in own_files if "ses-" not in n}
     for subject, own_files in files.items():
         if len(own_files) > 1 and not all(f"sub-{subject}" in name for name in own_files):
             warnings.warn(

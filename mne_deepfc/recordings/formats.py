@@ -2,6 +2,7 @@
 
 import logging
 import re
+import tempfile
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -12,8 +13,10 @@ import mne
 import numpy as np
 
 from .channel_types import Recording
+from .text import read_text
 from .xdf import read_xdf
 
+_HERE = Path(__file__).parent
 _TABLES = (".txt", ".csv", ".tsv", ".xls", ".xlsx", ".npy", ".npz", ".mat")
 _HEADERS = {".eeg": ".vhdr", ".vmrk": ".vhdr", ".dat": ".vhdr", ".fdt": ".set"}
 # MNE's warnings that mean lost data; its others are about names and metadata.
@@ -51,7 +54,7 @@ def open_file(path: Path) -> Recording:
                 errors.append(error)
                 continue
         for warning in caught:
-            if reader is read_xdf and warning.category is UserWarning:
+            if warning.category is UserWarning and Path(warning.filename).parent == _HERE:
                 warnings.warn(warning.message, stacklevel=2)
             elif re.search(_LOSSES, str(warning.message)):
                 warnings.warn(f"{path}: {warning.message}", stacklevel=2)
@@ -80,6 +83,8 @@ def _readers(path: Path) -> list[Callable[[Path], Recording]]:
     if name.endswith((".fif", ".fif.gz")):
         readers = [mne.read_epochs, partial(mne.io.read_raw_fif, allow_maxshield="yes")]
         return readers if "epo.fif" in name else readers[::-1]
+    if suffix == ".vhdr":
+        return [mne.io.read_raw, _read_recoded_brainvision]
     if suffix == ".set":
         return [mne.io.read_raw, mne.read_epochs_eeglab]
     if suffix in (".edf", ".bdf"):
@@ -91,6 +96,22 @@ def _readers(path: Path) -> list[Callable[[Path], Recording]]:
             )
         return [mne.io.read_raw, partial(mne.io.read_raw, encoding="latin1")]
     return [mne.io.read_raw]
+
+
+def _read_recoded_brainvision(path: Path) -> mne.io.BaseRaw:
+    """Read copies in UTF-8 of a header and its markers, where MNE stumbles on their encoding."""
+
+    def recoded(file: Path) -> str:
+        return re.sub(r"(?mi)^Codepage=.*", "Codepage=UTF-8", read_text(file))
+
+    with tempfile.TemporaryDirectory() as folder:
+        data = path.absolute().parent
+        header = re.sub(r"(?m)^DataFile=(.*)", lambda m: f"DataFile={data / m[1]}", recoded(path))
+        if markers := re.search(r"(?m)^MarkerFile=(.+)", header):
+            Path(folder, "a.vmrk").write_text(recoded(data / markers[1].strip()), "utf-8")
+            header = header.replace(markers[0], "MarkerFile=a.vmrk")
+        Path(folder, "a.vhdr").write_text(header, "utf-8")
+        return mne.io.read_raw_brainvision(Path(folder, "a.vhdr"))
 
 
 def _start(path: Path) -> bytes:

@@ -29,6 +29,7 @@ _TYPES = {
     "ekg": "ecg",
     "csd": "eeg",
 }
+_DATA = (".eeg", ".vmrk", ".dat", ".fdt")
 _METRES = {"m": 1.0, "cm": 1e-2, "mm": 1e-3}
 _NOSE_ALONG_X = ("ctf", "eeglab", "eeglab-hj", "4dbti", "kityokogawa")
 
@@ -58,7 +59,7 @@ def sidecars(path: Path, suffix: str, extensions: Iterable[str] = _TABLE) -> lis
             name, dot, extension = file.name.casefold().partition(".")
             if name.rpartition("_")[2] == suffix and _entities(name) <= _entities(stem):
                 for rank, known in enumerate(extensions):
-                    if dot + extension == known:
+                    if dot + extension == known and ("_" in name or not rank):
                         found.append((height, -len(_entities(name)), rank, file))
     return [file for *_, file in sorted(found)]
 
@@ -77,6 +78,10 @@ def checksums(paths: Iterable[Path]) -> dict[str, str]:
     for path in map(Path, paths):
         stem = re.sub(r"_split-\d+", "_split-*", glob.escape(path.name.partition(".")[0]))
         files = [*path.parent.glob(f"{stem}.*"), *_descriptions(path)]
+        # A header may name a data file that was not renamed with it.
+        files += [
+            f for f in path.parent.glob("[!.]*") if f.suffix in _DATA and "sub-" not in f.name
+        ]
         files += [
             f for suffix in ("events", "channels", "electrodes") for f in sidecars(path, suffix)
         ]
@@ -175,7 +180,7 @@ def _changed_types(table: Table, rows: dict[str, int], present: dict[str, str]) 
 
 def _apply_electrodes(recording: Recording, path: Path) -> None:
     files, systems = sidecars(path, "electrodes"), sidecars(path, "coordsystem", [".json"])
-    if not files:
+    if not files or not {"eeg", "ecog", "seeg", "dbs"} & set(recording.get_channel_types()):
         return
     twin = files[0].name.rpartition("electrodes")[0] + "coordsystem.json"
     systems = [file for file in systems if file.name == twin] or systems
@@ -197,7 +202,7 @@ def _apply_electrodes(recording: Recording, path: Path) -> None:
         if types[name] in ("eeg", "ecog", "seeg", "dbs") and np.isfinite(places[row]).all()
     }
     if not rows:
-        return
+        raise ValueError(f"{table.path} places none of the recording's electrodes. Complete it.")
     radius = np.median(np.linalg.norm(places[list(rows.values())], axis=1))
     places *= _METRES.get(unit) or min(_METRES.values(), key=lambda m: abs(m * radius - 0.09))
     if frame in _NOSE_ALONG_X:

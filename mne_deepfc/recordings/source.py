@@ -156,6 +156,8 @@ class Source:
             named = [n for n in raw.ch_names if plain_name(n) == plain_name(marker_channel)]
             if named:
                 self.events = [pulses(raw, named[:1], self.name)]
+                if not self.events[0] and not lenient:
+                    warnings.warn(f"{named[0]!r} of {self.name} holds no codes.", stacklevel=2)
                 self.retyped.pop(named[0], None)
                 set_kinds(raw, {named[0]: "marker"})
                 return
@@ -168,9 +170,8 @@ class Source:
         self.events = [
             group(marks.description, self._samples(onsets)),
             pulses(raw, stimulus_channels(raw), self.name),
+            *(pulses(raw, [name], self.name) for name in markers),
         ]
-        if not any(self.events):
-            self.events = [pulses(raw, [name], self.name) for name in markers]
 
     def _samples(self, onsets: np.ndarray) -> np.ndarray:
         return np.round(onsets * self.data.info["sfreq"]).astype(int)
@@ -198,7 +199,7 @@ class Source:
 
     def counts(self) -> dict[str, int]:
         """Return how often each event occurs, in the ways of naming that are worth showing."""
-        shown = self.events[:3] if self.continuous else self.events[:1]
+        shown = self.events if self.continuous else self.events[:1]
         shown = [{n: at for n, at in way.items() if not is_cut(n)} for way in shown]
         if self.table is not None:
             shown = [way for way in shown if len(way) > 1][:1] or [*shown, *self.fallback]

@@ -36,7 +36,12 @@ def read_text(path: Path) -> str:
     except UnicodeDecodeError as error:
         if encoding != "utf-8":
             raise ValueError(f"{path} is damaged ({error.reason}). Save it as UTF-8.") from error
-        text = content.decode("cp1252", "replace")
+        # Byte by byte, since an editor may have added a few to a file in UTF-8.
+        text = re.sub(
+            "[\udc80-\udcff]",
+            lambda byte: bytes([ord(byte[0]) - 0xDC00]).decode("cp1252", "replace"),
+            content.decode("utf-8", "surrogateescape"),
+        )
         if word := re.search(r"\w*[^\x00-\x7fµ°\xa0]\w*", text):
             warnings.warn(
                 f"{path} is not UTF-8 and was read as Windows-1252, as in {word[0]!r}. If that is "
@@ -180,6 +185,6 @@ def _rows(lines: list[str], delimiter: str) -> list[tuple[int, list[str]]]:
 
 def _trimmed(cell: str) -> str:
     """Remove padding, and the quotes by which spreadsheets and R mark a cell as text."""
-    cell = cell.strip()
+    cell = cell.replace("\xa0", " ").strip()
     quoted = re.fullmatch(r"=?\"([^\"]*)\"|'([^']*)'?|“(.*)”", cell)
     return next(part for part in quoted.groups() if part is not None).strip() if quoted else cell

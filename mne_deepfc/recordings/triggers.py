@@ -27,6 +27,8 @@ def pulses(raw: mne.io.BaseRaw, channels: list[str], source: str) -> dict[str, n
         codes = np.abs(np.round(signal)).astype(np.int64)
         if str(raw.filenames[0]).lower().endswith(".bdf"):
             codes &= 2**16 - 1  # the upper bits of BioSemi's status describe the amplifier
+        if np.count_nonzero(np.diff(codes)) > 0.5 * len(codes):  # a signal, not codes
+            continue
         events, strays = code_onsets(codes, max(2, round(_SETTLING * raw.info["sfreq"])))
         merged += strays
         for sample, code in events:
@@ -48,40 +50,34 @@ def code_onsets(codes: np.ndarray, settling: int) -> tuple[list[tuple[int, int]]
     as in 0, 1, 129, 1, 0, is no event either.
     """
     starts = np.flatnonzero(np.diff(codes, prepend=-1))
+    # Runs of one value, between two empty runs of 0.
     values = [0, *codes[starts].tolist(), 0]
     lengths = [0, *np.diff(starts, append=len(codes)).tolist(), 0]
-    begins = [0, *starts.tolist(), len(codes)]
-    settled: list[tuple[int, int]] = []
-    strays, carried = 0, None
-    runs = range(1, len(values) - 1)
-    for brief, group in itertools.groupby(
-        runs, lambda i: values[i] and lengths[i] <= settling and 1
-    ):
-        members = list(group)
-        if brief:
-            sides = (members[0] - 1, members[-1] + 1)
-            members, switching = _without_strays(members, sides, values, lengths)
-            strays += len(switching)
-            if switching and not members and values[sides[1]] & values[switching[0]]:
-                carried = begins[switching[0]]  # the code began with its first bit
-        for i in members:
-            settled.append((begins[i] if carried is None else carried, values[i]))
-            carried = None
-    order = [0, 0, 0, *(code for _, code in settled), 0]
+    strays = _strays(values, lengths, settling)
+    settled = [i for i in range(1, len(values) - 1) if i not in strays]
+    order = [0, 0, 0, *(values[i] for i in settled), 0]
     events = []
-    for i, (sample, code) in enumerate(settled):
-        idle, first, overlaid, _, after = order[i : i + 5]
-        resumed = first == code and overlaid & code == code and not idle and not after
-        if code and code != overlaid and not resumed:
-            events.append((sample, code))
-    return events, strays
+    for at, run in enumerate(settled):
+        idle, first, previous, code, after = order[at : at + 5]
+        resumed = first == code and previous & code == code and not idle and not after
+        if code and code != previous and not resumed:
+            while run - 1 in strays and values[run - 1] & code:  # it began with its first bit
+                run -= 1
+            events.append((int(starts[run - 1]), code))
+    return events, len(strays)
 
 
-def _without_strays(
-    members: list[int], sides: tuple[int, int], values: list[int], lengths: list[int]
-) -> tuple[list[int], list[int]]:
-    """Part consecutive brief runs into codes and strays, given the runs on both ``sides``."""
-    held = [i for i in sides if values[i]] or [max(members, key=lengths.__getitem__)]
-    bits, longest = values[held[0]] | values[held[-1]], max(lengths[i] for i in held)
-    strays = [i for i in members if not values[i] & ~bits and 2 * lengths[i] <= longest]
-    return [i for i in members if i not in strays], strays
+def _strays(values: list[int], lengths: list[int], settling: int) -> set[int]:
+    """Return the runs that are only the switching of their neighbours' bits."""
+    strays = set()
+    short = [
+        bool(value) and length <= settling for value, length in zip(values, lengths, strict=True)
+    ]
+    for is_short, group in itertools.groupby(range(len(values)), short.__getitem__):
+        if is_short:
+            runs = list(group)
+            sides = [i for i in (runs[0] - 1, runs[-1] + 1) if values[i]]
+            held = sides or [max(runs, key=lengths.__getitem__)]
+            bits, longest = values[held[0]] | values[held[-1]], max(lengths[i] for i in held)
+            strays |= {i for i in runs if not values[i] & ~bits and 2 * lengths[i] <= longest}
+    return strays

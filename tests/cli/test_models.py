@@ -1,5 +1,6 @@
 import io
 import re
+from pathlib import Path
 
 import mne
 import numpy as np
@@ -10,6 +11,7 @@ from click.testing import CliRunner
 import mne_deepfc as dfc
 from mne_deepfc.cli import main
 from tests.real_data import edf_path
+from tests.recordings.files import CLASSES, ONSETS, codes, noise, saved, trials
 
 
 @pytest.fixture(autouse=True)
@@ -119,3 +121,60 @@ def test_eeglab(shared_data):
 )
 def test_other_formats_are_read(shared_data, name, cause):
     assert re.search(cause, refused("fit", shared_data / "formats" / name, "--out", "m.dfc"))
+
+
+QUICK = ["--method", "ts-lr", "--n-splits", 2, "--out", "m.dfc"]
+
+
+def test_a_marker_channel_and_a_rate_are_remembered():
+    saved(noise(classes=[], extra={"Ch5": codes()}), Path("a_raw.fif"))
+    options = ["--events", "1=left,2=right", "--marker-channel", "Ch5", "--resample", 90]
+    assert "Channels: Fp1, C3, Cz, C4\n" in run("fit", "a_raw.fif", *options, *QUICK)
+    table = predictions("a_raw.fif")
+    assert (table["event"].tolist(), table["onset"].tolist()) == (CLASSES, ONSETS)
+    assert predictions("a_raw.fif", "--step", 2)["onset"].tolist() == list(range(0, 24, 2))
+
+
+def test_events_keep_the_names_that_fit_gave_them():
+    raw = noise(classes=["Stimulus/S  1", "Stimulus/S  2"] * 3)
+    saved(raw, Path("a_raw.fif"))
+    saved(trials(raw, 0, 3), Path("a-epo.fif"))
+    run("fit", "a_raw.fif", "--events", "S1=left,S2=right", *QUICK)
+    for arguments in (["a_raw.fif"], ["a-epo.fif"], ["a_raw.fif", "--events", "S 1,S 2"]):
+        assert predictions(*arguments)["event"].tolist() == CLASSES
+    assert predictions("a-epo.fif", "--events", "S1=up")["event"].tolist() == ["up"] * 3
+
+
+def test_windows_need_no_events(raw):
+    run("fit", "run_raw.fif", "--events", "left_hand,right_hand", *QUICK)
+    raw.crop(0, 20).set_annotations(mne.Annotations(10, 60, "boundary")).save("later_raw.fif")
+    table = predictions("later_raw.fif", "--step", 1)
+    assert table["onset"][table["status"] == "bad"].tolist() == [7, 8, 9]
+    wanted = dfc.predict_windows(dfc.load("m.dfc"), raw.set_annotations(None), step=1)
+    good = table["status"] == "ok"
+    np.testing.assert_allclose(table["p_left_hand"][good], wanted["p_left_hand"][good], atol=1e-4)
+    assert "no events" in refused("predict", "m.dfc", "later_raw.fif", "--step", 1, "--events", "a")
+
+
+def test_errors_of_predict_name_the_file_and_a_flag():
+    saved(noise(), Path("a_raw.fif"))
+    run("fit", "a_raw.fif", "--events", "left,right", *QUICK)
+    saved(noise(sfreq=200.0), Path("fast_raw.fif"))
+    saved(noise(["C3", "C4"]), Path("few_raw.fif"))
+    assert re.search("fast_raw.fif.*--resample 100", refused("predict", "m.dfc", "fast_raw.fif"))
+    assert len(predictions("fast_raw.fif", "--resample", 100)) == 6
+    assert re.search("few_raw.fif.*Fp1.*--channels", refused("predict", "m.dfc", "few_raw.fif"))
+    both = ["a_raw.fif", "fast_raw.fif", "--events", "left,right", "--out", "n.dfc"]
+    assert "with --resample 100" in refused("fit", *both)
+
+
+def test_a_copied_file_does_not_raise_the_score():
+    raw = dfc.datasets.simulate_imagery_raw(24, skill=0)
+    for name in ("a_raw.fif", "copy_raw.fif"):
+        raw.save(name)
+    out = run(
+        "fit", "a_raw.fif", "copy_raw.fif", "--events", "left_hand,right_hand", "--out", "m.dfc"
+    )
+    score, luck = map(float, re.search(r"accuracy: (\S+) .* reaches (\S+)", out).groups())
+    assert score < 0.75
+    assert luck == pytest.approx(16 / 24, abs=1e-3)  # of 24 trials, not 48

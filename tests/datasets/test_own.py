@@ -3,11 +3,24 @@ import numpy as np
 import pandas as pd
 import pytest
 from mne_bids import BIDSPath, write_raw_bids
-from moabb.paradigms import LeftRightImagery
+from moabb.paradigms import LeftRightImagery, MotorImagery
 
 import mne_deepfc as dfc
 from mne_deepfc.datasets import BIDSDataset, EpochsDataset, simulate_imagery, simulate_imagery_raw
 from tests.evaluation.probes import NAMES, Power, small
+from tests.recordings.files import (
+    CHANNELS,
+    CLASSES,
+    EVENTS,
+    ONSETS,
+    bids_run,
+    codes,
+    noise,
+    quietly,
+    saved,
+    table,
+    trials,
+)
 
 
 @pytest.mark.parametrize("tmin", [-1.0, 0.0, 0.5])
@@ -89,3 +102,86 @@ def test_a_class_in_two_spellings_is_pointed_out(tmp_path):
     file.write_text(file.read_text("utf-8-sig").replace("T1", "t1", 1), "utf-8")
     with pytest.warns(UserWarning, match=r"\['T1', 't1'\], which count as different"):
         BIDSDataset(tmp_path, (0, 3), ["T1", "T2"])
+
+
+def served(dataset, paradigm=None):
+    paradigm = paradigm or MotorImagery(2, events=list(dataset.event_id), fmin=None, fmax=None)
+    return paradigm.get_data(dataset, return_epochs=True)
+
+
+def test_file_names_give_subjects_sessions_and_runs(tmp_path):
+    for seed, name in enumerate(["1_ses-a_run-1", "1_ses-a_run-2", "1_ses-b", "2_ses-a"]):
+        saved(trials(noise(seed=seed)), tmp_path / f"sub-0{name}_epo.fif")
+    counts = served(quietly(EpochsDataset, tmp_path))[2].groupby(["subject", "session"]).size()
+    assert counts.to_dict() == {("01", "0a"): 12, ("01", "1b"): 6, ("02", "0a"): 6}
+
+
+def test_a_guess_from_file_names_is_pointed_out(tmp_path):
+    for name in ("anna_day1", "anna_day2", "ben"):
+        saved(trials(noise()), tmp_path / f"{name}-epo.fif")
+    with pytest.warns(UserWarning, match="anna_day1.* of one subject"):
+        assert EpochsDataset(tmp_path).subject_list == ["anna", "ben"]
+
+
+def test_classes_by_tag_or_column_leave_the_callers_epochs_alone():
+    metadata = pd.DataFrame({"mood": ["good"] * 3 + ["bad"] * 3})
+    names = [f"{side}/{limb}" for limb in ("hand", "foot", "hand") for side in ("left", "right")]
+    epochs = trials(noise(classes=names, extra={"MARKER": codes()}), metadata=metadata)
+    with pytest.warns(UserWarning, match="MARKER"):
+        X, y, _ = served(EpochsDataset(epochs, events={"left": "L", "right": "R"}))
+    assert (y.tolist(), len(X.ch_names)) == (["L", "R"] * 3, 4)
+    with pytest.warns(UserWarning, match="MARKER"):
+        y = served(EpochsDataset(epochs, label_column="mood"))[1]
+    assert y.tolist() == ["good"] * 3 + ["class bad"] * 3
+    assert (set(epochs.get_channel_types()), len(epochs.event_id)) == ({"eeg"}, 4)
+
+
+@pytest.mark.parametrize("kind", ["ecog", "seeg", "mag", "csd", "hbo", "misc"])
+def test_other_brain_signals_reach_moabb(kind):
+    dataset = EpochsDataset(trials(noise(types=kind)))
+    assert served(dataset)[0].get_channel_types() == [kind] * 4
+    assert (dataset.default_paradigm() is None) == (kind != "hbo")
+
+
+def test_sessions_with_other_bad_channels_and_clocks_are_pooled():
+    days = [trials(noise(sfreq=sfreq), 0, 3) for sfreq in (499.83, 499.86)]
+    days[1].info["bads"] = ["Cz"]
+    with pytest.warns(UserWarning, match="Cz"):
+        X = served(EpochsDataset({1: days}))[0]
+    assert X.get_data().shape == (12, 3, 1500)
+
+
+def test_bids_runs_are_pooled_and_those_without_events_are_named(tmp_path):
+    raw = noise(classes=[])
+    raw = mne.io.RawArray(raw.get_data(), raw.info, first_samp=700)
+    bids_run(tmp_path, raw, "sub-01_task-mi_run-1", events=EVENTS + "10\t0.5\tBAD_blink\n")
+    bids_run(tmp_path, noise(sfreq=99.95), "sub-01_task-mi_run-2", channels=CHANNELS)
+    bids_run(tmp_path, noise(), "sub-01_task-mi_run-3", events="onset\tduration\n")
+    with pytest.warns(UserWarning, match=".") as caught:
+        X, y, _ = served(BIDSDataset(tmp_path, (0, 2)))
+    assert "run-3_eeg.fif is left out" in " ".join(str(warning.message) for warning in caught)
+    assert y.tolist() == CLASSES[:2] + CLASSES[3:] + CLASSES
+    wanted = trials(noise()).get_data()[[0, 1, 3, 4, 5]][:, [1, 3]]
+    np.testing.assert_allclose(X.get_data()[:5], wanted, rtol=1e-6)
+
+
+@pytest.mark.parametrize("classes", [("good", "bad"), ("edges", "badminton")])
+def test_bids_classes_are_found_in_the_column_that_varies(tmp_path, classes):
+    rows = [(onset, 1, "cue", name) for onset, name in zip(ONSETS, classes * 3, strict=True)]
+    bids_run(tmp_path, events=table(("onset", "duration", "trial_type", "value"), *rows))
+    y = served(BIDSDataset(tmp_path, (0, 2), resample=50))[1]
+    assert [name.removeprefix("class ") for name in y] == list(classes * 3)
+
+
+def test_metadata_completes_what_file_names_leave_open(tmp_path):
+    def save(name, **columns):
+        saved(trials(noise(), metadata=pd.DataFrame(columns, range(6))), tmp_path / name)
+
+    save("a/sub-01_clean-epo.fif", subject=9, session=[1] * 4 + [2] * 2)
+    save("a/sub-02_clean-epo.fif", subject=9, session=1)
+    recordings = quietly(EpochsDataset, tmp_path / "a").recordings
+    assert {subject: list(own) for subject, own in recordings.items()} == {"01": [1, 2], "02": [1]}
+    save("b/monday-epo.fif", subject=9, session=1)
+    save("b/tuesday-epo.fif", subject=9, session=2)
+    with pytest.warns(UserWarning, match="one subject in their metadata"):
+        assert list(EpochsDataset(tmp_path / "b").recordings[9]) == [1, 2]
