@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import copy
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Self
+from typing import TYPE_CHECKING, NamedTuple, Self
 
 from moabb.datasets.base import BaseDataset
 
-from ..recordings.cohorts import read_cohort
+from ..recordings.cohorts import StoredCohort, read_cohort
 from ..recordings.continuous import end_to_end, safe_name
 from ..trials import DATA_TYPES
 
@@ -41,7 +41,7 @@ class OwnDataset(BaseDataset):
 
     def __init__(
         self,
-        recordings: dict,
+        recordings: Mapping,
         n_sessions: int,
         events: Sequence[str],
         interval: Sequence[float],
@@ -84,7 +84,10 @@ class OwnDataset(BaseDataset):
         """Return a copy that holds only ``subjects``, and so is cheap to send to a worker."""
         part = copy.copy(self)
         part.subject_list = list(subjects)
-        part.recordings = {subject: self.recordings[subject] for subject in subjects}
+        if isinstance(self.recordings, StoredCohort):
+            part.recordings = self.recordings.only(subjects)
+        else:
+            part.recordings = {subject: self.recordings[subject] for subject in subjects}
         return part
 
     def data_path(self, subject: Subject, *args: object, **kwargs: object) -> list[Path]:
@@ -100,11 +103,21 @@ def session_names(labels: Sequence[object]) -> list[str]:
     return [f"{i}{'s' * word[:1].isdigit()}{word}" for i, word in enumerate(words)]
 
 
+class _Outline(NamedTuple):
+    """Epochs without their samples."""
+
+    tmin: float
+    tmax: float
+    event_id: dict[str, int]
+    info: mne.Info
+
+
 class EpochsDataset(OwnDataset):
     """A MOABB dataset of Epochs that are already cut; their event names are the classes.
 
-    A paradigm filters each trial on its own, and cannot reach outside it. The Epochs are copied,
-    and those of one subject are :func:`reconciled <mne_deepfc.recordings.reconcile>`.
+    A paradigm filters each trial on its own, and cannot reach outside it. The Epochs of one
+    subject are :func:`reconciled <mne_deepfc.recordings.reconcile>`; yours stay as they are. A
+    folder's files are read whenever their subject is needed.
 
     Parameters
     ----------
@@ -150,7 +163,10 @@ class EpochsDataset(OwnDataset):
         task: str | None = None,
     ) -> None:
         recordings = read_cohort(epochs, events, label_column, resample, task)
-        parts = [part for sessions in recordings.values() for part in sessions.values()]
+        parts, n_sessions = [], 0
+        for sessions in recordings.values():  # a folder's subjects are read one at a time
+            n_sessions = max(n_sessions, len(sessions))
+            parts += [_Outline(p.tmin, p.tmax, p.event_id, p.info) for p in sessions.values()]
         start, end = max(part.tmin for part in parts), min(part.tmax for part in parts)
         if end <= start:
             raise ValueError(
@@ -159,14 +175,13 @@ class EpochsDataset(OwnDataset):
             )
         interval = (max(start, 0) if end > 0 else start, end) if interval is None else interval
         classes = sorted({event for part in parts for event in part.event_id})
-        n_sessions = max(map(len, recordings.values()))
         super().__init__(recordings, n_sessions, classes, interval, paradigm, name)
         slack = 0.49 / max(part.info["sfreq"] for part in parts)
         if self.interval[0] < start - slack or self.interval[1] > end + slack:
             raise ValueError(f"interval must lie within the epochs, from {start:g} to {end:g} s.")
         #: Seconds that the epochs hold before the cue.
         self.pre_cue = max(-float(start), 0.0)
-        self.serve_types({kind for part in parts for kind in part.get_channel_types()})
+        self.serve_types({kind for part in parts for kind in part.info.get_channel_types()})
 
     def _get_single_subject_data(self, subject: Subject) -> dict[str, dict[str, mne.io.BaseRaw]]:
         sessions = self.recordings[subject]

@@ -18,7 +18,7 @@ from ..trials.channels import brief
 from ..trials.reading import same_rate
 from .channel_types import announce
 from .events import EventNames, as_labels
-from .pooling import check_rates, join, reconcile, to_rate
+from .pooling import borrowed, check_rates, join, reconcile, to_rate
 from .source import Source, Span
 
 if TYPE_CHECKING:
@@ -234,7 +234,9 @@ def cut(
         metadata = pd.DataFrame({"onset": onsets})
     else:
         kept = _unbroken(source, positions, tmin, tmax)
-        epochs = _cropped(to_rate(source.data[positions[kept]], sfreq), tmin, tmax, source.name)
+        epochs = _cropped(
+            to_rate(borrowed(source.data, positions[kept]), sfreq), tmin, tmax, source.name
+        )
         names = names[kept]
         metadata = (
             pd.DataFrame(index=range(len(names))) if epochs.metadata is None else epochs.metadata
@@ -295,6 +297,8 @@ def _unbroken(
 def _cropped(
     epochs: mne.BaseEpochs, tmin: float | None, tmax: float | None, source: str
 ) -> mne.BaseEpochs:
+    if tmin is None and tmax is None:
+        return epochs
     slack = 0.5 / epochs.info["sfreq"]
     start, stop = (epochs.tmin if tmin is None else tmin, epochs.tmax if tmax is None else tmax)
     if not epochs.tmin - slack <= start < stop <= epochs.tmax + slack:

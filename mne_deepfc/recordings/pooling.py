@@ -1,5 +1,6 @@
 """Make the runs and sessions of one person fit to be pooled."""
 
+import copy
 import warnings
 from collections import Counter
 from collections.abc import Mapping
@@ -120,6 +121,20 @@ def _share_sensor_space(parts: list[Recording], source: str) -> None:
         for part in parts:
             with part.info._unlock():
                 part.info[key] = blank
+
+
+def borrowed(epochs: mne.BaseEpochs, rows: np.ndarray | None = None) -> mne.BaseEpochs:
+    """Return a loaded copy of the ascending ``rows``; if consecutive, they share their samples."""
+    if not epochs.preload:
+        with mne.use_log_level("error"):
+            epochs = epochs.copy().load_data()
+    data = epochs._data.view()
+    data.flags.writeable = False
+    part = copy.deepcopy(epochs, {id(epochs._data): data})
+    if rows is not None and len(rows) < len(data):
+        part._getitem(rows, copy=False, select_data=False)
+        part._data = data[rows[0] : rows[-1] + 1] if np.ptp(rows) < len(rows) else data[rows]
+    return part
 
 
 def relabel_rate(recording: Recording, sfreq: float) -> None:

@@ -1,3 +1,6 @@
+import copy
+import pickle
+
 import mne
 import numpy as np
 import pandas as pd
@@ -185,3 +188,26 @@ def test_metadata_completes_what_file_names_leave_open(tmp_path):
     save("b/tuesday-epo.fif", subject=9, session=2)
     with pytest.warns(UserWarning, match="one subject in their metadata"):
         assert list(EpochsDataset(tmp_path / "b").recordings[9]) == [1, 2]
+
+
+def test_a_dataset_holds_no_second_copy_of_the_samples(tmp_path):
+    epochs = trials(noise(), metadata=pd.DataFrame({"session": [1] * 4 + [2] * 2}))
+    for part in EpochsDataset(epochs).recordings[1].values():
+        assert np.shares_memory(part.get_data(copy=False), epochs.get_data(copy=False))
+    assert EpochsDataset(epochs, resample=50).recordings[1][2].get_data().shape == (2, 4, 101)
+
+    paths = [saved(epochs, tmp_path / f"sub-{subject}-epo.fif") for subject in "ab"]
+    dataset = EpochsDataset(tmp_path)
+    paths[0].unlink()
+    sent = pickle.dumps(copy.deepcopy(dataset).only(["b"]))
+    paths[1].unlink()
+    np.testing.assert_allclose(served(pickle.loads(sent))[0].get_data(), epochs.get_data(), 1e-6)
+    with pytest.raises(FileNotFoundError):
+        dataset.recordings["a"]
+
+
+def test_one_file_may_hold_several_subjects(tmp_path):
+    saved(
+        trials(noise(), metadata=pd.DataFrame({"subject": [4, 4, 7] * 2})), tmp_path / "all-epo.fif"
+    )
+    assert served(EpochsDataset(tmp_path))[2]["subject"].tolist() == [4] * 4 + [7] * 2
