@@ -11,6 +11,7 @@ from moabb.paradigms import RestingStateToP300Adapter as RestingState
 from moabb.paradigms.base import BaseParadigm
 
 from ..datasets.own import EpochsDataset, OwnDataset
+from ..trials import in_group, plain_name
 from .datasets import instance_of
 
 ParadigmLike = str | BaseParadigm | type[BaseParadigm]
@@ -26,6 +27,15 @@ def _frequencies(names: list[str]) -> dict[str, float]:
     return {name: float(match[1] or match[2]) for name, match in found.items() if match}
 
 
+def _spares_the_occiput(dataset: OwnDataset) -> bool:
+    """Tell whether the cap is known to cover the motor cortex and not the visual one."""
+    if not isinstance(dataset, EpochsDataset):
+        return False
+    names = next(iter(dataset.recordings[dataset.subject_list[0]].values())).ch_names
+    visual = any(plain_name(name).startswith(("o", "po", "i")) for name in names)
+    return bool(in_group(names, "sensorimotor")) and not visual
+
+
 def _kind_by_classes(dataset: OwnDataset) -> str:
     """Recognise an oddball or an SSVEP experiment by the names of its classes."""
     names = list(dataset.event_id)
@@ -37,13 +47,8 @@ def _kind_by_classes(dataset: OwnDataset) -> str:
         return "imagery"
     if all(name.lower().endswith("hz") for name in rates):
         return "ssvep"
-    codes = {}
-    if isinstance(dataset, EpochsDataset):
-        codes = next(iter(dataset.recordings[dataset.subject_list[0]].values())).event_id
-    if not all(5 <= rate <= 60 for rate in rates.values()) or all(
-        codes.get(name) == rate for name, rate in rates.items()
-    ):
-        return "imagery"  # trigger codes
+    if not all(5 <= rate <= 60 for rate in rates.values()) or _spares_the_occiput(dataset):
+        return "imagery"  # the numbers are trigger codes
     warnings.warn(
         f"The classes {list(rates)} of {dataset.code} are taken for SSVEP frequencies in Hz. Name "
         "a paradigm, SSVEP or MotorImagery, to settle it.",

@@ -14,6 +14,7 @@ from moabb.paradigms.base import BaseParadigm
 
 from ..datasets.own import EpochsDataset, OwnDataset, session_names
 from ..recordings import reconcile
+from ..recordings.continuous import safe_name
 from ..trials import DATA_TYPES, GROUPS, Channels, plain_name, shared_samples
 from ..trials.channels import brief
 from .downloads import read_sessions
@@ -262,7 +263,7 @@ def _pairs_as_given(
     found = []
     for name, given in zip(session_names(list(sessions)), sessions.values(), strict=True):
         rows = np.flatnonzero(epochs.metadata["session"] == name)
-        codes = [code for label, code in given.event_id.items() if label in y]
+        codes = [code for label, code in given.event_id.items() if safe_name(label) in y]
         used = np.flatnonzero(np.isin(given.events[:, 2], codes))
         if len(used) != len(rows) or not len(rows):
             continue

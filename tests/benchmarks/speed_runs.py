@@ -1,21 +1,33 @@
-"""Memory, overhead and parallel speed of ``dfc.benchmark``; about three minutes.
+"""Memory, overhead and parallel speed of ``dfc.benchmark``.
 
-python -m tests.benchmarks.speed_runs
+python -m tests.benchmarks.speed_runs [cross-subject] [memory] [overhead] [parallel]
+
+Without arguments it runs the first three; "parallel" takes two minutes more.
 """
 
+import sys
 import tempfile
 import time
 import warnings
 from functools import partial
+from itertools import islice
+from unittest.mock import patch
 
 import mne
 import torch
+from pyriemann.estimation import Covariances
+from pyriemann.tangentspace import TangentSpace
+from sklearn.linear_model import LogisticRegression
+from sklearn.pipeline import make_pipeline
 from threadpoolctl import threadpool_limits
 
 import mne_deepfc as dfc
 from tests.benchmarks.measure import peak_memory
 
 METHODS = ["kcs-fcnet", "ts-lr", "csp-lda"]
+USUAL = ("cross-subject", "memory", "overhead")
+N_SUBJECTS = 50
+COHORT = {"n_trials": 60, "sfreq": 250, "ch_names": list(dfc.trials.SENSORIMOTOR)}
 SERIAL_SECONDS = 70  # a worker spends its first seconds on imports, so the job must be long
 
 
@@ -45,6 +57,39 @@ def bare(n_subjects):
 def memory_job(n_subjects):
     dfc.benchmark, dfc.make("csp-lda"), dfc.datasets.SimulatedMotorImagery
     return partial(ours_with_folder, n_subjects, methods="csp-lda", n_splits=2)
+
+
+def first_fold(methods, dataset):
+    """Run the first leave-one-subject-out fold of each method; the other folds cost the same."""
+    from mne_deepfc.evaluation.runs.score_unit import ScoreUnit
+
+    portions = ScoreUnit.portions
+    with patch.object(ScoreUnit, "portions", lambda *given: islice(portions(*given), 1)):
+        results = dfc.benchmark(methods, dataset, evaluation="cross-subject")
+    assert not results.attrs["failures"], results.attrs["failures"]
+
+
+def cross_subject_job(names):
+    mne.set_log_level("warning")
+    plain = make_pipeline(Covariances(), TangentSpace(), LogisticRegression())
+    methods = {name: plain if name == "pyriemann" else name for name in names}
+    simulated = partial(dfc.datasets.SimulatedMotorImagery, n_sessions=1, **COHORT)
+    first_fold(methods, simulated(2))  # imports and caches
+    return partial(first_fold, methods, simulated(N_SUBJECTS))
+
+
+def cross_subject():
+    n_bytes = (
+        8 * N_SUBJECTS * COHORT["n_trials"] * len(COHORT["ch_names"]) * (3 * COHORT["sfreq"] + 1)
+    )
+    for names in (["kcs-fcnet"], ["ts-lr", "pyriemann"]):
+        peak = peak_memory(cross_subject_job, names)
+        print(
+            f"Cross-subject, {N_SUBJECTS} subjects, {' and '.join(names)}, peak memory / trials: "
+            f"{peak / 1e6:.0f} MB / {n_bytes / 1e6:.0f} MB = {peak / n_bytes:.2f} (target: at "
+            "most 1.3)",
+            flush=True,
+        )
 
 
 def timed(function, *arguments, clock=time.perf_counter, **options):
@@ -84,16 +129,21 @@ def parallel(n_subjects):
     )
 
 
-def main():
-    memory()
+def main(cases=USUAL):
+    if "cross-subject" in cases:
+        cross_subject()
+    if "memory" in cases:
+        memory()
     threads = torch.get_num_threads()
     torch.set_num_threads(1)
     try:
         with threadpool_limits(1):
-            parallel(max(2, round(SERIAL_SECONDS / overhead())))
+            seconds = overhead() if {"overhead", "parallel"} & set(cases) else None
+            if "parallel" in cases:
+                parallel(max(2, round(SERIAL_SECONDS / seconds)))
     finally:
         torch.set_num_threads(threads)
 
 
 if __name__ == "__main__":
-    main()
+    main(sys.argv[1:] or USUAL)

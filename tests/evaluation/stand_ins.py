@@ -8,12 +8,12 @@ import pybv
 from moabb.datasets import Cho2017, jeong2020
 
 
-def recording(n_chans, sfreq, n_classes, period, bursts, per_class=8):
+def recording(n_chans, sfreq, n_classes, period, bursts, per_class, seed=0):
     """Return noise in µV, (n_chans, n_times), with each trial's first sample and class, from 0.
 
     For each (start, stop, rows) of ``bursts``, class k has a 12 Hz rhythm on ``rows[k]``.
     """
-    rng = np.random.default_rng(0)
+    rng = np.random.default_rng(seed)
     y = rng.permutation(np.arange(n_classes * per_class) % n_classes)
     onsets = ((2 + period * np.arange(len(y))) * sfreq).astype(int)
     data = rng.normal(0, 10, (n_chans, int((4 + period * len(y)) * sfreq)))
@@ -32,7 +32,9 @@ def graz(monkeypatch, leak=False):
         classes = ["left hand", "right hand", "feet", "tongue"][: 4 if four else 2]
         cue, end, rows = (2, 6, [7, 11, 9, 0]) if four else (3, 7.5, [0, 2])
         bursts = [(cue + 0.3, end, rows), *[(cue - 1.3, cue - 0.2, rows)] * leak]
-        data, onsets, y = recording(25 if four else 6, 250, len(classes), 9, bursts, 10)
+        data, onsets, y = recording(
+            25 if four else 6, 250, len(classes), 9, bursts, 10, list(name.encode())
+        )
         run = SimpleNamespace(X=data.T, trial=onsets + 1, y=y + 1, fs=250, classes=classes)
         run.artifacts, run.age, run.gender = 0 * y, 30, "female"
         return {"data": np.array([run])}

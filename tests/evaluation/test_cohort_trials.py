@@ -59,18 +59,19 @@ class Light(Power):
 
 
 def test_mixed_methods_hold_one_copy_and_release_it():
-    rng, info = np.random.default_rng(0), mne.create_info(32, 128, "eeg")
-    events = np.column_stack([999 * np.arange(40), np.zeros(40, int), 1 + np.arange(40) % 2])
+    rng, info = np.random.default_rng(0), mne.create_info(64, 128, "eeg")
+    events = np.column_stack([1999 * np.arange(40), np.zeros(40, int), 1 + np.arange(40) % 2])
     cohort = {
-        subject: mne.EpochsArray(rng.normal(size=(40, 32, 385)), info, events, 0, {"a": 1, "b": 2})
-        for subject in range(20)
+        subject: mne.EpochsArray(rng.normal(size=(40, 64, 1025)), info, events, 0, {"a": 1, "b": 2})
+        for subject in range(8)
     }
+    dataset = EpochsDataset(cohort)
     n_bytes = sum(epochs.get_data(copy=False).nbytes for epochs in cohort.values())
     methods, paradigm = [Light(), DummyClassifier()], "MotorImagery:fmin=None:fmax=None"
     scores(methods, small(2), **ACROSS)  # imports
     tracemalloc.start()
     try:
-        scores(methods, cohort, paradigm, n_splits=4, **ACROSS)
+        scores(methods, dataset, paradigm, n_splits=4, **ACROSS)
         peak = tracemalloc.get_traced_memory()[1]
     finally:
         tracemalloc.stop()

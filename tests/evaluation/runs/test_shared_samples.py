@@ -27,10 +27,10 @@ class Windowed(SimulatedMotorImagery):
 
 @pytest.fixture(scope="module")
 def overlapping():
-    raw = windows(dfc.datasets.simulate_imagery_raw(40, skill=0, ch_names=NAMES))
+    raw = windows(dfc.datasets.simulate_imagery_raw(80, skill=0, ch_names=NAMES))
     epochs = mne.Epochs(raw, tmin=0, tmax=3, baseline=None, preload=True, verbose="error")
     folds = StratifiedKFold(shuffle=True, random_state=0)
-    assert cross_val_score(Memory(), epochs, epochs.events[:, 2], cv=folds).mean() > 0.9
+    assert cross_val_score(Memory(sfreq=128), epochs.get_data(), epochs.events[:, 2], cv=folds).mean() > 0.9
     return epochs
 
 
@@ -41,14 +41,14 @@ def test_overlapping_windows_stay_in_one_fold(form, overlapping):
         dataset = Windowed(1, 1, n_trials=40, skill=0, ch_names=NAMES)
     if form == "filtered epochs":
         dataset = overlapping.copy().filter(4, 40, method="iir", verbose="error")
-    results, said = scores(Memory(), dataset, learning_curve=[50] if form == "curve" else None)
+    results, said = scores(Memory(), dataset, learning_curve=[100] if form == "curve" else None)
     assert results["score"].mean() < 0.7
     assert "kept in one fold" in said
 
 
 def test_the_audit_sees_the_overlap_too(overlapping):
     results, _ = scores(Memory(), overlapping, n_splits=2, audit=True, n_permutations=19)
-    assert max(row["score"] for row in results.attrs["audit"] if row["check"] == "shuffle") < 0.7
+    assert max(row["score"] for row in results.attrs["audit"] if row["check"] == "score") < 0.7
 
 
 def test_a_copied_session_is_not_trained_on():
@@ -69,5 +69,5 @@ def test_a_copied_subject_is_not_trained_on():
 
 def test_calibration_trials_do_not_overlap_test_trials(overlapping):
     cohort = {1: overlapping, 2: noise(1).crop(0, 3)}
-    results, _ = scores(Memory(), cohort, evaluation="cross-subject", calibration_size=0.065)
+    results, _ = scores(Memory(), cohort, evaluation="cross-subject", calibration_size=0.032)
     assert results["calibration_trials"][0] == 8  # of 10: the third trial's windows are cut in two
