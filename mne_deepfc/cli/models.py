@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -22,6 +23,7 @@ if TYPE_CHECKING:
     from ..recordings.source import Source
     from ..trials import Layout
 
+_BASELINES = {"p300": "xdawn-ts", "ssvep": "ssvep-ts"}
 _FILES = click.argument("files", nargs=-1, required=True, type=click.Path(path_type=Path))
 _OVERWRITE = click.option("--overwrite", is_flag=True, help="Replace the output if it exists.")
 
@@ -30,6 +32,16 @@ def _check_output(out: Path, overwrite: bool, inputs: tuple[Path, ...]) -> None:
     if out.exists() and any(path.exists() and out.samefile(path) for path in inputs):
         raise click.UsageError(f"--out {out} is one of the inputs. Choose another name.")
     dfc.estimators.check_destination(out, overwrite, "Add --overwrite")
+
+
+def _check_kind(method: str, preset: str | None, kind: str) -> None:
+    """Warn of a method that is not made for the P300 or SSVEP data that it is given."""
+    if kind != "imagery" and kind not in dfc.get_method(method).paradigms_of(preset):
+        warnings.warn(
+            f"The classes look like those of the {kind.upper()} paradigm, which {method} is not "
+            f"made for. Try --method {_BASELINES[kind]}.",
+            stacklevel=2,
+        )
 
 
 def _report_score(
@@ -115,6 +127,7 @@ def fit(
     _check_output(out, overwrite, files)
     from ..evaluation.pipelines import parse_call
     from ..recordings.epoching import all_classes, open_all, pool
+    from ..recordings.kinds import kind_by_classes
 
     name, params = parse_call(method)
     if dfc.get_method(name).task != "classification":
@@ -128,6 +141,11 @@ def fit(
     sources = open_all(files, label_column, marker_channel)
     labels = parse_events(events, sources) or all_classes(sources, label_column)
     epochs = pool(sources, labels, tmin, tmax, resample)
+    # The numbers that a continuous recording's events bear are trigger codes, not frequencies.
+    triggers = {n: int(n) for n in labels if n.isdecimal() and any(s.continuous for s in sources)}
+    _check_kind(
+        name, params.get("preset"), kind_by_classes(epochs.event_id, epochs.event_id | triggers)
+    )
     _report_score(model, epochs, n_splits, seed)
     model.fit(epochs).event_labels_ = labels
     reading = {"label_column": label_column, "marker_channel": marker_channel, "resample": resample}

@@ -1,5 +1,6 @@
 """Recognise channels that are typed EEG but carry something else."""
 
+import re
 import warnings
 from collections.abc import Mapping
 
@@ -92,6 +93,10 @@ def other_signals(recording: Recording) -> dict[str, str]:
     types = zip(recording.ch_names, recording.get_channel_types(), strict=True)
     names = [name for name, kind in types if kind == "eeg"]
     kinds = {name: kind for name in names if (kind := other_signal(name))}
+    # The contacts of a depth electrode may be called ACC1, ACC2 and so on.
+    contacts = [name for name in kinds if re.fullmatch(r"(acc|hr|loc|roc)\d+", name.lower())]
+    if len(contacts) > 3:
+        kinds = {name: kind for name, kind in kinds.items() if name not in contacts}
     if len(kinds) == len(names):
         # OpenBCI calls its EEG "EXG", and a recording of muscles alone is meant to be decoded.
         kinds = {
@@ -145,8 +150,10 @@ def _digital(signal: np.ndarray) -> str | None:
 
 
 def _noisy_pulses(signal: np.ndarray) -> bool:
-    """Tell whether a signal jumps between held levels, as a trigger on an analogue input does."""
+    """Tell whether a signal is a trigger that was filtered, or recorded on an analogue input."""
     steps = np.abs(np.diff(signal))
+    if np.count_nonzero(steps > max(300 * np.median(steps), 0.2 * steps.max())) >= 6:
+        return True  # all but silent between its pulses
     jumps = steps[steps > 20 * np.median(steps)]
     away = np.abs(signal - np.median(signal)) > 0.1 * np.ptp(signal)
     held = np.count_nonzero(away) >= len(jumps) >= 10

@@ -18,7 +18,7 @@ from ..trials.channels import brief
 from ..trials.reading import same_rate
 from .channel_types import announce
 from .events import EventNames, as_labels
-from .pooling import borrowed, check_rates, join, reconcile, to_rate
+from .pooling import borrowed, check_rates, event_codes, join, reconcile, to_rate
 from .source import Source, Span
 
 if TYPE_CHECKING:
@@ -241,9 +241,8 @@ def cut(
         metadata = (
             pd.DataFrame(index=range(len(names))) if epochs.metadata is None else epochs.metadata
         )
-    classes, codes = np.unique(names, return_inverse=True)
-    epochs.events[:, 2] = codes + 1
-    epochs.event_id = {str(name): code for code, name in enumerate(classes, 1)}
+    epochs.event_id = event_codes(names.tolist(), {} if source.continuous else epochs.event_id)
+    epochs.events[:, 2] = [epochs.event_id[name] for name in names]
     with mne.use_log_level("error"):
         epochs.metadata = metadata.reset_index(drop=True).assign(file=source.name)
     return epochs

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..trials.channels import brief
-from .text import column_name, read_table
+from .text import Table, column_name, read_table
 
 #: From each event name to where it occurs: samples of a Raw, or indices of Epochs.
 Events = dict[str, np.ndarray]
@@ -61,10 +61,15 @@ def default_classes(names: Collection[str], source: str) -> list[str]:
     return sorted(set(names) - set(doubtful))
 
 
+def _whole(name: str) -> str:
+    """Write 1.0 as 1, since a column with gaps turns into floats in pandas."""
+    return re.sub(r"^(-?\d+)\.0+$", r"\1", name)
+
+
 def _tags(name: str) -> frozenset[str]:
-    """Return the parts of a name between slashes, without spaces; 1.0 is 1."""
+    """Return the parts of a name between slashes, without spaces."""
     parts = "".join(unicodedata.normalize("NFC", name).split()).split("/")
-    return frozenset(re.sub(r"^(-?\d+)\.0+$", r"\1", part) for part in parts)
+    return frozenset(map(_whole, parts))
 
 
 def matches(name: str, present: Iterable[str]) -> list[str]:
@@ -102,7 +107,7 @@ def classes_of(labels: Mapping[str, str], present: Collection[str], source: str)
 def warn_of_twins(present: Iterable[str], chosen: Mapping[str, str], source: str) -> None:
     """Point out an event with a class in ``chosen`` that is probably spelled in a second way."""
     spellings: dict[str, list[str]] = {}
-    for name in present:
+    for name in sorted(present):
         plain = unicodedata.normalize("NFKC", name).casefold()
         spellings.setdefault(re.sub(r"[\s_\"']|\.$|(?<=\w)-(?=\D)", "", plain), []).append(name)
     for twins in spellings.values():
@@ -138,13 +143,17 @@ class EventTable(NamedTuple):
 
 def read_event_table(path: Path, label_column: str | None = None) -> EventTable:
     """Read a BIDS events table, and warn of rows that cannot be used."""
-    table = read_table(path, ["onset"])
+    empty = path.stat().st_size < 8  # at most a byte-order mark and a line end
+    table = Table(path, {"onset": []}, []) if empty else read_table(path, ["onset"])
     wanted = _LABEL_COLUMNS if label_column is None else (column_name(label_column),)
     if table.lines and not set(wanted) & set(table.columns):
-        raise ValueError(
+        message = (
             f"{path} has no column {' or '.join(wanted)}, only {brief(list(table.columns))}. Name "
             "the one that holds the classes with label_column=."
         )
+        if label_column is not None:
+            raise ValueError(message)
+        warnings.warn(message, stacklevel=2)
     onsets = table.numbers("onset", "seconds")
     durations = table.numbers("duration", "seconds") if "duration" in table.columns else 0 * onsets
     usual = [table.columns[name] for name in _LABEL_COLUMNS if name in table.columns]
@@ -158,7 +167,7 @@ def read_event_table(path: Path, label_column: str | None = None) -> EventTable:
     if "duration" not in table.columns and any(is_span(m) and not is_cut(m) for m in marks):
         raise ValueError(f"{path} marks bad spans but has no column named duration. Add it.")
     rows = np.flatnonzero(~untimed)
-    names = {n: [table.columns[n][i] for i in rows] for n in wanted if n in table.columns}
+    names = {n: [_whole(table.columns[n][i]) for i in rows] for n in wanted if n in table.columns}
     if len(names) > 1 and "value" in names:  # mne-bids calls such events type/value
         pairs = zip(next(iter(names.values())), names["value"], strict=True)
         names["type/value"] = [

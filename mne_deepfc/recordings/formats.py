@@ -69,6 +69,8 @@ def open_file(path: Path) -> Recording:
 def _readers(path: Path) -> list[Callable[[Path], Recording]]:
     """Return the readers to try, the likeliest first."""
     name, suffix = path.name.lower(), path.suffix.lower()
+    if path.is_dir() and not suffix:
+        raise ValueError(f"{path} is a folder. Give the recordings that are in it.")
     if suffix in _HEADERS and (header := path.with_suffix(_HEADERS[suffix])).exists():
         raise ValueError(f"{path} is a part of {header.name}. Give that file alone.")
     if suffix in _TABLES and not (suffix == ".txt" and b"BOXY" in _start(path)):

@@ -3,7 +3,7 @@
 import copy
 import warnings
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 import mne
 import numpy as np
@@ -188,6 +188,14 @@ def check_rates(recordings: Mapping[str, Recording]) -> None:
             )
 
 
+def event_codes(names: Iterable[str], known: Mapping[str, int]) -> dict[str, int]:
+    """Return the ``known`` code of each name, if each has one of its own; else number them."""
+    classes = sorted(set(names))
+    if len({known[name] for name in classes if name in known}) == len(classes):
+        return {name: int(known[name]) for name in classes}
+    return {name: code for code, name in enumerate(classes, 1)}
+
+
 def join(parts: Mapping[str, mne.BaseEpochs]) -> mne.BaseEpochs:
     """Join Epochs that :func:`reconcile` has seen, by event name, over the span that they share."""
     items = list(parts.values())
@@ -198,7 +206,8 @@ def join(parts: Mapping[str, mne.BaseEpochs]) -> mne.BaseEpochs:
     n_chans = sum(all(name in part.ch_names for part in items) for name in items[0].ch_names)
     data = [p.get_data(copy=False)[:, :n_chans, round((start - p.tmin) * sfreq) :] for p in items]
     length = min(part.shape[-1] for part in data)
-    codes = {n: code for code, n in enumerate(sorted({n for p in items for n in p.event_id}), 1)}
+    known = {name: code for part in items for name, code in part.event_id.items()}
+    codes = event_codes(known, known)
     clock = max(part._raw_sfreq for part in items)  # the rate that events count in
     events, offset = [], 0
     for part in items:

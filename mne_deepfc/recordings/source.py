@@ -224,7 +224,7 @@ class Source:
         repeats = 0
         for way, classes in assign(labels, ways, self.name, mix=self.continuous and not self.table):
             if not quiet:
-                warn_of_twins(way, classes, str(self.table or self.name))
+                warn_of_twins({*way, *labels}, {**labels, **classes}, str(self.table or self.name))
             for name, label in classes.items():
                 for position in way[name].tolist():
                     repeats += position in chosen

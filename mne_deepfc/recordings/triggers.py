@@ -2,6 +2,7 @@
 
 import itertools
 import warnings
+from collections import Counter
 
 import mne
 import numpy as np
@@ -21,12 +22,7 @@ def pulses(raw: mne.io.BaseRaw, channels: list[str], source: str) -> dict[str, n
     found: dict[int, list[int]] = {}
     merged = 0
     for name in channels:
-        signal = np.nan_to_num(raw.get_data([raw.ch_names.index(name)], verbose="error")[0])
-        if np.abs(signal).max() < 0.5:  # the format took the codes for microvolts
-            signal = signal * 1e6
-        codes = np.abs(np.round(signal)).astype(np.int64)
-        if str(raw.filenames[0]).lower().endswith(".bdf"):
-            codes &= 2**16 - 1  # the upper bits of BioSemi's status describe the amplifier
+        codes = _codes(raw, name)
         if np.count_nonzero(np.diff(codes)) > 0.5 * len(codes):  # a signal, not codes
             continue
         events, strays = code_onsets(codes, max(2, round(_SETTLING * raw.info["sfreq"])))
@@ -42,12 +38,28 @@ def pulses(raw: mne.io.BaseRaw, channels: list[str], source: str) -> dict[str, n
     return {str(code): np.unique(found[code]) for code in sorted(found)}
 
 
+def _codes(raw: mne.io.BaseRaw, name: str) -> np.ndarray:
+    """Return the whole numbers that were written to a channel, (n_times,)."""
+    file, own = str(raw.filenames[0]), raw
+    if file.lower().endswith(".edf"):
+        # MNE truncates a stimulus channel's 10.99 to 10, and interpolates a slower channel.
+        options = {"stim_channel": None, "encoding": "latin1", "exclude_after_unique": True}
+        own = mne.io.read_raw_edf(file, include=[name], verbose="error", **options)
+    signal = np.nan_to_num(own.get_data([own.ch_names.index(name)], verbose="error")[0])
+    if len(signal) != raw.n_times:
+        signal = signal[np.arange(raw.n_times) * len(signal) // raw.n_times]
+    if np.abs(signal).max() < 0.5:  # the format took the codes for voltages
+        signal = signal * (1e3 if own._orig_units.get(name) == "mV" else 1e6)
+    codes = np.round(signal).astype(np.int64)
+    # The upper bits of BioSemi's status channel describe the amplifier, not the stimulus.
+    return codes & (2**16 - 1) if file.lower().endswith(".bdf") else np.abs(codes)
+
+
 def code_onsets(codes: np.ndarray, settling: int) -> tuple[list[tuple[int, int]], int]:
     """Return the (sample, code) of each event in ``codes``, (n_times,), and the number of strays.
 
-    A stray lasts at most ``settling`` samples, beside a code that lasts at least twice as long,
-    and has only bits of the codes before and after it. The code that an overlaid one returns to,
-    as in 0, 1, 129, 1, 0, is no event either.
+    A stray lasts at most ``settling`` samples, and has only bits of the codes directly before and
+    after it. The code that an overlaid one returns to, as in 0, 1, 129, 1, 0, is no event either.
     """
     starts = np.flatnonzero(np.diff(codes, prepend=-1))
     # Runs of one value, between two empty runs of 0.
@@ -69,7 +81,11 @@ def code_onsets(codes: np.ndarray, settling: int) -> tuple[list[tuple[int, int]]
 
 def _strays(values: list[int], lengths: list[int], settling: int) -> set[int]:
     """Return the runs that are only the switching of their neighbours' bits."""
-    strays = set()
+    strays: set[int] = set()
+    time: Counter[int] = Counter()
+    for value, length in zip(values, lengths, strict=True):
+        time[value] += length
+    idle = time.most_common(1)[0][0]
     short = [
         bool(value) and length <= settling for value, length in zip(values, lengths, strict=True)
     ]
@@ -77,7 +93,9 @@ def _strays(values: list[int], lengths: list[int], settling: int) -> set[int]:
         if is_short:
             runs = list(group)
             sides = [i for i in (runs[0] - 1, runs[-1] + 1) if values[i]]
-            held = sides or [max(runs, key=lengths.__getitem__)]
-            bits, longest = values[held[0]] | values[held[-1]], max(lengths[i] for i in held)
-            strays |= {i for i in runs if not values[i] & ~bits and 2 * lengths[i] <= longest}
+            if [values[i] for i in sides] == [idle, idle]:  # a pulse on lines that rest high
+                sides = []
+            held = sides or [max(runs, key=lambda i: (values[i].bit_count(), lengths[i]))]
+            bits = values[held[0]] | values[held[-1]]
+            strays |= {i for i in runs if i not in held and not values[i] & ~bits}
     return strays

@@ -55,15 +55,18 @@ def read_xdf(path: Path) -> mne.io.BaseRaw:
     logger = logging.getLogger("pyxdf.pyxdf")
     logger.addFilter(keep)
     try:
-        streams = [s for s in pyxdf.load_xdf(str(path))[0] if len(s["time_stamps"])]
+        streams = [
+            s
+            for s in pyxdf.load_xdf(str(path), dejitter_timestamps=False)[0]
+            if len(s["time_stamps"])
+        ]
     finally:
         logger.removeFilter(keep)
     if faults:
         warnings.warn(f"{path} is damaged, and a part of it is lost: {faults[0]}", stacklevel=2)
     stream = _signal_stream([s for s in streams if not _holds_markers(s)], path)
-    raw, stamps = _as_raw(stream, path), stream["time_stamps"]
-    sfreq = raw.info["sfreq"]
-    gaps = np.flatnonzero(np.abs(np.diff(stamps) * sfreq - 1) > 1.5)
+    stamps, gaps, sfreq = _regular(stream["time_stamps"])
+    raw = _as_raw(stream, sfreq, path)
     marks = [(gap + 0.5, "BAD boundary") for gap in gaps.tolist()]
     markers = [pair for s in streams if _holds_markers(s) for pair in _markers(s)]
     for time, name in markers:
@@ -76,7 +79,7 @@ def read_xdf(path: Path) -> mne.io.BaseRaw:
             "recorded, and are left out.",
             stacklevel=2,
         )
-    onsets = [sample / sfreq for sample, _ in marks]
+    onsets = [sample / raw.info["sfreq"] for sample, _ in marks]
     return raw.set_annotations(mne.Annotations(onsets, 0, [name for _, name in marks]))
 
 
@@ -94,10 +97,34 @@ def _signal_stream(streams: list[dict], path: Path) -> dict:
     return streams[-1]
 
 
-def _as_raw(stream: dict, path: Path) -> mne.io.BaseRaw:
+def _regular(stamps: np.ndarray) -> tuple[np.ndarray, np.ndarray, float]:
+    """Return time stamps without their jitter, the last sample before each gap, and the rate.
+
+    Late samples catch up, whereas after lost ones all stamps stay late. pyxdf would spread a gap
+    of under a second over the whole recording, and so misplace the markers.
+    """
+    lag = max(1, min(len(stamps) // 20, 500))
+    period = np.median(stamps[lag:] - stamps[:-lag]) / lag
+    delay, reach = stamps - period * np.arange(len(stamps)), round(2 / period)
+    least = max(0.05, 3 * period)
+    gaps = [
+        i
+        for i in np.flatnonzero(np.diff(delay) > least).tolist()
+        if delay[i + 1 : i + reach].min() - delay[max(i - reach, 0) : i + 1].min() > least
+        and delay[i + 1 : i + reach].min() - delay[i] > least / 2
+        and (i + reach < len(stamps) or delay[i + 1] - delay[i] > 1)
+    ]
+    pieces = np.split(stamps, np.array(gaps, dtype=int) + 1)
+    counts = [np.arange(len(piece)) - (len(piece) - 1) / 2 for piece in pieces]
+    moments = [(n @ (t - t.mean()), n @ n) for n, t in zip(counts, pieces, strict=True)]
+    period = np.divide(*np.sum(moments, axis=0))
+    smooth = [t.mean() + period * n for n, t in zip(counts, pieces, strict=True)]
+    return np.concatenate(smooth), np.array(gaps, dtype=int), float(1 / period)
+
+
+def _as_raw(stream: dict, sfreq: float, path: Path) -> mne.io.BaseRaw:
     info, data = stream["info"], np.array(stream["time_series"], dtype=float).T
-    nominal, stamps = float(_text(info, "nominal_srate") or 0), stream["time_stamps"]
-    sfreq = float(info.get("effective_srate") or (len(stamps) - 1) / np.ptp(stamps))
+    nominal = float(_text(info, "nominal_srate") or 0)
     if same_rate(sfreq, nominal):
         sfreq = nominal
     elif abs(sfreq - nominal) > 0.01 * sfreq:

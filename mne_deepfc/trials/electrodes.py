@@ -29,18 +29,20 @@ _ELECTRODE = re.compile(
 )
 _RENAMED = {"t3": "t7", "t4": "t8", "t5": "p7", "t6": "p8"}
 
-_SIDE = r"( ?(\d+|[xyzlr]|left|right|ch|channel|chan|index|level|indicator|value|id|code))*"
+_SIDE = r"( ?(\d++|[xyzlr]|left|right|ch|channel|index|level|indicator|value|id|code|type))*"
 # Matched against the lower-case name, with spaces for punctuation and without a leading "EEG".
 _OTHER_SIGNALS = {
-    "eog": rf".*eog.*|(loc|roc|[lis]o[12]|eyes?){_SIDE}( [am][12])?",
-    "emg": rf".*emg.*|([lr] ?)?(chin|fdi|apb|adm|fcr|ecr|fcu|ecu){_SIDE}",
+    "eog": r".*eog.*"
+    rf"|([hv]eo[ud]?|loc|roc|[lis]o[12]|([lr]|left|right)? ?eyes?){_SIDE}( [am][12])?",
+    "emg": r".*(emg|[bt]r?iceps|deltoid|flexor|extensor|tibialis|masseter|muscle).*"
+    rf"|([lr] ?)?(chin|leg|fdi|fds|apb|adm|fcr|ecr|fcu|ecu){_SIDE}",
     "ecg": r".*e[ck]g.*",
-    "marker": r".*(marker|trigger).*|(d?trig|trg|mkr|mrk|mark|sti|stim|stimulus|status|events?"
-    rf"|labels?|class|target|cue|sync|ttl|din|digital( in(put)?)?){_SIDE}",
+    "marker": r".*(marker|trigger).*|(d?trig|trg|mkr|mrk|mark|sti|stim|stimulus|stimulation|status"
+    rf"|events?|labels?|class|condition|target|cue|sync|ttl|din|digital( in(put)?)?){_SIDE}",
     "misc": r".*(accel|gyro|magnetom|counter|timestamp|time stamp|battery|packet|impedance|photo"
-    r"|quaternion|respirat|pleth|\baux).*|cq .*|.* cq|[xyz] dir|temp"
+    r"|quaternion|respirat|pleth|joystick|\baux).*|cq .*|.* cq|[xyz] dir|temp"
     r"|(acc|resp|breath|gsr|eda|ppg|plet|pulse|spo2|sao2|hr|temperature|exg|erg|force|time|sample"
-    rf"|count|validation|interpolated){_SIDE}",
+    rf"|count|validation|interpolated|audio|mic|button|response|misc){_SIDE}",
 }
 
 

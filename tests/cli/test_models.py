@@ -178,3 +178,14 @@ def test_a_copied_file_does_not_raise_the_score():
     score, luck = map(float, re.search(r"accuracy: (\S+) .* reaches (\S+)", out).groups())
     assert score < 0.75
     assert luck == pytest.approx(16 / 24, abs=1e-3)  # of 24 trials, not 48
+
+
+@pytest.mark.parametrize(
+    ("events", "advice"),
+    [("11=Target,21=NonTarget", "xdawn-ts"), ("11=13,21=17", "ssvep-ts"), ("11,21", None)],
+)
+def test_a_method_for_another_paradigm_is_pointed_out(events, advice):
+    saved(noise(classes=["11", "21"] * 3), Path("a_raw.fif"))
+    arguments = ["fit", "a_raw.fif", "--events", events, *map(str, QUICK)]
+    said = re.search(r"Try --method (\S+)\.", CliRunner().invoke(main, arguments).stderr)
+    assert (said and said[1]) == advice

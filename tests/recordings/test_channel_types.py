@@ -13,6 +13,9 @@ SIGNALS = {
     "held codes": np.maximum.accumulate(codes(range(1, 7))),
     "counter": 1e-6 * (np.arange(len(HISS)) % 256),
     "pulses on an analogue input": 1e-3 * codes() + 2e-6 * HISS,
+    "filtered pulses in microvolts": mne.filter.filter_data(
+        1e-4 * codes(), SFREQ, 8, 30, method="iir", verbose="error"
+    ),
     "filtered pulses": mne.filter.filter_data(codes(), SFREQ, 1, 30, method="iir", verbose="error"),
 }
 
@@ -44,6 +47,7 @@ def test_ordinary_channels_stay():
     assert quietly(retype_channels, noise(extra=extra)) == {}
     assert quietly(retype_channels, noise([f"EXG Channel {i}" for i in range(4)])) == {}
     assert quietly(retype_channels, noise(["EMG1", "EMG2"])) == {}
+    assert quietly(retype_channels, noise(["AMY1", *(f"ACC{i}" for i in range(8))])) == {}
 
 
 def test_real_eeg_stays_even_without_its_names(shared_data):

@@ -1,8 +1,21 @@
+import warnings
+
+import edfio
 import numpy as np
 import pytest
 
 from mne_deepfc.recordings import read_epochs, read_recording
-from tests.recordings.files import CLASSES, NAMES, ONSETS, labels, noise, quietly, trials, write_xdf
+from tests.recordings.files import (
+    CLASSES,
+    NAMES,
+    ONSETS,
+    codes,
+    labels,
+    noise,
+    quietly,
+    trials,
+    write_xdf,
+)
 
 XML = "<channels>{}</channels>".format(
     "".join(f"<channel><label>{n}</label><unit>microvolts</unit></channel>" for n in NAMES)
@@ -81,3 +94,31 @@ def test_brainvision_markers_in_another_encoding(tmp_path, encoding):
     epochs = read_epochs(tmp_path / "a.vhdr", ["zurück", "vor"])
     assert labels(epochs) == ["zurück", "vor"] * 3
     np.testing.assert_allclose(epochs.get_data(), trials(noise(), 0, 3).get_data(), rtol=1e-5)
+
+
+def test_xdf_tells_lost_samples_from_late_ones(tmp_path):
+    cues, eeg = streams(kept=np.r_[:600, 640:2700])
+    stamps = eeg[4].copy()
+    stamps[1500:1530] = stamps[1530]  # held up for 0.3 s, and then sent at once
+    path = write_xdf(tmp_path / "a.xdf", cues, (*eeg[:4], stamps, eeg[5]))
+    with pytest.warns(UserWarning, match="1 of the 6 epochs"):
+        epochs = read_epochs(path, ["left", "right"])
+    lags = epochs.metadata["onset"] - (np.delete(ONSETS, 1) - [0, 0.4, 0.4, 0.4, 0.4])
+    assert np.abs(lags).max() < 0.015
+
+
+@pytest.mark.parametrize(("name", "stride"), [("Trigger", 1), ("MARKER", 1), ("MARKER", 5)])
+def test_the_codes_of_an_edf_survive_its_scaling(tmp_path, name, stride):
+    signals = [
+        edfio.EdfSignal(row, 100, label=own)
+        for own, row in zip(NAMES, noise().get_data() * 1e6, strict=True)
+    ]
+    signals.append(
+        edfio.EdfSignal(
+            codes([11, 21] * 3)[::stride], 100 / stride, label=name, physical_range=(-999, 999)
+        )
+    )
+    edfio.Edf(signals).write(tmp_path / "A.EDF")
+    with warnings.catch_warnings(action="ignore"):
+        epochs = read_epochs(tmp_path / "A.EDF", ["11", "21"])
+    assert (labels(epochs), epochs.metadata["onset"].tolist()) == (["11", "21"] * 3, ONSETS)

@@ -89,3 +89,8 @@ def test_a_file_without_the_events_is_named(tmp_path):
 )
 def test_a_files_name_gives_its_subject_and_session(name, subject, session):
     assert origin(name)[:2] == (subject, session)
+
+
+def test_a_class_that_one_file_spells_differently_is_pointed_out(tmp_path):
+    with pytest.warns(UserWarning, match=r"1\.fif has the events \['Left', 'left'\]"):
+        read_epochs(files(tmp_path, noise(), noise(classes=["Left", "right"])), BOTH)

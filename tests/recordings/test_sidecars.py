@@ -67,14 +67,13 @@ def test_tables_mean_the_same_however_they_were_saved(tmp_path, form):
         ("events", table(("onset", "trial_type"), ("1,250", "left")), "'1,250' in line 2"),
         ("events", EVENTS.replace("onset", "onset (ms)"), "no header with onset"),
         ("events", EVENTS.replace(".", ""), "Give them in seconds"),
-        ("events", EVENTS.replace("trial_type", "side"), "label_column="),
         ("events", EVENTS.replace("\t0\t", "\t0\t\t", 1), "4 cells in line 2"),
         ("channels", "", "it is empty"),
         ("channels", CHANNELS.replace("bad", "noisy"), "status 'noisy' in line 4"),
         ("channels", CHANNELS.replace("Cz", "Oz"), r"\['Oz'\] where the recording has \['Cz'\]"),
         ("channels", CHANNELS + "Cz\tEEG\tµV\tgood\n", "'Cz' in line 6"),
     ],
-    ids=range(10),
+    ids=range(9),
 )
 def test_a_doubtful_table_is_refused_by_name(tmp_path, sidecar, content, message):
     path = bids_run(tmp_path, **{sidecar: content})
@@ -134,3 +133,11 @@ def test_a_faulty_description_is_named(tmp_path, content, message):
     path.with_suffix(".json").write_text(content, "utf-16")
     with pytest.warns(UserWarning, match=f"eeg.json.*{message}"):
         read_recording(path)
+
+
+@pytest.mark.parametrize(
+    "events", ["", EVENTS.replace("trial_type", "side")], ids=["empty", "side"]
+)
+def test_a_table_without_classes_is_named_before_the_own_markers_are_used(tmp_path, events):
+    with pytest.warns(UserWarning, match=r"events\.tsv has no"):
+        assert labels(read_epochs(bids_run(tmp_path, noise(), events=events), CLASSES)) == CLASSES
