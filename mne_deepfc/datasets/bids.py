@@ -54,6 +54,19 @@ class BIDSDataset(OwnDataset):
         A channel whose codes are the events, in place of those tables.
     resample : float | None, default None
         The rate in Hz to bring every recording to.
+
+    Examples
+    --------
+    >>> import tempfile, mne_bids
+    >>> import mne_deepfc as dfc
+    >>> raw = dfc.datasets.simulate_imagery_raw(4)
+    >>> with tempfile.TemporaryDirectory() as root:
+    ...     path = mne_bids.BIDSPath("01", task="hands", root=root)
+    ...     options = {"format": "EDF", "allow_preload": True, "verbose": "error"}
+    ...     _ = mne_bids.write_raw_bids(raw, path, **options)
+    ...     dataset = dfc.datasets.BIDSDataset(root, interval=(0, 3))
+    >>> dataset.subject_list, list(dataset.event_id)
+    (['01'], ['left_hand', 'right_hand'])
     """
 
     def __init__(

@@ -3,6 +3,7 @@
 import re
 import warnings
 from collections.abc import Mapping
+from typing import TypeAlias
 
 import mne
 import numpy as np
@@ -10,7 +11,7 @@ import numpy as np
 from ..trials.channels import brief
 from ..trials.electrodes import is_electrode, other_signal
 
-Recording = mne.io.BaseRaw | mne.BaseEpochs
+Recording: TypeAlias = mne.io.BaseRaw | mne.BaseEpochs
 
 _MOST_VALUES = 4_000_000  # of a recording, that are looked at
 _PIECES = 20

@@ -28,6 +28,17 @@ def reconcile(recordings: Mapping[str, Recording], source: str = "the recordings
         By their names in messages. Epochs must be loaded.
     source : str, default "the recordings"
         The name of them all in warnings.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> import mne_deepfc as dfc
+    >>> days = {day: dfc.datasets.simulate_imagery(4) for day in ("Monday", "Friday")}
+    >>> days["Friday"].info["bads"] = ["Cz"]
+    >>> with warnings.catch_warnings(action="ignore"):
+    ...     reconcile(days)
+    >>> days["Monday"].info["bads"]
+    ['Cz']
     """
     parts = list(recordings.values())
     if not parts:

@@ -147,7 +147,7 @@ def test_events_keep_the_names_that_fit_gave_them():
 
 def test_windows_need_no_events(raw):
     run("fit", "run_raw.fif", "--events", "left_hand,right_hand", *QUICK)
-    raw.crop(0, 20).set_annotations(mne.Annotations(10, 60, "boundary")).save("later_raw.fif")
+    raw.crop(0, 20).set_annotations(mne.Annotations(10, 6, "boundary")).save("later_raw.fif")
     table = predictions("later_raw.fif", "--step", 1)
     assert table["onset"][table["status"] == "bad"].tolist() == [7, 8, 9]
     wanted = dfc.predict_windows(dfc.load("m.dfc"), raw.set_annotations(None), step=1)
