@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import os
 import re
 import sys
@@ -170,6 +171,8 @@ def command(context: click.Context, /, **options: Any) -> None:
     if options["tune"]:
         click.echo(f"Each method tries {options['tune']} settings inside each training fold.")
     options["channels"] = options["channels"] and _items(options["channels"])
+    logging.getLogger("mne").addFilter(_not_of_channels)
+    context.call_on_close(lambda: logging.getLogger("mne").removeFilter(_not_of_channels))
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", dfc.evaluation.FailedUnitsWarning)  # listed below
         results = dfc.benchmark(methods, datasets, **options)
@@ -184,6 +187,11 @@ def command(context: click.Context, /, **options: Any) -> None:
     if failures := results.attrs["failures"]:
         _show_failures(failures)
         context.exit(1)
+
+
+def _not_of_channels(record: logging.LogRecord) -> bool:
+    """Drop the log's line on channels, which the command prints at any log level."""
+    return not str(record.msg).startswith("Channels in use")
 
 
 def _show_inputs(inputs: list[dict[str, Any]]) -> None:

@@ -45,8 +45,8 @@ def data_folder(dataset: BaseDataset, folder: str | None) -> Iterator[None]:
             os.environ["MNE_DATA"] = str(_default_folder())
         if mne.get_config(_PROVIDER) is None and not _mirrored(dataset):
             os.environ[_PROVIDER] = "upstream"
-        elif dataset.nemar_id:  # MOABB looks for the mirror's files before it reads anything
-            _creating_default_folder(lambda: get_dataset_path(dataset.code, None))
+        elif dataset.nemar_id and mne.get_config("MNE_DATA") == str(_default_folder()):
+            _default_folder().mkdir(exist_ok=True)  # MOABB asks its mirror before it reads
         yield
     finally:
         for key in set(os.environ) - set(before):
@@ -56,16 +56,18 @@ def data_folder(dataset: BaseDataset, folder: str | None) -> Iterator[None]:
 
 
 def _creating_default_folder(read: Callable[[], Result]) -> Result:
-    """Call ``read``, and create ``~/mne_data`` only if it turns out to need that folder."""
+    """Call ``read``, and create ``~/mne_data`` only if it fails without that folder."""
     folder = _default_folder()
-    absent = not folder.is_dir()
+    if folder.is_dir() or mne.get_config("MNE_DATA") != str(folder):
+        return read()
+    with suppress(Exception):  # datasets report a missing folder in many ways
+        return read()
+    folder.mkdir(exist_ok=True)
     try:
         return read()
-    except FileNotFoundError as error:
-        if not (absent and str(folder) in str(error)):
-            raise
-    folder.mkdir(exist_ok=True)
-    return read()
+    finally:
+        with suppress(OSError):
+            folder.rmdir()  # only if it is still empty
 
 
 def _mirrored(dataset: BaseDataset) -> bool:
@@ -97,8 +99,7 @@ def _check_physionet(dataset: PhysionetMI, subject: int) -> None:
 def _lock_file(dataset: BaseDataset, across_machines: bool) -> Path | None:
     """Return the file on which all readers of ``dataset`` agree; None if it cannot download."""
     root = Path(mne.get_config("MNE_DATA") or _default_folder())
-    local = isinstance(dataset, OwnDataset | SimulatedDataset | LocalBIDSDataset)
-    if local or (root.is_dir() and not _writable(root)):
+    if root.is_dir() and not _writable(root):
         return None
     # Datasets of one module share archives, as Shin2017A and Shin2017B do.
     family = type(dataset)._get_single_subject_data.__module__
@@ -151,7 +152,9 @@ def read_sessions(
             _check_physionet(dataset, int(subject))
         return dataset._get_single_subject_data(subject)
 
+    if isinstance(dataset, OwnDataset | SimulatedDataset | LocalBIDSDataset):
+        return read()
     if (file := _lock_file(dataset, across_machines)) is None:
-        return _creating_default_folder(read)
+        return read()
     with _download_lock(dataset, file):
         return _creating_default_folder(read)

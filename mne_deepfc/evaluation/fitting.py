@@ -66,8 +66,9 @@ class Fitter:
     def fit(self, rows: np.ndarray, **routed: object) -> Fitted:
         """Return the method fitted on ``rows``, with MOABB's labels and the names of these."""
         fitted = self._unfitted(rows)
-        # This package's classifiers never write to their input.
+        # This package's fit methods never write to their input.
         shares = isinstance(self._core, TrialsClassifier)
+        shares = shares and self._core.fit.__module__.startswith("mne_deepfc.")
         X = self.trials.read_only(rows) if shares else self.take(rows)
         owners = self.trials.metadata["subject"].to_numpy()
         if len(set(owners)) > 1 and self._requests("subjects"):

@@ -156,7 +156,7 @@ class _Reader:
         # MOABB filters a dataset's recordings in place.
         self.source = dataset if isinstance(dataset, OwnDataset) else copy.deepcopy(dataset)
         self.retyped: dict[str, str] = {}
-        self.disguised: list[str] = []
+        self.disguised: dict[str, str] = {}
 
     def __call__(self, subject: Subject) -> Sessions:
         source, request = self.source, self.request
@@ -192,8 +192,9 @@ class _Reader:
 
     def _pick(self, raws: list[mne.io.BaseRaw]) -> None:
         names, types = _choose(raws[0].info, self.request, self.modalities), _types(raws[0])
-        # MOABB's filter refuses misc channels, which is what label time courses are.
-        self.disguised = names if all(types[name] == "misc" for name in names) else []
+        # MOABB's filter refuses a recording without data channels, such as label time courses.
+        no_data = not any(types[name] in DATA_TYPES for name in names)
+        self.disguised = {name: types[name] for name in names if no_data}
         for raw in raws:
             stim = [n for n, kind in _types(raw).items() if kind == "stim" and n not in names]
             if raw.ch_names != names + stim:
@@ -283,7 +284,7 @@ def load(served: BaseDataset, paradigm: BaseParadigm, subject: Subject) -> Subje
     epochs, y, metadata = _cut(served, paradigm, subject)
     reader = served._get_single_subject_data
     if reader.disguised:
-        epochs.set_channel_types(dict.fromkeys(reader.disguised, "misc"), on_unit_change="ignore")
+        epochs.set_channel_types(reader.disguised, on_unit_change="ignore")
     epochs.event_id = name_events(epochs.events, y)
     found = [_pairs(epochs, y)]
     if isinstance(served, EpochsDataset):

@@ -15,10 +15,7 @@ from unittest.mock import patch
 
 import mne
 import torch
-from pyriemann.estimation import Covariances
-from pyriemann.tangentspace import TangentSpace
-from sklearn.linear_model import LogisticRegression
-from sklearn.pipeline import make_pipeline
+from sklearn.dummy import DummyClassifier
 from threadpoolctl import threadpool_limits
 
 import mne_deepfc as dfc
@@ -69,27 +66,23 @@ def first_fold(methods, dataset):
     assert not results.attrs["failures"], results.attrs["failures"]
 
 
-def cross_subject_job(names):
+def cross_subject_job():
     mne.set_log_level("warning")
-    plain = make_pipeline(Covariances(), TangentSpace(), LogisticRegression())
-    methods = {name: plain if name == "pyriemann" else name for name in names}
+    methods = ["kcs-fcnet", "ts-lr", DummyClassifier()]  # the last takes arrays, and adds nothing
     simulated = partial(dfc.datasets.SimulatedMotorImagery, n_sessions=1, **COHORT)
     first_fold(methods, simulated(2))  # imports and caches
     return partial(first_fold, methods, simulated(N_SUBJECTS))
 
 
 def cross_subject():
-    n_bytes = (
-        8 * N_SUBJECTS * COHORT["n_trials"] * len(COHORT["ch_names"]) * (3 * COHORT["sfreq"] + 1)
+    n_values = COHORT["n_trials"] * len(COHORT["ch_names"]) * (3 * COHORT["sfreq"] + 1)
+    peak, n_bytes = peak_memory(cross_subject_job), 8 * N_SUBJECTS * n_values
+    print(
+        f"Cross-subject, {N_SUBJECTS} subjects, mixed methods, peak memory / their trials: "
+        f"{peak / 1e6:.0f} MB / {n_bytes / 1e6:.0f} MB = {peak / n_bytes:.2f} "
+        "(target: at most 1.3)",
+        flush=True,
     )
-    for names in (["kcs-fcnet"], ["ts-lr", "pyriemann"]):
-        peak = peak_memory(cross_subject_job, names)
-        print(
-            f"Cross-subject, {N_SUBJECTS} subjects, {' and '.join(names)}, peak memory / trials: "
-            f"{peak / 1e6:.0f} MB / {n_bytes / 1e6:.0f} MB = {peak / n_bytes:.2f} (target: at "
-            "most 1.3)",
-            flush=True,
-        )
 
 
 def timed(function, *arguments, clock=time.perf_counter, **options):

@@ -199,11 +199,9 @@ def benchmark(
         "reused": sum(record["run"] != options.run for record in records),
         "inputs": _inputs(records),
     }
-    for used in results.attrs["inputs"]:
-        names = used["channels"]
-        mne.utils.logger.info(
-            f"{used['pipeline']} on {used['dataset']}: {len(names)} channels, {brief(names)}"
-        )
+    inputs = results.attrs["inputs"]
+    for name, used in dict.fromkeys((i["dataset"], tuple(i["channels"])) for i in inputs):
+        mne.utils.logger.info(f"Channels in use for {name}: {brief(used, 64)}")
     return results
 
 

@@ -9,6 +9,8 @@ import numpy as np
 from sklearn.base import BaseEstimator
 
 from ...estimators import TrialsEstimator
+from ...trials import plain_name
+from ...trials.channels import brief
 from ..moabb_scoring import HeldOut
 from ..pipelines import Method, parts_of
 from ..records import Record
@@ -77,6 +79,7 @@ class FoldNotes:
             self.record["band"] = [edge and float(edge) for edge in band]
             names = getattr(model, "ch_names_", None) if self.unit.method.takes_epochs else None
             self.record["channels"] = list(map(str, names or self.trials.ch_names))
+            self._warn_of_unused_channels()
         if not self.unit.options.stored:
             return
         self._add_predictions(test)
@@ -85,6 +88,20 @@ class FoldNotes:
         self.links.add(model, test.X, np.searchsorted(self.classes, self.trials.y[test.rows]))
         if first and self.unit.with_figures and hasattr(model, "figures"):
             self.record["figures"] = draw(lambda: model.figures(test.X, test.y))
+
+    def _warn_of_unused_channels(self) -> None:
+        asked, estimator = self.unit.request.channels, self.unit.method.estimator
+        if not isinstance(asked, tuple) or getattr(estimator, "picks", None) is not None:
+            return
+        named = [
+            name for name in self.trials.ch_names if plain_name(name) in map(plain_name, asked)
+        ]
+        if unused := [name for name in named if name not in self.record["channels"]]:
+            warnings.warn(
+                f"It leaves out {brief(unused)}, which are bad or no brain signal. To decode them, "
+                "name them in the method's own argument picks.",
+                stacklevel=1,
+            )
 
     def _add_predictions(self, test: HeldOut) -> None:
         model, owners = test.fitted.model, self.trials.metadata.iloc[test.rows]

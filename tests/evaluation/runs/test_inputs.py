@@ -47,6 +47,13 @@ def test_signals_beside_the_eeg_are_named_and_can_be_chosen():
     assert results.attrs["inputs"][0]["channels"] == NAMES[1:]
 
 
+def test_a_named_channel_that_the_method_ignores_is_warned_of():
+    dataset, options = Altered(["eeg", "eeg", "emg", "emg"]), {"n_splits": 2}
+    assert "leaves out ['C4']" in scores(Power(), dataset, channels=["C3", "C4"], **options)[1]
+    results, said = scores(Power(picks="emg"), dataset, channels="emg", **options)
+    assert (results.attrs["inputs"][0]["channels"], said) == (["Cz", "C4"], "")
+
+
 def test_a_channel_that_is_bad_in_one_session_is_left_out_of_both():
     results, said = scores(Power(), Altered(bad="Cz"), evaluation="cross-session")
     assert results.attrs["inputs"][0]["channels"] == ["FC3", "C3", "C4"]

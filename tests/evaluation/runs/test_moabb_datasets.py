@@ -8,6 +8,7 @@ from moabb.datasets.fake import FakeDataset
 from moabb.paradigms import MotorImagery
 
 import mne_deepfc as dfc
+from mne_deepfc.evaluation import FailedUnitsWarning
 from mne_deepfc.evaluation.paradigms import with_paradigm
 from mne_deepfc.registry import temporary_plugin
 from tests.evaluation import stand_ins
@@ -33,6 +34,13 @@ def test_the_audit_of_bnci2014_004_reads_up_to_the_cue(leak, status, monkeypatch
     results, _ = scores(Power(), dataset, subjects=1, audit=True, n_splits=2)
     assert results[["channels", "score"]].to_numpy().tolist() == [[3, 1]]
     assert pd.DataFrame(results.attrs["audit"]).set_index("check")["status"]["pre-cue"] == status
+
+
+def test_rest_reaches_the_skill_evaluation(monkeypatch):
+    stand_ins.graz(monkeypatch)
+    dataset, options = moabb.datasets.BNCI2014_004(sessions=[0]), {"subjects": range(1, 6)}
+    with pytest.warns(FailedUnitsWarning, match=r"rest=\(2, 4\) would overlap the task"):
+        dfc.benchmark("dnr", dataset, evaluation="skill", rest=(2, 4), **options)
 
 
 def test_cho2017_keeps_its_emg_out(monkeypatch):

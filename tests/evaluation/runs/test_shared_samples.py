@@ -30,7 +30,10 @@ def overlapping():
     raw = windows(dfc.datasets.simulate_imagery_raw(80, skill=0, ch_names=NAMES))
     epochs = mne.Epochs(raw, tmin=0, tmax=3, baseline=None, preload=True, verbose="error")
     folds = StratifiedKFold(shuffle=True, random_state=0)
-    assert cross_val_score(Memory(sfreq=128), epochs.get_data(), epochs.events[:, 2], cv=folds).mean() > 0.9
+    assert (
+        cross_val_score(Memory(sfreq=128), epochs.get_data(), epochs.events[:, 2], cv=folds).mean()
+        > 0.9
+    )
     return epochs
 
 
