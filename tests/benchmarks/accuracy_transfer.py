@@ -12,12 +12,8 @@ import pandas as pd
 from sklearn.metrics import roc_auc_score
 
 from mne_deepfc.trials import SENSORIMOTOR, as_trials
-from tests.benchmarks.reference import build
+from tests.benchmarks.reference import build, first
 from tests.real_data import reference_epochs
-
-
-def first(y, count):
-    return np.sort(np.concatenate([np.flatnonzero(y == k)[: count // 2] for k in np.unique(y)]))
 
 
 def schemes(method, others, own):

@@ -22,6 +22,7 @@ CHANNELS = {
     "all": None,
     "sensorimotor": SENSORIMOTOR,
     "frontal": FRONTAL,
+    "nine": [row + column for row in ("FC", "C", "CP") for column in "3z4"],
     "three": ["C3", "Cz", "C4"],
 }
 
@@ -43,6 +44,23 @@ def auc(method, trials, y, seed):
         model = build(method, seed).fit(trials[train], y[train])
         scores.append(roc_auc_score(y[test], model.predict_proba(trials[test])[:, 1]))
     return np.mean(scores)
+
+
+def first(y, count):
+    """The positions of the first ``count`` trials, half from each of two classes."""
+    return np.sort(np.concatenate([np.flatnonzero(y == k)[: count // 2] for k in np.unique(y)]))
+
+
+def print_gains(frame, methods):
+    """Compare each method with the first, from one row per subject and columns (method, runs)."""
+    means = frame.T.groupby(level=0).mean().T
+    for method in methods[1:]:
+        gain = means[method] - means[methods[0]]
+        print(
+            f"{method} - {methods[0]}: {gain.mean():+.3f} ± {gain.sem():.3f} (s.e.), "
+            f"better in {(gain > 0).sum()} of {len(gain)}, Wilcoxon p = {wilcoxon(gain)[1]:.3f}",
+            flush=True,
+        )
 
 
 def main():
@@ -69,13 +87,7 @@ def main():
                 )
         frame = pd.DataFrame(table, index=args.subjects)
         print(frame.round(3).T.to_string())
-        means = frame.T.groupby(level=0).mean().T
-        for method in args.methods[1:]:
-            gain = means[method] - means[args.methods[0]]
-            print(
-                f"{method} - {args.methods[0]}: {gain.mean():+.3f} ± {gain.sem():.3f} (s.e.), "
-                f"better in {(gain > 0).sum()} of {len(gain)}, Wilcoxon p = {wilcoxon(gain)[1]:.3f}"
-            )
+        print_gains(frame, args.methods)
 
 
 if __name__ == "__main__":

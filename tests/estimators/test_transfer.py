@@ -46,6 +46,28 @@ def test_calibration_undoes_another_head():
         dfc.make("ts-lr").fit(train).calibrate(unlabelled)
 
 
+@pytest.mark.parametrize("align", [False, True])
+def test_kcs_fcnet_recentres_on_unlabelled_trials(align, tmp_path):
+    train, unlabelled, test = (planted_trials(40, seed) for seed in range(3))
+    model = dfc.make("kcs-fcnet", align=align, random_state=0).fit(train)
+    calibrated = dfc.load(dfc.save(model.calibrate(other_head(unlabelled)), tmp_path / "new.dfc"))
+    assert model.score(test) > 0.9
+    assert model.score(other_head(test)) < 0.7
+    assert calibrated.score(other_head(test)) > 0.9
+    with pytest.raises(ValueError, match="Give at least 4"):
+        model.calibrate(unlabelled[:1])
+
+
+@pytest.mark.parametrize("align", [False, True])
+def test_a_useless_earlier_fit_costs_kcs_fcnet_nothing(align):
+    others, few, test = (planted_trials(n, seed) for seed, n in enumerate((100, 20, 60)))
+    noise = with_data(others, np.random.default_rng(0).normal(0, 1e-5, others.get_data().shape))
+    model = dfc.make("kcs-fcnet", align=align, random_state=0).fit(noise)
+    alone = dfc.make("kcs-fcnet", random_state=0).fit(few)
+    tuned, wanted = model.fine_tune(few).predict_proba(test), alone.predict_proba(test)
+    assert np.abs(tuned - wanted).mean() < 0.03
+
+
 def test_each_subject_is_whitened_on_its_own():
     parts = [planted_trials(20, 0), other_head(planted_trials(20, 1))]
     for subject, epochs in zip("ab", parts, strict=True):

@@ -11,6 +11,7 @@ from dataclasses import replace
 import numpy as np
 import torch
 from torch import Tensor, nn
+from torch.nn import functional
 
 from ...trials import Channels
 from .evidence import belief
@@ -28,7 +29,7 @@ _CONTRASTS = np.array([[1, -1, 0], [1, 1, -2], [1, 1, 1]]) / np.sqrt([[2], [6], 
 # The share of each contrast in a task whose classes have no known names.
 _UNNAMED = (0.7, 0.15, 0.15)
 _LEG = "foot|feet|legs?|toes?"
-_ARM = "hand|fist|arm|wrist|elbow|finger|thumb|grasp|imag|motor|move"
+_ARM = "hand|fist|arm|wrist|elbow|finger|thumb|grasp"
 
 
 def _standard(names: Sequence[str]) -> np.ndarray:
@@ -61,18 +62,18 @@ def topographies(channels: Channels) -> np.ndarray | None:
 
 def engagement(name: str) -> list[float]:
     """Return how far the class ``name`` weakens each area's rhythms; zeros if it names no limb."""
-    words = " ".join(re.findall("[a-z]+", name.lower()))
-    arms = re.sub(f"(left|right|both) ?({_LEG})", "", words)
-    sided = words in ("left", "right") or re.search(_ARM, arms)
-    both = bool(re.search("hands|fists|arms|both (hand|fist|arm)", arms))
-    left, right = (both or bool(sided and side in arms) for side in ("left", "right"))
+    words = " ".join(re.findall("[a-z]+", re.sub("(left|right|both)", r"\1 ", name.lower())))
+    arms = re.sub(rf"(left|right|both) ({_LEG})\b", "", words)
+    sided = words in ("left", "right") or re.search(rf"\b({_ARM}|imagery|imagine|mi\b)", arms)
+    both = bool(re.search(r"\b(hands|fists|arms|both (hand|fist|arm))\b", arms))
+    left, right = (both or bool(sided and side in arms.split()) for side in ("left", "right"))
     # A hand engages the opposite hemisphere most. The foot area lies deep, and shows less.
-    feet = bool(re.search(rf"(\b|left|right|both)({_LEG})\b", words))
+    feet = bool(re.search(rf"\b({_LEG})\b", words))
     return [max(right, 0.3 * left), max(left, 0.3 * right), 0.5 * feet]
 
 
 def beamformers(covariance: Tensor, gains: Tensor) -> Tensor:
-    """Eq. 9: minimum-variance filters, (3, C), from a covariance of trace 1 and topographies."""
+    """Eq. 8: minimum-variance filters, (3, C), from a covariance of trace 1 and topographies."""
     count = len(covariance)
     noise = _LOADING / count * (torch.eye(count, dtype=covariance.dtype) + 1)
     filters = torch.linalg.solve(covariance + noise, gains.T).T
@@ -97,13 +98,16 @@ class MotorAreas(nn.Module):
     ----------
     guessed : Tensor, shape (n_classes, 3 * n_freqs)
         The part of the head's weights that stems from :meth:`guess`.
-    gain : Tensor
-        The gain that the trials gave that guess.
+    agreement : Tensor
+        The correlation of the guess's scores with the labels of the last fit.
+    sign : Tensor
+        The sign that a fit expects of that correlation; 0 for either.
     """
 
     filters: Tensor
     guessed: Tensor
-    gain: Tensor
+    agreement: Tensor
+    sign: Tensor
 
     def __init__(
         self,
@@ -118,14 +122,15 @@ class MotorAreas(nn.Module):
         self.usable = (band[0] <= _FREQS) & (band[1] >= _FREQS)
         self.sizes = [len(_FREQS)] * 3
         self.loadings = -(engaged - np.mean(engaged, axis=0)) * self.seen @ _CONTRASTS.T
-        self.named = bool(np.abs(self.loadings).max() > 1e-9)
-        shares = np.square(self.loadings).sum(axis=0) if self.named else np.array(_UNNAMED)
+        named = bool(np.abs(self.loadings).max() > 1e-9)
+        shares = np.square(self.loadings).sum(axis=0) if named else np.array(_UNNAMED)
         self.shares = 0.3 * shares / shares.sum() + 0.003
-        if not self.named and len(engaged) == 2:
+        if not named and len(engaged) == 2:
             self.loadings = np.array([[1.0, 0, 0], [-1, 0, 0]])
         self.register_buffer("filters", torch.tensor(gains, dtype=torch.float))
         self.register_buffer("guessed", torch.zeros(len(engaged), sum(self.sizes)))
-        self.register_buffer("gain", torch.zeros(()))
+        self.register_buffer("agreement", torch.zeros(()))
+        self.register_buffer("sign", torch.tensor(float(named)))
 
     def adapt(self, x: Tensor) -> None:
         """Fit the beamformers to trials, (N, C, T), each of which counts equally."""
@@ -153,7 +158,7 @@ class MotorAreas(nn.Module):
         return (x.new_tensor(_CONTRASTS) @ self.spectra(x) * x.new_tensor(_EMPHASIS)).flatten(1)
 
     def guess(self, x: Tensor) -> tuple[Tensor, np.ndarray]:
-        """Eq. 10: return the expected weights, (K, 3·V), and the belief in their gain.
+        """Eq. 9: return the expected weights, (K, 3·V), and the belief in their gain.
 
         Only rhythms fade, so a frequency counts more the higher it rises above the 1/f line in
         the trials ``x``. No label is used.
@@ -168,10 +173,16 @@ class MotorAreas(nn.Module):
         loadings = np.divide(self.loadings, spread, out=0 * self.loadings, where=spread > 1e-6)
         return x.new_tensor(np.kron(loadings, profile / _EMPHASIS)), self._belief()
 
+    def check(self, scores: Tensor, y: Tensor) -> None:
+        """Set ``agreement`` from the guess's scores, (N, K). If clear, it sets ``sign``."""
+        pair = (scores, functional.one_hot(y, scores.shape[1]).to(scores.dtype))
+        centred = [(values - values.mean(dim=0)).flatten() for values in pair]
+        self.agreement.copy_(functional.cosine_similarity(centred[0], centred[1], dim=0))
+        if self.agreement.abs() * len(y) ** 0.5 > 3:
+            self.sign.copy_(self.agreement.sign())
+
     def _belief(self) -> np.ndarray:
-        """Expect the sign that the names give, or else that of an earlier fit, or else either."""
-        earlier = float(self.gain)
-        sign = np.sign(earlier) if abs(earlier) > 0.15 else float(self.named)
+        sign = float(self.sign)
         if not sign:
             return belief((0.4, 0.45, 0.2), (0.4, -0.45, 0.2), (0.2, 0, 0.1))
         return belief((0.94, 0.45 * sign, 0.2), (0.02, -0.45 * sign, 0.2), (0.04, 0, 0.1))

@@ -125,16 +125,16 @@ class KCSFCNetClassifier(KernelClassifier):
     batch_size = 64
 
     @property
-    def anatomy_gain_(self) -> float | None:
-        """The weight that the trials left the anatomical prior, or None if there is no prior.
+    def anatomy_agreement_(self) -> float | None:
+        """The correlation of the anatomical score with the training labels; None without a prior.
 
-        It is about 0.45 before any trial, near 0 if they contradict it, and negative if they show
-        the opposite, as when the hands' names are swapped. Without names of limbs, a positive gain
-        means that the first class looks like the left hand.
+        The score uses no labels, so chance gives 0 ± 1 / √n_trials. A clearly negative value
+        suggests that the hands' names are swapped. Without names of limbs, a positive one means
+        that the first of two classes looks like the left hand.
         """
         self.check_fitted()
         areas = getattr(self.module_, "areas", None)
-        return None if areas is None else float(areas.gain)
+        return None if areas is None else float(areas.agreement)
 
     def build_network(
         self,
@@ -211,7 +211,16 @@ class KCSFCNetClassifier(KernelClassifier):
 
     def learn(self, trials: Trials, y: np.ndarray, **more: Any) -> None:
         """Train the filters; then, in the tangent form, solve the head."""
-        network, trunk = self.module_, self._trunk
+        network = self.module_
+        if (
+            self.max_epochs
+            and isinstance(network, TangentKCSFCNet)
+            and network.final_layer.variance
+        ):
+            # Filters that were fitted to other people serve worse than the new trials' own.
+            builder = copy.copy(self).set_params(**self._built_with)
+            network.trunk = builder.build_network(**self.network_args_).trunk  # type: ignore[assignment]
+        trunk = self._trunk
         if self.form != "published":
             # Adam's steps ignore the size of the gradient, so any entropy_weight would move g
             # equally far. A large eps keeps the step proportional.
@@ -266,6 +275,25 @@ class KCSFCNetClassifier(KernelClassifier):
                 data = model.whitener_ @ data
             model.module_.recentre(as_tensor(data))
         return model
+
+    def fine_tune(
+        self,
+        X: EpochsLike,
+        y: Labels | None = None,
+        *,
+        max_epochs: int | None = None,
+        learning_rate: float | None = None,
+    ) -> Self:
+        """Return a copy that has learned from labelled trials of a new person or session.
+
+        The tangent form is fitted to these trials as if they were the only ones, with its earlier
+        head as one more guess. The trials decide how much that counts, and if it counts nothing
+        the result is that of ``fit``. ``max_epochs=None`` takes the estimator's. The other forms,
+        and the arguments, are as in :meth:`mne_deepfc.NeuralClassifier.fine_tune`.
+        """
+        if max_epochs is None and self.form == "tangent":
+            max_epochs = self.max_epochs or None
+        return super().fine_tune(X, y, max_epochs=max_epochs, learning_rate=learning_rate)
 
     def copy_for(self, X: EpochsLike, y: Labels | None) -> tuple[Self, Trials, np.ndarray]:
         """Begin ``fine_tune``. The tangent form re-centres itself, and takes the trials unmixed."""

@@ -23,7 +23,7 @@ def belief(*parts: tuple[float, float, float]) -> np.ndarray:
 
 
 class Model(NamedTuple):
-    """Eq. 8: each column of ``target`` is N(Σ_j γ_j·guesses[j], Σ_b w_b·grams[b]).
+    """Eq. 7: each column of ``target`` is N(Σ_j γ_j·guesses[j], Σ_b w_b·grams[b]).
 
     Here w = prior·exp(design @ θ) with θ ~ N(0, I), and γ is a row of ``gains``.
     """

@@ -11,7 +11,7 @@ from ... import connectivity, viz
 from ...estimators import NeuralClassifier, as_tensor, in_batches
 from ...trials import Trials, as_trials, check_memory, fingerprints, labels_of
 from .network import KCSFCNet
-from .spectrum import explained_variance, spectral_kernels, standardised
+from .spectrum import explained_variance, spectral_links, standardised
 from .tangent import TangentKCSFCNet
 
 if TYPE_CHECKING:
@@ -53,7 +53,9 @@ class KernelClassifier(NeuralClassifier):
         if isinstance(effects, Tensor):
             links, count = self._links(effects), max(effects.shape[2] - 1, 1)
             self.window_patterns_ = np.moveaxis(links[:, :, :count], -1, 1)
-            self.times_ = np.array([part.mean() for part in np.array_split(trials.times, count)])
+            self.times_ = np.array(
+                [part.mean() for part in np.array_split(trials.times, count)]
+            ).round(3)
             effects = links[:, :, -1]
         self.patterns_ = effects
 
@@ -114,18 +116,18 @@ class KernelClassifier(NeuralClassifier):
         filters = self._trunk.filters.detach().numpy()
         return connectivity.frequency_response(filters, self.network_args_["sfreq"], n_freqs)
 
-    def _spectral_kernels(self, trials: Trials) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Return the frequencies, which of them are in the band, and those ones' kernels."""
+    def _spectral_links(self, trials: Trials) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Return the frequencies, which of them are in the band, and the links at those."""
         freqs = np.linspace(0, trials.sfreq / 2, round(trials.sfreq / 2) + 1)
         low, high = self._held_band(trials.sfreq)
         inside, nodes = (low - 0.5 <= freqs) & (freqs <= high + 0.5), self._trunk.n_nodes
-        shape = (len(trials), inside.sum(), nodes * (nodes - 1) // 2)
+        shape = (len(trials), inside.sum(), nodes * (nodes - 1))
         check_memory(4.0 * np.prod(shape, dtype=float), "Pass fewer trials")
-        kernels = np.empty(shape, np.float32)
+        links = np.empty(shape, np.float32)
         for start in range(0, len(trials), 16):
             x = self._trunk.nodes(as_tensor(trials.data[start : start + 16])).numpy()
-            kernels[start : start + 16] = spectral_kernels(x, trials.sfreq)[:, inside]
-        return freqs, inside, standardised(kernels)
+            links[start : start + 16] = spectral_links(x, trials.sfreq)[:, inside]
+        return freqs, inside, standardised(links)
 
     def _fingerprints(self, X: EpochsLike) -> np.ndarray:
         return fingerprints(as_trials(X, picks=self.picks, sfreq=self.sfreq, like=self.layout_))
@@ -158,8 +160,8 @@ class KernelClassifier(NeuralClassifier):
     ) -> tuple[np.ndarray, np.ndarray]:
         """Return the frequencies at which links differ between the classes.
 
-        Each frequency gets a kernel of its own, and the value is the largest share of any link's
-        variance that the classes explain there. A rhythm's power does not enter.
+        Each frequency gets its own kernel and correlation for every link. The value is the largest
+        share of their variance that the classes explain there, however strong the rhythm is.
 
         Parameters
         ----------
@@ -179,9 +181,9 @@ class KernelClassifier(NeuralClassifier):
         trials = self.read(X)
         codes = self._known_classes(X, trials, y)
         scores = self._decisions(trials) if codes is None else self._indicators(codes)
-        freqs, inside, kernels = self._spectral_kernels(trials)
+        freqs, inside, links = self._spectral_links(trials)
         relevance = np.zeros(len(freqs))
-        relevance[inside] = explained_variance(kernels, scores)
+        relevance[inside] = explained_variance(links, scores)
         return freqs, relevance
 
     def _indicators(self, codes: np.ndarray) -> np.ndarray:
@@ -221,9 +223,9 @@ class KernelClassifier(NeuralClassifier):
         codes = self._known_classes(X, trials, y)
         if codes is None:
             raise ValueError(f"The test needs labels. Pass y, with {self.classes_.tolist()}.")
-        freqs, inside, kernels = self._spectral_kernels(trials)
+        freqs, inside, links = self._spectral_links(trials)
         effect, statistic, p_value = connectivity.shuffle_test(
-            lambda labels: explained_variance(kernels, self._indicators(labels)),
+            lambda labels: explained_variance(links, self._indicators(labels)),
             codes,
             n_permutations=n_permutations,
             groups=None if groups is None else labels_of(trials, groups),

@@ -56,8 +56,10 @@ class PublishedKCSFCNet(KCSFCNet):
     folds the first batch norm into the filters instead, and convolves by matrix products.
     """
 
-    def __init__(self, n_chans: int, n_outputs: int, n_times: int, *args: Any, **kwargs: Any):
-        super().__init__(n_chans, n_outputs, n_times, *args, **kwargs)
+    def __init__(
+        self, n_chans: int, n_outputs: int, n_times: int, sfreq: float, **kwargs: Any
+    ) -> None:
+        super().__init__(n_chans, n_outputs, n_times, sfreq, **kwargs)
         self.n_out = n_times - self.filters.shape[-1] + 1
         self.filter_norm = nn.BatchNorm2d(len(self.filters), eps=1e-3)
         shared = nn.BatchNorm1d(1, eps=1e-3)
@@ -86,7 +88,7 @@ class PublishedKCSFCNet(KCSFCNet):
         return torch.cat([torch.stack(moments), spans.flatten(1)], dim=1)
 
     def _statistics(self, moments: Tensor) -> tuple[Tensor, Tensor]:
-        """Return the mean and variance, (F,), that ``filter_norm`` would use, and update its own."""
+        """Return the mean and variance, (F,), that ``filter_norm`` would use; update its own."""
         norm: Any = self.filter_norm
         if not norm.training:
             return norm.running_mean, norm.running_var

@@ -55,11 +55,11 @@ class RidgeHead(nn.Linear):
 
     def weigh(
         self, X: Tensor, target: Tensor, balance: Tensor, ridge: float, guesses: Sequence[Guess]
-    ) -> tuple[Tensor, Tensor, np.ndarray]:
+    ) -> tuple[Tensor, Tensor]:
         """Ask the trials how far to trust each block and each of J guesses.
 
-        Returns each feature's prior variance in units of the noise's, (P,), the guesses' weights
-        at the size that the trials support, (J, K, P), and their gains, (J,).
+        Returns each feature's prior variance in units of the noise's, (P,), and the guesses'
+        weights at the size that the trials support, (J, K, P).
         """
         if len(X) > _EVIDENCE_TRIALS:
             rows = torch.randperm(len(X))[:_EVIDENCE_TRIALS]
@@ -84,16 +84,16 @@ class RidgeHead(nn.Linear):
         weights, gains = most_probable(model)
         guessed *= torch.from_numpy(gains)[:, None, None] * _size(target) / _size(scores)
         variances = (torch.from_numpy(weights[:-1] / weights[-1]) / spread).to(X.dtype)
-        return variances.repeat_interleave(torch.tensor(self.sizes)), guessed, gains
+        return variances.repeat_interleave(torch.tensor(self.sizes)), guessed
 
     @torch.no_grad()
     def solve(
         self, X: Tensor, y: Tensor, ridge: float, guesses: Sequence[Guess] = ()
-    ) -> tuple[Tensor, Tensor, np.ndarray]:
+    ) -> tuple[Tensor, Tensor]:
         """Fit the weights: the guesses, and a ridge regression on what they leave unexplained.
 
         The features ``X``, (N, P), are overwritten. ``ridge`` is the noise's prior share. Returns
-        the logits, (N, K), each guess's part of the weights, (J, K, P), and its gain, (J,).
+        the logits, (N, K), and each guess's part of the weights, (J, K, P).
         """
         n_trials, counts = len(X), torch.bincount(y)
         balance = n_trials / (counts.count_nonzero() * counts[y]).double()
@@ -102,7 +102,7 @@ class RidgeHead(nn.Linear):
         target = functional.one_hot(y, self.out_features).double()
         target -= balance @ target / n_trials
 
-        variances, guessed, gains = self.weigh(X, target, balance, ridge, guesses)
+        variances, guessed = self.weigh(X, target, balance, ridge, guesses)
         explained, scale = X @ guessed.sum(dim=0).T, variances.sqrt()
         X *= scale
         solver = ridge_by_trials if n_trials <= _DUAL_TRIALS else ridge_by_steps
@@ -110,7 +110,7 @@ class RidgeHead(nn.Linear):
         self.variance.copy_((error / (self.out_features - 1)).clamp(1e-2, 1))
         self.weight.copy_((guessed.sum(dim=0) + weights * scale) / self.variance)
         self.bias.copy_(-self.weight @ mean)
-        return (explained + X @ weights.T) / self.variance, guessed / self.variance, gains
+        return (explained + X @ weights.T) / self.variance, guessed / self.variance
 
 
 def _size(scores: Tensor) -> Tensor:

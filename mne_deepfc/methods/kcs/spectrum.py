@@ -10,19 +10,22 @@ from scipy.signal import stft
 from ...connectivity import matrix_to_edges
 
 
-def spectral_kernels(data: np.ndarray, sfreq: float) -> np.ndarray:
-    """Return the kernel of eq. 2 at each whole frequency: (N, C, T) to (N, V, E).
+def spectral_links(data: np.ndarray, sfreq: float) -> np.ndarray:
+    """Return each link's kernel and correlation at each whole frequency: (N, C, T) to (N, V, 2·E).
 
-    A squared distance is a sum over frequencies, and each term gets its own median bandwidth. So
-    a strong rhythm counts no more than a weak one.
+    A squared distance is a sum over frequencies, and in eq. 2 each term gets its own median
+    bandwidth, so a strong rhythm counts no more than a weak one. The kernel shows a change of
+    power best, and the correlation a change of coupling.
     """
     length = 2 * round(sfreq / 2)  # segments of one second
     spectra = stft(data.astype(np.float32), nperseg=min(length, data.shape[-1]), nfft=length)[2]
     parts = np.concatenate([spectra.real, spectra.imag], axis=-1).swapaxes(1, 2)
-    cross = parts @ parts.mT
-    half = np.diagonal(cross, axis1=-2, axis2=-1)[..., None] - cross
-    distances = gaussian_filter1d(matrix_to_edges(half + half.mT).clip(min=0), 0.7, axis=1)
-    return np.exp(-distances / (4 * np.median(distances, axis=-1, keepdims=True) + 1e-20))
+    cross = gaussian_filter1d(parts @ parts.mT, 0.7, axis=1)
+    power = np.diagonal(cross, axis1=-2, axis2=-1)[..., None]
+    distances = matrix_to_edges(power + power.mT - 2 * cross).clip(min=0)
+    kernels = np.exp(-distances / (4 * np.median(distances, axis=-1, keepdims=True) + 1e-20))
+    correlations = matrix_to_edges(cross / np.sqrt(power * power.mT + 1e-30))
+    return np.concatenate([kernels, np.arctanh(correlations.clip(-0.9999, 0.9999))], axis=-1)
 
 
 def standardised(features: np.ndarray) -> np.ndarray:
@@ -33,12 +36,12 @@ def standardised(features: np.ndarray) -> np.ndarray:
     return features
 
 
-def explained_variance(kernels: np.ndarray, scores: np.ndarray) -> np.ndarray:
+def explained_variance(links: np.ndarray, scores: np.ndarray) -> np.ndarray:
     """Return, per frequency, the largest share of a link's variance that the classes explain.
 
-    ``kernels``, (N, V, E), are :func:`standardised`; ``scores``, (N, K), are class indicators or
+    ``links``, (N, V, 2·E), are :func:`standardised`; ``scores``, (N, K), are class indicators or
     probabilities. The result has shape (V,).
     """
     basis, sizes, _ = np.linalg.svd(scores - scores.mean(axis=0), full_matrices=False)
-    basis = basis[:, sizes > 1e-6 * sizes[0]].astype(kernels.dtype)
-    return np.square(np.tensordot(basis.T, kernels, 1)).sum(axis=0).max(axis=-1).astype(float)
+    basis = basis[:, sizes > 1e-6 * sizes[0]].astype(links.dtype)
+    return np.square(np.tensordot(basis.T, links, 1)).sum(axis=0).max(axis=-1).astype(float)

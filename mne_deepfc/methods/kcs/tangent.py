@@ -21,7 +21,7 @@ from .ridge import Guess, RidgeHead
 _FLOOR = 0.03  # added to a kernel's eigenvalues: the smallest are mostly sensor noise
 _BATCH = 8  # trials whose kernels stay in the processor's cache
 # An earlier fit mostly helps a little, as another person's does, and sometimes a lot.
-_EARLIER = belief((0.9, 0.1, 0.1), (0.1, 0.6, 0.25))
+_EARLIER = belief((0.9, 0.15, 0.08), (0.1, 0.6, 0.25))
 
 
 class TangentKCSFCNet(nn.Module):
@@ -139,14 +139,14 @@ class TangentKCSFCNet(nn.Module):
         )
         if areas is not None:
             weights, expected = areas.guess(x)
+            areas.check(features[:, first:] @ weights.T, y)
             guesses.append(Guess(functional.pad(weights, (first, 0)), expected))
         if head.variance > 0:
             known = 0 if areas is None else functional.pad(areas.guessed, (first, 0))
             guesses.append(Guess(head.weight - known, _EARLIER))
-        logits, guessed, gains = head.solve(features, y, ridge, guesses)
+        logits, guessed = head.solve(features, y, ridge, guesses)
         if areas is not None:
             areas.guessed.copy_(guessed[0, :, first:])
-            areas.gain.fill_(gains[0])
         rows, columns = np.triu_indices(self.trunk.n_nodes)
         return effects[..., torch.from_numpy(rows < columns)], logits
 

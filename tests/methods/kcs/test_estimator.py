@@ -5,6 +5,7 @@ from sklearn.model_selection import StratifiedKFold, cross_val_score
 
 import mne_deepfc as dfc
 from mne_deepfc.datasets.simulated.head import eeg_info, pink_noise, rhythm
+from tests.benchmarks import validate_relevance
 from tests.real_data import plain_epochs
 
 NAMES = ["F3", "F4", "C3", "Cz", "C4", "P3", "Pz", "P4"]
@@ -53,6 +54,37 @@ def test_the_filter_that_carries_the_link_passes_its_band(freq):
     assert list(model.figures()) == ["Learned filters", "Relevant links"]
 
 
+def test_band_relevance_ignores_alpha_that_is_the_same_in_both_classes():
+    train, test = (validate_relevance.with_alpha(planted_link(22, seed)[0]) for seed in (0, 1))
+    y = np.arange(60) % 2
+    model = dfc.make("kcs-fcnet", random_state=0).fit(train, y)
+    np.testing.assert_array_equal(model.band_relevance(train), model.band_relevance(train, y))
+    for labels in (y, None):  # without labels, the decisions stand in
+        freqs, relevance = model.band_relevance(test, labels)
+        assert freqs[relevance.argmax()] == pytest.approx(22, abs=1.5)
+        assert relevance[10] < relevance.max() / 3
+    table = model.band_relevance_test(train, n_permutations=99, random_state=0)
+    assert table.freq[table.p_value < 0.05].between(18, 26).tolist().count(True) >= 3
+    assert table.p_value[table.freq.between(8, 12)].min() > 0.05
+    with pytest.raises(ValueError, match="needs labels"):
+        model.band_relevance_test(test)
+    with pytest.raises(ValueError, match="not seen in fit"):
+        model.band_relevance(test, y + 1)
+
+
+def test_an_early_or_late_link_in_real_eeg_keeps_its_windows(shared_data):
+    epochs, y, pair = validate_relevance.carrier(1)
+    for label, window in enumerate([validate_relevance.EARLY, validate_relevance.LATE]):
+        epochs = validate_relevance.shared_rhythm(epochs, pair, y == label, window)
+    relevance = dfc.make("kcs-fcnet", random_state=0).fit(epochs, y).relevance(0)
+    assert set(dfc.connectivity.rank_links(relevance).iloc[0, :2]) == set(pair)
+    np.testing.assert_allclose(relevance.times, [1, 2, 3], atol=0.02)
+    beta = np.abs(np.array(relevance.freqs) - 22).argmin()
+    early, _, late = relevance.get_data("dense")[*map(epochs.ch_names.index, pair), beta]
+    assert early > 1
+    assert late < -1
+
+
 def test_a_higher_entropy_weight_gives_sparser_kernels(epochs):
     means = []
     for weight in (0, 0.2, 2, 10):
@@ -84,6 +116,7 @@ def test_connectivity_is_a_kernel_without_the_reference_node(epochs):
         ({"n_windows": 100}, ValueError, "lower n_windows"),
         ({"init_bands": [(9, 8)]}, ValueError, "init_bands"),
         ({"init_bands": (8, 30)}, ValueError, "init_bands"),
+        ({"form": "plain", "max_epochs": 0}, ValueError, "max_epochs must be at least 1"),
         ({"form": "linear"}, ValueError, "'tangent' or 'plain'"),
         ({"n_filters": 10**8}, MemoryError, "Lower n_filters"),
     ],

@@ -22,7 +22,7 @@ def test_the_head_is_a_balanced_ridge_regression(monkeypatch):
     X = np.random.default_rng(0).standard_normal((20, 30))
     y = np.repeat([0, 1, 2], [10, 6, 4])
     head = one_block(30, 3)
-    fixed = torch.full((30,), 0.1).double(), torch.zeros(0, 3, 30).double(), np.zeros(0)
+    fixed = torch.full((30,), 0.1).double(), torch.zeros(0, 3, 30).double()
     monkeypatch.setattr(head, "weigh", lambda *args: fixed)
     logits = head.solve(torch.tensor(X), torch.tensor(y), 0.3)[0]
     weights = compute_sample_weight("balanced", y)
@@ -106,7 +106,9 @@ def test_the_trials_decide_the_gain_of_a_guess(shift, low, high):
     weights = torch.zeros(2, 300).double()
     weights[1, 0] = 7
     guess = Guess(weights, belief((0.98, 0.45, 0.2), (0.02, -0.45, 0.2)))
-    (gain,) = one_block(300, 2).solve(torch.tensor(X), torch.tensor(y), 0.3, [guess])[2]
+    head = one_block(300, 2)
+    (guessed,) = head.solve(torch.tensor(X), torch.tensor(y), 0.3, [guess])[1] * head.variance
+    gain = guessed[1, 0] * X[:, 0].std() / y.std()
     assert low < gain < high
 
 

@@ -1,0 +1,60 @@
+import mne
+import numpy as np
+import pytest
+
+import mne_deepfc as dfc
+from mne_deepfc.datasets.simulated.head import eeg_info, pink_noise
+
+NAMES = np.array(["rest", "8.57Hz", "12", "13"])
+
+
+def flicker(seed, duration=2.0):
+    """Each stimulus shows at twice its frequency only, with a random phase."""
+    rng, codes, times = np.random.default_rng(seed), np.arange(40) % 4, np.arange(256 * duration)
+    data = pink_noise(rng, (40, 4, len(times)), 256)
+    turns = np.outer(np.array([0, 17.14, 24, 26])[codes], times / 256) + rng.random((40, 1))
+    data[codes > 0] += np.sin(2 * np.pi * turns)[codes > 0, None] * np.c_[[0.5, 0.3, 0.1, 0]]
+    events = np.column_stack([np.arange(40), 0 * codes, codes])
+    info = eeg_info(["Oz", "O1", "O2", "POz"], 256)
+    return mne.EpochsArray(
+        1e-5 * data, info, events, event_id=dict(zip(NAMES, range(4), strict=True))
+    )
+
+
+def ssvep(**params):
+    return dfc.make("kcs-fcnet", "ssvep", **params)
+
+
+def test_harmonics_are_decoded_and_the_model_survives_saving(tmp_path):
+    model, test = ssvep().fit(flicker(0)), flicker(1)
+    assert model.score(test) > 0.9
+    assert ssvep(n_harmonics=1).fit(flicker(0)).score(test) < 0.5
+    freqs, gains = model.filter_spectra(1025)
+    np.testing.assert_allclose(freqs[gains.argmax(1)], [8.57, 12, 13, 17.14, 24, 26], atol=0.1)
+    loaded = dfc.load(dfc.save(model, tmp_path / "model.dfc"))
+    np.testing.assert_array_equal(loaded.predict_proba(test), model.predict_proba(test))
+    assert model.fine_tune(flicker(2)[:16]).score(test) > 0.9
+
+
+def test_frequencies_come_from_events_names_or_the_argument():
+    epochs = flicker(0, duration=1.0)  # shorter than the preset's filters
+    X, codes = epochs.get_data(), epochs.events[:, 2]
+    wanted = ssvep().fit(epochs, codes).predict_proba(X)
+    for params in ({"class_names": dict(enumerate(NAMES))}, {"frequencies": (13, 12, 8.57)}):
+        model = ssvep(sfreq=256, **params).fit(X, codes)
+        np.testing.assert_allclose(model.predict_proba(X), wanted, atol=1e-5)
+    with pytest.raises(ValueError, match="do not name stimulus frequencies"):
+        ssvep(sfreq=256).fit(X, codes + 10)
+    with pytest.raises(ValueError, match=r"\[8.57\] lie outside.*Widen band"):
+        ssvep(band=(10, 40)).fit(epochs)
+    with pytest.raises(ValueError, match="preset='ssvep'"):
+        dfc.make("kcs-fcnet", frequencies=(12, 13)).fit(epochs)
+    assert len(ssvep(band=(6, 25)).fit(epochs).filter_spectra()[1]) == 5
+
+
+def test_the_next_real_session(shared_data):
+    scores = []
+    for path in sorted((shared_data / "ssvep").glob("*-epo.fif")):
+        epochs = mne.read_epochs(path).crop(2, 5)
+        scores.append(ssvep().fit(epochs["session == 0"]).score(epochs["session == 1"]))
+    assert np.mean(scores) > 0.75
