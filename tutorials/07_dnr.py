@@ -16,10 +16,9 @@ nothing to do with the recordings.
 import mne
 import numpy as np
 import pandas as pd
-from mne_deepfc.evaluation.skill_groups import cluster_skill
 
 import mne_deepfc as dfc
-from mne_deepfc.evaluation import leave_one_subject_out, plot_skill, skill_summary
+from mne_deepfc.evaluation import cluster_skill, leave_one_subject_out, plot_skill, skill_summary
 
 mne.set_log_level("warning")
 rest, scores = dfc.datasets.simulate_cohort(40, explained=0.8)
@@ -28,8 +27,9 @@ rest, scores = dfc.datasets.simulate_cohort(40, explained=0.8)
 # Leave one subject out
 # ---------------------
 # Features involve no learning, so we compute them once. They stand in for the recordings from here
-# on. The summary puts DNR beside ridge regression on the same features, and beside predicting the
-# mean. That last baseline correlates at −1 with the truth: its *squared* correlation is perfect.
+# on. The summary puts DNR beside ridge regression on the same features, the paper's lines on the
+# channels' average and on the best channel, and predicting the mean. That last baseline correlates
+# at −1 with the truth: its *squared* correlation is perfect.
 dnr = dfc.make("dnr", random_state=0)
 features = dnr.extract(rest)
 results = leave_one_subject_out(dnr, features, scores).assign(pipeline="dnr")

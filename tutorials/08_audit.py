@@ -3,7 +3,7 @@ Is the score real?
 ==================
 
 Three simulated recordings all decode well, but only one because of the motor cortex. The audit
-tells them apart.
+tells them apart, and notices when the hands are swapped.
 """
 
 # %%
@@ -57,15 +57,24 @@ audits["Drift and blocks"] = dfc.audit(model, drift, np.arange(60) // 10 % 2, **
 print(audits["Drift and blocks"])
 
 # %%
+# Swapped hands
+# -------------
+# A classifier learns swapped labels as well as true ones. But moving a hand lowers mu and beta
+# power over the opposite hemisphere, and the audit checks that without a model.
+names_swapped = {"left_hand": "right_hand", "right_hand": "left_hand"}
+audits["Swapped hands"] = dfc.audit(model, motor, class_names=names_swapped, **quick)
+print(*audits["Swapped hands"].findings)
+
+# %%
 # Side by side
 # ------------
 # The first bar is what a benchmark would report.
-figure, panels = plt.subplots(1, 3, figsize=(10, 3.2), sharey=True, layout="constrained")
+figure, panels = plt.subplots(1, 4, figsize=(12, 3.4), sharey=True, layout="constrained")
 for axes, (title, table) in zip(panels, audits.items(), strict=True):
     colours = np.where(table["status"] == "flagged", "#D55E00", "#0072B2")
-    bars = axes.barh(table["check"], table["score"], color=colours)
-    axes.bar_label(bars, table["status"], label_type="center", color="white")
+    bars = axes.barh(table["check"], table["score"].fillna(0), color=colours)
+    axes.bar_label(bars, table["status"], padding=3)
     axes.axvline(0.5, color="black", linestyle="--", linewidth=1, zorder=0)
-    axes.set(title=title, xlabel="ROC-AUC", xlim=(0, 1), xticks=[0, 0.5, 1])
+    axes.set(title=title, xlabel="ROC-AUC", xlim=(0, 1.35), xticks=[0, 0.5, 1])
 panels[0].invert_yaxis()
 plt.show()

@@ -6,12 +6,10 @@ python -m tests.benchmarks.accuracy_dnr planted null
 import argparse
 
 import mne
-import numpy as np
 import pandas as pd
 
 import mne_deepfc as dfc
 from mne_deepfc.evaluation import leave_one_subject_out, skill_summary
-from mne_deepfc.evaluation.skill.permutations import Folds
 
 
 def cohort(model, seed, **options):
@@ -24,7 +22,10 @@ def evaluate(model, features, scores):
     summary = skill_summary(results)
     covered = (results["predicted"] - results["skill"]).abs() < 2 * results["predicted_std"]
     figures = summary.loc[0, ["r2", "r", "mae", "p_value"]].to_dict()
-    return figures | {"ridge_r2": summary["r2"][1], "within_2_sd": covered.mean()}
+    baselines = dict(
+        zip(["ridge_r2", "average_r2", "best_channel_r2"], summary["r2"][1:4], strict=True)
+    )
+    return figures | baselines | {"within_2_sd": covered.mean()}
 
 
 def planted(model, n_seeds=3):
@@ -43,15 +44,6 @@ def null(model):
         yield {"seed": seed} | evaluate(model, *cohort(model, seed, explained=0))
 
 
-def false_positives(model, n_repeats=100):
-    """The sequential test on shuffled scores; what is reported is at least its p-value."""
-    features, scores = cohort(model, 10, explained=0)
-    rng = np.random.default_rng(0)
-    shuffles = (Folds(model, [features], rng.permutation(scores)[None]) for _ in range(n_repeats))
-    p = np.array([folds.sequential_p(rng)[0] for folds in shuffles])
-    yield {"repeats": n_repeats, **{f"p <= {a}": np.mean(p <= a) for a in (0.05, 0.2, 0.5)}}
-
-
 def published(model):
     """The paper's configuration on the first planted cohort."""
     return planted(dfc.make("dnr", "published", random_state=0), n_seeds=1)
@@ -67,7 +59,7 @@ def measured(model):
 
 
 def main():
-    parts = {part.__name__: part for part in (planted, null, false_positives, published, measured)}
+    parts = {part.__name__: part for part in (planted, null, published, measured)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="+", choices=parts)
     mne.set_log_level("warning")

@@ -34,9 +34,12 @@ from .features import (
 from .network import DNRNet, layer_widths
 
 if TYPE_CHECKING:
+    from matplotlib.colors import Colormap
     from matplotlib.figure import Figure
     from mne_connectivity import SpectralConnectivity
     from numpy.typing import ArrayLike
+
+    from ...viz.style import Limits
 
 _STILL = 1e-5  # features are of order 1, so a smaller deviation is rounding error
 _FARTHEST = 5.0  # standard deviations
@@ -180,7 +183,11 @@ class DNRRegressor(SubjectRegressor, NetworkEstimator):
         self.update_features(features, y)
 
     def update_features(self, features: np.ndarray, y: np.ndarray) -> None:
-        """Scale and screen with these subjects, and train on from the present weights."""
+        """Scale and screen with these subjects, and train on from the present weights.
+
+        Features are screened on their mean correlation over the runs so far. One that stays keeps
+        its weights, and a new one starts from zero.
+        """
         n_held = min(int(np.ceil(self.validation_fraction * len(y))), len(y) - 2)
         held = np.random.default_rng(self.seed_).permutation(len(y)) < n_held
         self._adapt_inputs(features[~held], y[~held])
@@ -268,12 +275,37 @@ class DNRRegressor(SubjectRegressor, NetworkEstimator):
             )
         return to_container(links, self.nodes_, "relevance", freqs=self.band_centres_)
 
-    def plot_relevance(self, *, top: int = 10, show: bool = True) -> "Figure":
-        """Draw a topomap of relevance for each band, above its ``top`` links; return the figure."""
+    def plot_relevance(
+        self,
+        *,
+        top: int = 10,
+        vlim: "Limits" = None,
+        link_vlim: "Limits" = None,
+        cmap: "str | Colormap | None" = None,
+        show: bool = True,
+    ) -> "Figure":
+        """Draw a topomap of relevance for each band, above its most relevant links.
+
+        Parameters
+        ----------
+        top : int, default 10
+            The links to draw per band.
+        vlim, link_vlim : (float | None, float | None) | None, default None
+            The ends of the topomaps' and of the links' colour scale, which all bands share. None is
+            from 0 to the largest value.
+        cmap : str | matplotlib.colors.Colormap | None, default None
+            None is viridis, reversed for the links so that the strongest line is the darkest.
+        show : bool, default True
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
         from .figures import relevance_figure
 
         links = self._attribution()[0] if "links" in self.kinds_ else None
-        return relevance_figure(self.channel_relevance(), links, self.layout_.channels, top, show)
+        table, colours = self.channel_relevance(), (vlim, link_vlim, cmap)
+        return relevance_figure(table, links, self.layout_.channels, top, colours, show)
 
     def figures(self, X: Any, y: "ArrayLike | None" = None) -> "dict[str, Figure]":
         """Return the relevance, the training curve and, given ``y``, the predictions for ``X``."""

@@ -12,15 +12,25 @@ from matplotlib.patches import Circle, FancyArrowPatch
 
 from ...trials import Channels
 from ...trials.subjects import scores_of
-from ...viz import PALETTE, colour_scale, finish, get_axes, plot_history, plot_predictions
+from ...viz import (
+    PALETTE,
+    SEQUENTIAL,
+    finish,
+    get_axes,
+    plot_history,
+    plot_predictions,
+    signed_scale,
+)
 from ...viz.sensors import draw_head, scalp_positions
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.cm import ScalarMappable
+    from matplotlib.colors import Colormap
     from matplotlib.figure import Figure
     from numpy.typing import ArrayLike
 
+    from ...viz.style import Limits
     from .estimator import DNRRegressor
 
 
@@ -44,7 +54,7 @@ def _links(
     labelled: set[int] = set()
     for link in np.argsort(matrix[rows, columns])[-top:]:
         ends = [rows[link], columns[link]]
-        share = float(scale.norm(matrix[*ends]))
+        share = min(float(scale.norm(matrix[*ends])), 1)
         if share > 0.01:
             look: dict[str, Any] = {
                 "color": scale.to_rgba(matrix[*ends]),
@@ -59,7 +69,12 @@ def _links(
 
 
 def relevance_figure(
-    table: pd.DataFrame, links: np.ndarray | None, channels: Channels, top: int, show: bool
+    table: pd.DataFrame,
+    links: np.ndarray | None,
+    channels: Channels,
+    top: int,
+    colours: tuple[Limits, Limits, str | Colormap | None],
+    show: bool,
 ) -> Figure:
     """Draw ``table``, (C, n_bands), as topomaps, and below them ``links``, (n_bands, C, C)."""
     if not isinstance(top, int | np.integer) or top < 1:
@@ -68,14 +83,14 @@ def relevance_figure(
     shape = (1 if links is None else 2, table.shape[1])
     size = (2.8 * shape[1] + 1, 2.9 * shape[0])
     figure, panels = plt.subplots(*shape, figsize=size, layout="constrained", squeeze=False)
-    scale = colour_scale(table.to_numpy(), from_zero=True)
+    vlim, link_vlim, cmap = colours
+    scale = signed_scale(table.to_numpy(), vlim, cmap or SEQUENTIAL)
     for axes, (band, values) in zip(panels[0], table.items(), strict=True):
         _topomap(axes, xy, values.to_numpy(), scale)
         axes.set_title(f"{band}: {values.sum() / (table.to_numpy().sum() or 1):.0%}")
     figure.colorbar(scale, ax=panels[0], shrink=0.8, label="Channel relevance")
     if links is not None:
-        scale = colour_scale(links, from_zero=True)
-        scale.set_cmap(scale.cmap.reversed())  # on white, the strongest line is the darkest
+        scale = signed_scale(links, link_vlim, cmap or f"{SEQUENTIAL}_r")
         for axes, matrix in zip(panels[1], links, strict=True):
             _links(axes, xy, matrix, table.index, scale, top)
         figure.colorbar(scale, ax=panels[1], shrink=0.8, label="Link relevance")

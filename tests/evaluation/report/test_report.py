@@ -6,9 +6,11 @@ import pytest
 from matplotlib.figure import Figure
 from moabb.analysis.meta_analysis import compute_dataset_statistics
 from scipy import stats
+from sklearn.metrics import confusion_matrix, recall_score
 
 import mne_deepfc as dfc
 from mne_deepfc.evaluation import score_summary
+from mne_deepfc.evaluation.confusion import confusion_summary
 from mne_deepfc.evaluation.statistics import paired_statistics
 from tests.evaluation.probes import NAMES, Power
 
@@ -77,3 +79,34 @@ def test_paired_statistics_are_moabbs(n_subjects):
     assert [ours.p_better, ours.effect] == pytest.approx(
         theirs.loc[("new", "ts-lr"), ["p", "smd"]].tolist()
     )
+
+
+@pytest.mark.parametrize("size", ["data_size", "calibration_size"])
+def test_the_sizes_of_a_curve_are_never_averaged(size):
+    small, large = table(6), table(6).assign(score=lambda rows: rows["score"] ** 0.5)
+    curve = pd.concat([small.assign(**{size: 0}), large.assign(**{size: 10})])
+    for summarise, column in ((score_summary, "score"), (paired_statistics, "gain")):
+        expected = pd.concat([summarise(small), summarise(large)])[column]
+        assert summarise(curve).sort_values(size)[column].tolist() == expected.tolist()
+    mixed = score_summary(pd.concat([curve, small.assign(dataset="other")]))
+    assert mixed[size].isna().sum() == 2
+
+
+def test_confusions_match_scikit_learn_after_a_csv_file(tmp_path):
+    rng, names = np.random.default_rng(0), ["013", "17", "None"]
+    trials = pd.DataFrame(rng.choice(names, (90, 2)), columns=["true", "predicted"])
+    trials.assign(subject=np.arange(90) % 2).to_csv(tmp_path / "predictions.csv")
+    summary = confusion_summary(tmp_path)
+    pair = trials["true"], trials["predicted"]
+    assert summary["true"].tolist() == names
+    np.testing.assert_array_equal(summary.filter(like="predicted_"), confusion_matrix(*pair))
+    np.testing.assert_allclose(summary["sensitivity"], recall_score(*pair, average=None))
+    others = [recall_score(pair[0] != name, pair[1] != name) for name in names]
+    np.testing.assert_allclose(summary["specificity"], others)
+    assert (
+        confusion_summary(tmp_path, by="subject").groupby("subject")["n"].sum().tolist() == [45] * 2
+    )
+    with pytest.raises(ValueError, match="by names"):
+        confusion_summary(trials, by="run")
+    with pytest.raises(FileNotFoundError, match="kept no predictions"):
+        confusion_summary(tmp_path / "other")

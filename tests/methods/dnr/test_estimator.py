@@ -39,6 +39,10 @@ def test_relevance_points_to_the_planted_band_and_channels(cohort):
     figures = model.figures(*cohort)
     assert len(figures) == 3
     assert figures["Relevance by band"].axes[1].get_title().startswith("mu")
+    maps = [
+        a.images[0] for a in model.plot_relevance(vlim=(0, 2), cmap="Reds", show=False).axes[:3]
+    ]
+    assert {(image.get_clim(), image.cmap.name) for image in maps} == {((0, 2), "Reds")}
 
 
 @pytest.mark.parametrize(("freq", "lag", "band"), [(6, 0.0, "theta"), (13.5, 2.0, "low_beta")])
