@@ -15,7 +15,7 @@ from ...trials import as_trials, encode_labels, labels_of, shared_samples
 from ..pipelines import as_methods, check_whole
 from ..statistics import chance_level, metric_name
 from . import verdicts
-from .hands import hands_of
+from .hands import hands_of, renamed
 from .resampling import Experiment, Scoring
 from .verdicts import ALPHA, Case, as_input
 
@@ -113,14 +113,18 @@ def audit(
     (method,) = as_methods([estimator], random_state=seed)
     if method.is_regressor:
         raise ValueError(f"The audit is for classifiers of trials, and {method.name} is not one.")
-    loaded, codes, hands = _read(epochs, y, n_splits, class_names or _class_names(method.estimator))
+    class_names = class_names or next(filter(None, _name_params(method.estimator).values()), None)
+    loaded, labels, hands = _read(epochs, y, n_splits, class_names)
+    classes, codes = encode_labels(labels)
+    _name_the_codes(method.estimator, classes, class_names)
     counts = np.bincount(codes)
     scoring = scoring or ("roc_auc" if len(counts) == 2 else "balanced_accuracy")
     named = loaded if isinstance(loaded, mne.BaseEpochs) else None
     before = named, codes
     if pre_cue is not None:
-        given, labels = pre_cue if isinstance(pre_cue, tuple) else (pre_cue, None)
-        before = _read(given, labels, n_splits)[:2]
+        given, own = pre_cue if isinstance(pre_cue, tuple) else (pre_cue, None)
+        early, labels, _ = _read(given, own, n_splits)
+        before = early, encode_labels(labels)[1]
     with mne.use_log_level("warning"):
         X, pairs = as_input(method, loaded), shared_samples(loaded, codes)
         experiment = Experiment(method.estimator, X, codes, scoring, n_splits, seed, pairs)
@@ -146,16 +150,24 @@ def audit(
     return Audit(rows, columns=["check", "status", "score", "chance", "p_value", "finding"])
 
 
-def _class_names(estimator: BaseEstimator) -> Mapping[Label, str] | None:
+def _name_params(estimator: BaseEstimator) -> dict[str, Mapping[Label, str] | None]:
     params = estimator.get_params().items()
-    given = (value for key, value in params if key.rpartition("__")[2] == "class_names")
-    return next((value for value in given if isinstance(value, Mapping)), None)
+    return {key: value for key, value in params if key.rpartition("__")[2] == "class_names"}
+
+
+def _name_the_codes(
+    estimator: BaseEstimator, classes: np.ndarray, class_names: Mapping[Label, str] | None
+) -> None:
+    """Give ``estimator`` the classes' names by index, since it is fitted on indices."""
+    for key, own in _name_params(estimator).items():
+        if (names := own or class_names) or classes.dtype.kind == "U":
+            estimator.set_params(**{key: dict(enumerate(renamed(classes, names)))})
 
 
 def _read(
     X: EpochsLike, y: Labels | None, n_splits: int, class_names: Mapping[Label, str] | None = None
 ) -> tuple[mne.BaseEpochs | np.ndarray, np.ndarray, np.ndarray]:
-    """Return loaded Epochs or an array, the class indices, and each trial's hand."""
+    """Return loaded Epochs or an array, the labels, and each trial's hand."""
     if isinstance(X, mne.BaseEpochs):
         trials = as_trials(X)
         with mne.use_log_level("error"):
@@ -175,5 +187,5 @@ def _read(
         )
     if isinstance(X, mne.BaseEpochs) and (np.diff(loaded.events[:, 0]) < 0).any():
         order = np.argsort(loaded.events[:, 0])
-        return loaded[order], codes[order], hands[order]
-    return loaded, codes, hands
+        return loaded[order], classes[codes[order]], hands[order]
+    return loaded, classes[codes], hands

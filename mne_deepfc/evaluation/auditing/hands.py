@@ -48,6 +48,16 @@ def hand_of(name: Label) -> str | None:
     return sides.pop() if len(sides) == 1 and is_hand else None
 
 
+def renamed(labels: np.ndarray, class_names: Mapping[Label, str] | None) -> list[str]:
+    """Return the name of each label; one that ``class_names`` lacks is its own name."""
+    if class_names and not set(class_names) & set(labels.tolist()):
+        raise ValueError(
+            f"class_names must map the labels {np.unique(labels).tolist()} to names, but its keys "
+            f"are {list(class_names)}."
+        )
+    return [str((class_names or {}).get(label, label)) for label in labels.tolist()]
+
+
 def hands_of(
     trials: Trials, labels: np.ndarray, class_names: Mapping[Label, str] | None
 ) -> np.ndarray:
@@ -56,9 +66,8 @@ def hands_of(
     Those are the labels as ``class_names`` renames them, and then the events, if they divide the
     trials as the labels do.
     """
-    renamed = {str(label): name for label, name in (class_names or {}).items()}
-    candidates = [[renamed.get(str(label), label) for label in labels.tolist()]]
-    if trials.events is not None and not renamed:
+    candidates = [renamed(labels, class_names)]
+    if trials.events is not None and not class_names:
         codes, names = trials.events[:, 2], {code: name for name, code in trials.event_id.items()}
         if len(set(zip(codes, labels, strict=True))) == len(set(codes)):
             candidates.append([names.get(code, "") for code in codes])

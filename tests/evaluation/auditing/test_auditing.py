@@ -142,6 +142,24 @@ def test_swapped_hands_are_flagged(source):
     assert "labels look swapped" in table.findings[0]
 
 
+@pytest.mark.parametrize("given", [None, {1: "left_hand", 2: "right_hand"}])
+def test_the_estimator_learns_the_names_of_the_indices_it_is_fitted_on(given):
+    seen = []
+
+    class Named(Power):
+        class_names: dict | None = None
+
+        def fit(self, X, y):
+            seen.append((self.class_names, set(y)))
+            return super().fit(X, y)
+
+    epochs = simulate(0.0).pick(["C3"])
+    dfc.audit(Named(class_names=given), epochs, given and epochs.events[:, 2], **QUICK)
+    assert seen == [({0: "left_hand", 1: "right_hand"}, {0, 1})] * len(seen) != []
+    with pytest.raises(ValueError, match="must map the labels"):
+        dfc.audit(Power(), epochs, class_names={"T1": "left_hand"})
+
+
 def test_only_hands_are_taken_for_hands():
     others = ["left_hand_right_foot", "reach_left", "left_leg", "auditory/right", "hands", "T1", 1]
     assert {hand_of(name) for name in others} == {None}

@@ -12,7 +12,7 @@ import mne_deepfc as dfc
 from mne_deepfc.evaluation import score_summary
 from mne_deepfc.evaluation.confusion import confusion_summary
 from mne_deepfc.evaluation.statistics import paired_statistics
-from tests.evaluation.probes import NAMES, Power
+from tests.evaluation.probes import NAMES, Power, small
 
 MARKUP = '=1+1"><blink>$\\x$'
 
@@ -22,6 +22,11 @@ class Painter(Power):
         if self.sharpness > 1:
             raise RuntimeError("no paint")
         return {f"title {MARKUP}": Figure((1, 1))}
+
+
+class Linked(Power):
+    def connectivity(self, X):
+        return dfc.connectivity.correlation(X, (8, 30))
 
 
 class Page(HTMLParser):
@@ -49,7 +54,7 @@ def test_the_report_is_complete_self_contained_and_keeps_names_as_text(tmp_path)
     page = Page((tmp_path / "report.html").read_text(encoding="utf-8"))
     assert not {"blink", "b", "link"} & {tag for tag, _ in page.tags}
     sources = [attrs["src"] for _, attrs in page.tags if "src" in attrs]
-    assert len(sources) == 3  # the logo, the scores and the method's picture
+    assert len(sources) == 4  # the logo, the scores, the confusions and the method's picture
     assert all(source.startswith("data:image/png") for source in sources)
     mean = f"{score_summary(results)['score'][1]:.3f}"
     expected = [f"Scores: {MARKUP}", f"title {MARKUP}", "<b>planted</b>", "no paint", mean]
@@ -57,6 +62,28 @@ def test_the_report_is_complete_self_contained_and_keeps_names_as_text(tmp_path)
         assert text in page.text
     stored = pd.read_csv(tmp_path / "results.csv")
     assert stored.loc[0, ["dataset", "pipeline", "subject"]].tolist() == [f"'{MARKUP}"] * 3
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        ({"learning_curve": [2, 5]}, ["Learning curve", "Training trials: 10, the largest"]),
+        (
+            {"evaluation": "cross-subject", "calibration_size": [0, 0.3]},
+            ["calibration with labels", "Share used for calibration: 0.3"],
+        ),
+        ({}, ["Links across subjects", "2 subjects are too few"]),
+    ],
+)
+def test_the_page_shows_curves_confusions_links_and_inputs(options, words, tmp_path):
+    n_splits = None if "evaluation" in options else 2
+    with pytest.warns(UserWarning, match="cuts into"):
+        dfc.benchmark(Linked(band=(10, 40)), small(), n_splits=n_splits, out=tmp_path, **options)
+    page = Page((tmp_path / "report.html").read_text(encoding="utf-8")).text
+    summary = confusion_summary(tmp_path).iloc[-1]
+    for text in [*words, "10 to 32 Hz", ", ".join(NAMES), f"{summary['sensitivity']:.3f}"]:
+        assert text in page
+    assert "8 to 32 Hz" not in page
 
 
 def table(n_subjects):
