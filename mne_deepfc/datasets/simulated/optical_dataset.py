@@ -1,5 +1,6 @@
 """Simulated optical recordings as a MOABB dataset; importing MOABB is slow, so it is apart."""
 
+from collections.abc import Sequence
 from typing import Any
 
 from moabb.paradigms import LeftRightImagery
@@ -34,7 +35,7 @@ class SimulatedOptical(SimulatedDataset):
         self,
         n_subjects: int = 4,
         n_sessions: int = 1,
-        channel_types: Any = "fnirs_fd_phase",
+        channel_types: str | Sequence[str] = "fnirs_fd_phase",
         **options: Any,
     ) -> None:
         types = [channel_types] if isinstance(channel_types, str) else list(channel_types)

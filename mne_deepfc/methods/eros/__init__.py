@@ -29,6 +29,11 @@ def deepfc_methods() -> list[MethodSpec]:
                     "validation_fraction": 0.2,
                     "patience": 50,
                     "stop_on": "accuracy",
+                    "feature_rate": None,
+                    "averaging": 0.0,
+                    "whiten": False,
+                    "filter_length": 0.5,
+                    "pool_length": 0.2,
                 }
             },
             search_space={  # table A1

@@ -3,15 +3,17 @@
 import copy
 import warnings
 from dataclasses import replace
-from typing import Any
 
+import mne
 import numpy as np
 import pandas as pd
 import torch
 from captum.attr import DeepLift
+from sklearn.base import BaseEstimator
 from torch import Tensor, nn
 
 from ...trials import Trials, labels_of
+from ...typing import EpochsLike, Label, Labels
 
 #: A prediction above this probability has high confidence (section 4.4).
 CONFIDENT = 0.8
@@ -31,7 +33,9 @@ class _Contrast(nn.Module):
         return logits - (logits.sum(dim=1, keepdim=True) - logits) / (logits.shape[1] - 1)
 
 
-def deeplift(estimator: Any, X: Any, y: Any = None, *, target: Any = None) -> Any:
+def deeplift(
+    estimator: BaseEstimator, X: EpochsLike, y: Labels | None = None, *, target: Label | None = None
+) -> mne.BaseEpochs:
     """Share out each trial's output over channels and times, by DeepLIFT's Rescale rule.
 
     The reference is a trial of zeros. The output is the logit of the class ``target`` less the

@@ -7,6 +7,7 @@ So D·F1 mixtures are filtered here in place of C·F1 channels, and the first ba
 
 from collections.abc import Sequence
 
+import numpy as np
 import torch
 from scipy.fft import next_fast_len
 from torch import Tensor, nn
@@ -30,22 +31,39 @@ def filter_rows(x: Tensor, kernels: Tensor) -> Tensor:
     return torch.fft.irfft(spectrum, size)[..., start : start + n_times]
 
 
+def shrunk_whitener(covariance: np.ndarray, n_trials: int) -> np.ndarray:
+    """Return (Σ + λI)^(−1/2), (C, C), where λ is the mean variance times C / n_trials.
+
+    Neighbouring electrodes are so alike that gradient descent hardly finds their differences,
+    where a weak response stands out. With few trials λ is large, and little is changed.
+    """
+    variances, axes = np.linalg.eigh(covariance)
+    shrinkage = max(variances.mean(), 1e-12) * len(covariance) / n_trials
+    return axes * (variances + shrinkage) ** -0.5 @ axes.T
+
+
 def _weights(rows: int, fan_in: int) -> nn.Parameter:
     """Draw weights as torch does for a convolution."""
     return nn.Parameter(torch.empty(rows, fan_in).uniform_(-1, 1) / fan_in**0.5)
 
 
 class Trunk(nn.Module):
-    """Table 3 up to "Flatten": (batch, C, T) to (batch, F2 · (T // pool)).
+    """Table 3 up to "Flatten": (batch, C, T) to (batch, F2 · (T // step // pool)).
+
+    The first maps are averaged over ``step`` samples, which is 1 in table 3.
 
     Attributes
     ----------
     temporal : Parameter, shape (F1, L)
     spatial : Parameter, shape (D·F1, C)
         Row ``f * D + d`` belongs to temporal filter ``f``.
-    depthwise : Parameter, shape (D·F1, L)
+    depthwise : Parameter, shape (D·F1, L / step)
     pointwise : Parameter, shape (F2, D·F1)
+    whitener : Tensor, shape (C, C) | None
+        A fixed mixing that comes before ``spatial``; table 3 has none.
     """
+
+    whitener: Tensor | None
 
     def __init__(
         self,
@@ -56,15 +74,21 @@ class Trunk(nn.Module):
         length: int,
         pool: int,
         dropout: float,
+        step: int = 1,
+        whitened: bool = False,
     ) -> None:
         super().__init__()
         self.n_spatial = n_spatial
         n_maps = n_filters * n_spatial
         self.temporal = _weights(n_filters, length)
         self.spatial = _weights(n_maps, n_chans)
+        self.register_buffer("whitener", torch.eye(n_chans) if whitened else None)
         # Each activation is a module of its own, which is where DeepLIFT applies its rule.
-        self.after_spatial = nn.Sequential(nn.BatchNorm1d(n_maps), nn.ELU(), nn.Dropout(dropout))
-        self.depthwise = _weights(n_maps, length)
+        slower = [nn.AvgPool1d(step)] if step > 1 else []
+        self.after_spatial = nn.Sequential(
+            nn.BatchNorm1d(n_maps), nn.ELU(), *slower, nn.Dropout(dropout)
+        )
+        self.depthwise = _weights(n_maps, max(1, round(length / step)))
         self.pointwise = _weights(n_pointwise, n_maps)
         self.after_separable = nn.Sequential(
             nn.BatchNorm1d(n_pointwise),
@@ -77,7 +101,8 @@ class Trunk(nn.Module):
     def spatiotemporal(self, x: Tensor) -> Tensor:
         """Apply "Conv2D" and "DepthwiseConv2D": (batch, C, T) to (batch, D·F1, T)."""
         kernels = self.temporal.repeat_interleave(self.n_spatial, dim=0)
-        return filter_rows(_mix(self.spatial, x), kernels)
+        spatial = self.spatial if self.whitener is None else self.spatial @ self.whitener
+        return filter_rows(_mix(spatial, x), kernels)
 
     def separable(self, x: Tensor) -> Tensor:
         """Apply "SeparableConv2D": (batch, D·F1, T) to (batch, F2, T)."""
@@ -117,6 +142,10 @@ class EROSCNN(nn.Module):
     dropout : float, default 0.5
     groups : sequence of sequence of int | None, default None
         The channels of each trunk; the trunks meet in the dense layer. None makes one trunk.
+    feature_rate : float | None, default None
+        After the first ELU, average as many samples as leave at least about this rate, in Hz.
+    whitened : sequence of bool | None, default None
+        Which trunks have a fixed mixing of their channels, which :meth:`whiten` sets.
     """
 
     def __init__(
@@ -132,11 +161,16 @@ class EROSCNN(nn.Module):
         pool_length: float = 0.2,
         dropout: float = 0.5,
         groups: Sequence[Sequence[int]] | None = None,
+        feature_rate: float | None = None,
+        whitened: Sequence[bool] | None = None,
     ) -> None:
         super().__init__()
-        length, pool = (max(1, round(seconds * sfreq)) for seconds in (filter_length, pool_length))
+        # The margin is for decimation, which meets a rate only to within a sample per trial.
+        step = max(1, int(1.05 * sfreq / feature_rate)) if feature_rate else 1
+        length = max(1, round(filter_length * sfreq))
+        pool = max(1, round(pool_length * sfreq / step))
         check_duration(n_times, length, sfreq, "the temporal filters", "lower filter_length")
-        check_duration(n_times, pool, sfreq, "the pooling", "lower pool_length")
+        check_duration(n_times, step * pool, sfreq, "the pooling", "lower pool_length")
         self.groups = [sorted(group) for group in groups or [range(n_chans)]]
         listed = sorted(channel for group in self.groups for channel in group)
         if listed != list(range(n_chans)) or not all(self.groups):
@@ -145,11 +179,13 @@ class EROSCNN(nn.Module):
                 f"not {groups}."
             )
         self.trunks = nn.ModuleList(
-            Trunk(len(group), n_filters, n_spatial, n_pointwise, length, pool, dropout)
-            for group in self.groups
+            Trunk(len(group), n_filters, n_spatial, n_pointwise, length, pool, dropout, step, white)
+            for group, white in zip(
+                self.groups, whitened or [False] * len(self.groups), strict=True
+            )
         )
         self.binary = n_outputs == 2
-        n_features = len(self.groups) * n_pointwise * (n_times // pool)
+        n_features = len(self.groups) * n_pointwise * (n_times // step // pool)
         self.final_layer = nn.Linear(n_features, 1 if self.binary else n_outputs)
         self.constrain()
 
@@ -159,6 +195,14 @@ class EROSCNN(nn.Module):
         features = [trunk(part) for trunk, part in zip(self.trunks, inputs, strict=True)]
         z = self.final_layer(torch.cat(features, dim=1))
         return torch.cat([-z, z], dim=1) / 2 if self.binary else z
+
+    def whiten(self, data: np.ndarray) -> None:
+        """Set the fixed mixings from the training trials, (n_trials, n_chans, n_times)."""
+        covariance = sum(trial @ trial.T for trial in data) / data[:, 0].size
+        for trunk, group in zip(self.trunks, self.groups, strict=True):
+            if trunk.whitener is not None:
+                matrix = shrunk_whitener(covariance[np.ix_(group, group)], len(data))
+                trunk.whitener = torch.tensor(matrix, dtype=trunk.whitener.dtype)
 
     def constrain(self) -> None:
         """Limit the norm of each spatial filter to 1, and of each output's weights to 0.25."""

@@ -1,13 +1,18 @@
 """All of section 3.4 in one call."""
 
-from typing import Any
+from collections.abc import Mapping
+from typing import Literal
 
+import mne
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ...trials import Channels
+from ...typing import Band, Label, Picks
 from .preprocessing import (
     BAND,
     MODULATION_FREQUENCY,
+    EventId,
     demean_blocks,
     filter_band,
     normalize_intensity,
@@ -19,28 +24,28 @@ from .preprocessing import (
 from .pulse import HEART_RATE, correct_pulse
 from .recording import AC, DC, PHASE, by_type, optical
 from .selection import DISTANCE, MAX_PHASE_STD, MIN_AC, select_channels, set_positions
-from .voxels import GRID, VoxelGrid, project_to_voxels
+from .voxels import VoxelGrid, project_to_voxels
 
 
 def preprocess(
-    raw: Any,
-    event_id: Any = None,
+    raw: mne.io.BaseRaw,
+    event_id: EventId = None,
     *,
-    picks: Any = None,
-    montage_name: Any = None,
-    positions: Any = None,
-    modulation_frequency: Any = MODULATION_FREQUENCY,
+    picks: Picks = None,
+    montage_name: Label | None = None,
+    positions: mne.channels.DigMontage | str | None = None,
+    modulation_frequency: ArrayLike = MODULATION_FREQUENCY,
     distance: tuple[float, float] | None = DISTANCE,
     max_phase_std: float | None = MAX_PHASE_STD,
     min_ac: float | None = MIN_AC,
     heart_rate: tuple[float, float] | None = HEART_RATE,
-    band: Any = BAND,
-    grid: VoxelGrid | None = GRID,
+    band: Band | Mapping[str, Band | None] | None = BAND,
+    grid: VoxelGrid | Literal["auto"] | None = "auto",
     events: np.ndarray | None = None,
     tmin: float = -0.716,
     tmax: float = 0.716,
     baseline: tuple[float, float] | None = (-0.998, 0.0),
-) -> Any:
+) -> mne.BaseEpochs:
     """Take an optical recording to the epochs that ``eros-cnn`` classifies.
 
     The steps are: select channels, unwrap the phase, convert it to picoseconds, correct the pulse,
@@ -66,18 +71,26 @@ def preprocess(
     distance, max_phase_std, min_ac : default (0.02, 0.07) m, 200 ps and 100
         See :func:`~mne_deepfc.methods.eros.selection.select_channels`.
     heart_rate : (float, float) | None, default (40, 150)
-        In beats a minute; None leaves the pulse in.
+        In beats per minute; None leaves the pulse in.
     band : (float | None, float | None) | mapping | None, default (0.1, 12)
         In Hz, or by channel type.
-    grid : VoxelGrid | None, default 6 × 7 voxels of 1 cm a hemisphere
-        None keeps the channels.
+    grid : VoxelGrid | "auto" | None, default "auto"
+        "auto" is 6 × 7 voxels of 1 cm over each motor cortex, or follows a probe that lies
+        elsewhere. None keeps the channels.
     events, tmin, tmax, baseline : default None, −0.716 s, 0.716 s and (−0.998, 0) s
         See :func:`~mne_deepfc.methods.eros.preprocessing.response_epochs`.
 
     Returns
     -------
     mne.Epochs
-        Shape (n_trials, 84 voxels a type, 56) with the defaults at 39.0625 Hz, from −1 to 1.
+        Shape (n_trials, 84 voxels per type, 56) with the defaults at 39.0625 Hz, from −1 to 1.
+
+    Examples
+    --------
+    >>> import mne_deepfc as dfc
+    >>> raw = dfc.datasets.simulate_optical_raw(6)
+    >>> preprocess(raw, picks="fnirs_fd_phase").get_data().shape
+    (6, 84, 56)
     """
     if positions is not None:
         raw = set_positions(raw, positions)
@@ -104,7 +117,7 @@ def preprocess(
     return scale_max_abs(epochs if grid is None else project_to_voxels(epochs, grid))
 
 
-def _wanted(info: Any, picks: Any) -> list[str]:
+def _wanted(info: mne.Info, picks: Picks) -> list[str]:
     """Return the names of the good optical channels among ``picks``."""
     types = list(by_type(info))
     if picks is None:
@@ -117,8 +130,8 @@ def _wanted(info: Any, picks: Any) -> list[str]:
     return names
 
 
-def _of_good_channels(frequency: Any, info: Any) -> Any:
-    """Narrow one frequency a phase channel to the channels that are kept."""
+def _of_good_channels(frequency: ArrayLike, info: mne.Info) -> ArrayLike:
+    """Narrow one frequency per phase channel to the channels that are kept."""
     every = optical(info, PHASE, bads=True)
     if np.size(frequency) != len(every):
         return frequency

@@ -2,21 +2,25 @@
 
 import re
 from collections.abc import Sequence
-from typing import Any
 
 import matplotlib.pyplot as plt
 import mne
 import numpy as np
+import pandas as pd
+from matplotlib.colors import Colormap
+from matplotlib.figure import Figure
 
 from ...trials import Channels
-from ...viz import colour_scale, finish
+from ...typing import Label, Picks
+from ...viz import finish, signed_scale
+from ...viz.style import Limits
 
 _LEVELS = ("high", "low")
 
 
 def group_relevance(
-    relevance: Any, picks: Any = None, correct_only: bool = False
-) -> dict[tuple[Any, str], Any]:
+    relevance: mne.BaseEpochs, picks: Picks = None, correct_only: bool = False
+) -> dict[tuple[Label, str], mne.Evoked]:
     """Average relevance by class and confidence.
 
     Parameters
@@ -51,18 +55,18 @@ def group_relevance(
     return groups
 
 
-def _table(relevance: Any) -> Any:
+def _table(relevance: mne.BaseEpochs) -> pd.DataFrame:
     table = getattr(relevance, "metadata", None)
     if table is None or not {"predicted", "confidence", "target"} <= set(table):
         raise ValueError("These are not attributions. Pass the result of clf.attribute(epochs).")
     return table
 
 
-def _pick(relevance: Any, picks: Any) -> list[int]:
+def _pick(relevance: mne.BaseEpochs, picks: Picks) -> list[int]:
     return Channels.from_info(relevance.info).pick(slice(None) if picks is None else picks)
 
 
-def has_voxels(relevance: Any, picks: Any = None) -> bool:
+def has_voxels(relevance: mne.BaseEpochs, picks: Picks = None) -> bool:
     """Tell whether the picked channels are the voxels of one channel type."""
     channels = Channels.from_info(relevance.info).take(_pick(relevance, picks))
     named = all(re.match(r"[LR]\d+-\d+ ", name) for name in channels.names)
@@ -70,14 +74,24 @@ def has_voxels(relevance: Any, picks: Any = None) -> bool:
 
 
 def plot_relevance(
-    relevance: Any, picks: Any = None, *, correct_only: bool = False, show: bool = True
-) -> Any:
+    relevance: mne.BaseEpochs,
+    picks: Picks = None,
+    *,
+    correct_only: bool = False,
+    vlim: Limits = None,
+    cmap: str | Colormap | None = None,
+    show: bool = True,
+) -> Figure:
     """Draw mean relevance over channels and time, a panel for each class and confidence.
 
     Parameters
     ----------
     relevance, picks, correct_only
         As in :func:`group_relevance`.
+    vlim : (float | None, float | None) | None, default None
+        The ends of the colour scale, which all panels share; by default symmetric about 0.
+    cmap : str | Colormap | None, default None
+        None is red for positive and blue for negative.
     show : bool, default True
 
     Returns
@@ -85,7 +99,7 @@ def plot_relevance(
     matplotlib.figure.Figure
     """
     groups = group_relevance(relevance, picks, correct_only)
-    scale = colour_scale(_both_signs([group.data for group in groups.values()]))
+    scale = signed_scale(np.array([group.data for group in groups.values()]), vlim, cmap)
     figure, panels = _panels(1, len(groups), (3.0, 4.6))
     names, half = next(iter(groups.values())).ch_names, 0.5 / relevance.info["sfreq"]
     extent = (relevance.tmin - half, relevance.tmax + half, len(names) - 0.5, -0.5)
@@ -106,13 +120,15 @@ def plot_relevance(
 
 
 def plot_voxels(
-    relevance: Any,
+    relevance: mne.BaseEpochs,
     times: float | Sequence[float] | None = None,
-    picks: Any = None,
+    picks: Picks = None,
     *,
     correct_only: bool = False,
+    vlim: Limits = None,
+    cmap: str | Colormap | None = None,
     show: bool = True,
-) -> Any:
+) -> Figure:
     """Draw mean relevance on the two voxel grids, a row for each time and a column for each group.
 
     Parameters
@@ -123,6 +139,10 @@ def plot_voxels(
         In seconds. None takes the time of the largest mean relevance.
     picks : str | list | None, default None
         One channel type; None takes the first.
+    vlim : (float | None, float | None) | None, default None
+        The ends of the colour scale, which all panels share; by default symmetric about 0.
+    cmap : str | Colormap | None, default None
+        None is red for positive and blue for negative.
     show : bool, default True
 
     Returns
@@ -138,15 +158,15 @@ def plot_voxels(
         )
     groups = list(group_relevance(relevance, picks, correct_only).values())
     samples = _samples(groups, times)
-    scale = colour_scale(_both_signs([group.data[:, samples] for group in groups]))
+    scale = signed_scale(np.array([group.data[:, samples] for group in groups]), vlim, cmap)
     places = (1e3 * Channels.from_info(groups[0].info).locs[:, :2]).round(2)
     figure, panels = _panels(len(samples), len(groups), (3.2, 2.5))
     for row, sample in zip(panels, samples, strict=True):
         for axes, group in zip(row, groups, strict=True):
             for side in (places[:, 0] < 0, places[:, 0] > 0):
-                x, y, image = _image(places[side], group.data[side, sample])
-                if image.size:
-                    axes.pcolormesh(x, y, image, cmap=scale.cmap, norm=scale.norm)
+                if side.any():
+                    mesh = _mesh(places[side], group.data[side, sample], _voxel_size(places))
+                    axes.pcolormesh(*mesh, cmap=scale.cmap, norm=scale.norm)
             axes.set_title(
                 f"{_title(group)}\n{1e3 * group.times[sample]:.0f} ms", fontsize="medium"
             )
@@ -158,7 +178,7 @@ def plot_voxels(
     return finish(panels[0, 0], show)
 
 
-def _samples(groups: list[Any], times: Any) -> list[int]:
+def _samples(groups: list[mne.Evoked], times: float | Sequence[float] | None) -> list[int]:
     axis, half = groups[0].times, 0.5 / groups[0].info["sfreq"]
     if times is None:
         size = np.sum([group.nave * np.abs(group.data) for group in groups], axis=0)
@@ -169,19 +189,28 @@ def _samples(groups: list[Any], times: Any) -> list[int]:
     return [int(np.abs(axis - time).argmin()) for time in wanted]
 
 
-def _image(places: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Return the grid's x and y, and ``values`` laid out on it; NaN where a voxel is not in use."""
-    (x, column), (y, row) = (np.unique(axis, return_inverse=True) for axis in places.T)
-    image = np.full((len(y), len(x)), np.nan)
+def _voxel_size(places: np.ndarray) -> float:
+    """Return the least step in mm between rows, or between columns of one hemisphere."""
+    steps = np.concatenate(
+        [np.diff(np.unique(np.abs(places[:, 0]))), np.diff(np.unique(places[:, 1]))]
+    )
+    return float(steps.min()) if steps.size else 10.0
+
+
+def _mesh(places: np.ndarray, values: np.ndarray, size: float) -> tuple[np.ndarray, ...]:
+    """Return the voxels' edges in x and y, and ``values`` between them; NaN where there is none."""
+    corner = places.min(axis=0)
+    column, row = np.rint((places - corner) / size).astype(int).T
+    image = np.full((row.max() + 1, column.max() + 1), np.nan)
     image[row, column] = values
+    x, y = (
+        at + size * (np.arange(n + 1) - 0.5)
+        for at, n in zip(corner, image.shape[::-1], strict=True)
+    )
     return x, y, image
 
 
-def _both_signs(values: list[np.ndarray]) -> np.ndarray:
-    return np.abs(values).max() * np.array([-1.0, 1.0])
-
-
-def _panels(rows: int, columns: int, size: tuple[float, float]) -> tuple[Any, np.ndarray]:
+def _panels(rows: int, columns: int, size: tuple[float, float]) -> tuple[Figure, np.ndarray]:
     figsize = (size[0] * columns + 1.5, size[1] * rows)
     return plt.subplots(
         rows,
@@ -194,10 +223,10 @@ def _panels(rows: int, columns: int, size: tuple[float, float]) -> tuple[Any, np
     )
 
 
-def _title(group: Any) -> str:
+def _title(group: mne.Evoked) -> str:
     return f"{group.comment} (n = {group.nave})"
 
 
-def _meaning(relevance: Any) -> str:
+def _meaning(relevance: mne.BaseEpochs) -> str:
     targets = relevance.metadata["target"].unique()
     return f"Relevance for {targets[0] if len(targets) == 1 else 'the predicted class'}"

@@ -1,14 +1,19 @@
 """The steps of section 3.4 that act on signals. Each returns a new object."""
 
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Mapping, Sequence
+from typing import TypeAlias
 
 import mne
 import numpy as np
 import pandas as pd
 from mne.io.constants import FIFF
+from numpy.typing import ArrayLike
 
+from ...typing import Band, Label
 from .recording import AC, DC, PHASE, SUFFIXES, blocks, by_type, loaded_copy, optical, skip
+
+#: The responses: their names, or their codes by name.
+EventId: TypeAlias = str | Sequence[str] | Mapping[str, int] | None
 
 MODULATION_FREQUENCY = 110e6
 BAND = (0.1, 12.0)
@@ -16,13 +21,13 @@ BAND = (0.1, 12.0)
 _NO_PHASE = f"there is no {PHASE} channel, which only frequency-domain instruments record"
 
 
-def in_picoseconds(info: Any) -> bool:
+def in_picoseconds(info: mne.Info) -> bool:
     """Tell whether :func:`phase_to_picoseconds` has converted the phase channels."""
     index = optical(info, PHASE, bads=True)
     return any(info["chs"][i]["unit"] == FIFF.FIFF_UNIT_SEC for i in index)
 
 
-def _has_radians(info: Any, step: str) -> bool:
+def _has_radians(info: mne.Info, step: str) -> bool:
     if not optical(info, PHASE, bads=True):
         skip(step, _NO_PHASE)
     elif in_picoseconds(info):
@@ -32,7 +37,7 @@ def _has_radians(info: Any, step: str) -> bool:
     return False
 
 
-def unwrap_phase(raw: Any) -> Any:
+def unwrap_phase(raw: mne.io.BaseRaw) -> mne.io.BaseRaw:
     """Remove the jumps of 2π from the phase channels.
 
     Parameters
@@ -51,7 +56,9 @@ def unwrap_phase(raw: Any) -> Any:
     return raw
 
 
-def phase_to_picoseconds(raw: Any, modulation_frequency: Any = MODULATION_FREQUENCY) -> Any:
+def phase_to_picoseconds(
+    raw: mne.io.BaseRaw, modulation_frequency: ArrayLike = MODULATION_FREQUENCY
+) -> mne.io.BaseRaw:
     """Turn unwrapped phase into the light's delay: radians / (2π · frequency) · 10¹².
 
     Parameters
@@ -82,7 +89,7 @@ def phase_to_picoseconds(raw: Any, modulation_frequency: Any = MODULATION_FREQUE
     return raw
 
 
-def normalize_intensity(raw: Any) -> Any:
+def normalize_intensity(raw: mne.io.BaseRaw) -> mne.io.BaseRaw:
     """Divide DC and AC intensity by their mean in each block, so that bright pairs do not dominate.
 
     Parameters
@@ -116,7 +123,7 @@ def normalize_intensity(raw: Any) -> Any:
     return raw
 
 
-def demean_blocks(raw: Any) -> Any:
+def demean_blocks(raw: mne.io.BaseRaw) -> mne.io.BaseRaw:
     """Give each optical channel a mean of zero in each block.
 
     Parameters
@@ -136,7 +143,9 @@ def demean_blocks(raw: Any) -> Any:
     return raw
 
 
-def filter_band(raw: Any, band: Any = BAND) -> Any:
+def filter_band(
+    raw: mne.io.BaseRaw, band: Band | Mapping[str, Band | None] | None = BAND
+) -> mne.io.BaseRaw:
     """Band-pass each block with MNE's zero-phase Butterworth filter.
 
     Parameters
@@ -166,7 +175,7 @@ def filter_band(raw: Any, band: Any = BAND) -> Any:
     return raw
 
 
-def _edges(band: Any, nyquist: float) -> tuple[float, float]:
+def _edges(band: Band | None, nyquist: float) -> tuple[float, float]:
     try:
         low, high = (None, None) if band is None else band
         low, high = float(low or 0), float(np.inf if high is None else high)
@@ -181,15 +190,15 @@ def _edges(band: Any, nyquist: float) -> tuple[float, float]:
 
 
 def response_epochs(
-    raw: Any,
-    event_id: Any = None,
+    raw: mne.io.BaseRaw,
+    event_id: EventId = None,
     *,
     events: np.ndarray | None = None,
     tmin: float = -0.716,
     tmax: float = 0.716,
     baseline: tuple[float, float] | None = (-0.998, 0.0),
-    montage_name: Any = None,
-) -> Any:
+    montage_name: Label | None = None,
+) -> mne.BaseEpochs:
     """Cut epochs around responses, subtract their baseline, and then crop them.
 
     Parameters
@@ -238,7 +247,7 @@ def response_epochs(
     return epochs
 
 
-def _check_distinct(events: Any, event_id: Any, sfreq: float) -> None:
+def _check_distinct(events: np.ndarray, event_id: EventId, sfreq: float) -> None:
     samples, codes = np.asarray(events).reshape(-1, 3)[:, ::2].T
     if event_id is not None:
         wanted = list(event_id.values()) if isinstance(event_id, Mapping) else event_id
@@ -251,7 +260,7 @@ def _check_distinct(events: Any, event_id: Any, sfreq: float) -> None:
         )
 
 
-def _annotated_events(raw: Any, wanted: Any) -> tuple[np.ndarray, dict[str, int]]:
+def _annotated_events(raw: mne.io.BaseRaw, wanted: EventId) -> tuple[np.ndarray, dict[str, int]]:
     texts = sorted(set(map(str, raw.annotations.description)))
     present = [text for text in texts if not text.lower().startswith(("bad", "edge"))]
     if not present:
@@ -267,7 +276,7 @@ def _annotated_events(raw: Any, wanted: Any) -> tuple[np.ndarray, dict[str, int]
     return mne.events_from_annotations(raw, dict(wanted), verbose="error")
 
 
-def scale_max_abs(epochs: Any) -> Any:
+def scale_max_abs(epochs: mne.BaseEpochs) -> mne.BaseEpochs:
     """Divide each trial by its largest absolute value over channels and time, type by type.
 
     Parameters

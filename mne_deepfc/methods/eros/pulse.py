@@ -5,8 +5,7 @@ beat and the beat's size are read from the channels that pulse most, and each ch
 fitted as a Fourier series in that place. Anything not locked to the heart stays, at any frequency.
 """
 
-from typing import Any
-
+import mne
 import numpy as np
 from scipy import signal
 
@@ -21,8 +20,8 @@ _PROMINENCE = 2.0  # of the cardiac peak over the spectrum on both sides of it
 
 
 def correct_pulse(
-    raw: Any, heart_rate: tuple[float, float] = HEART_RATE, n_harmonics: int = 6
-) -> Any:
+    raw: mne.io.BaseRaw, heart_rate: tuple[float, float] = HEART_RATE, n_harmonics: int = 6
+) -> mne.io.BaseRaw:
     """Subtract the pulse artefact from the good optical channels, block by block.
 
     A block that is shorter than 10 s, or shows no pulse, is left as it is, with a warning. Spans
@@ -33,7 +32,7 @@ def correct_pulse(
     raw : mne.io.Raw
         With unwrapped phase. Keep its intensity channels, which show the pulse best.
     heart_rate : (float, float), default (40, 150)
-        The range to search, in beats a minute.
+        The range to search, in beats per minute.
     n_harmonics : int, default 6
         Terms of the Fourier series for the wave's shape.
 
@@ -43,7 +42,7 @@ def correct_pulse(
     """
     if np.shape(heart_rate) != (2,) or not 20 <= heart_rate[0] < heart_rate[1]:
         raise ValueError(
-            f"heart_rate must be (low, high) in beats a minute, from 20 up, not {heart_rate!r}."
+            f"heart_rate must be (low, high) in beats per minute, from 20 up, not {heart_rate!r}."
         )
     if not isinstance(n_harmonics, int | np.integer) or n_harmonics < 1:
         raise ValueError(f"n_harmonics must be a whole number of at least 1, not {n_harmonics!r}.")
@@ -58,7 +57,7 @@ def correct_pulse(
         if kept.sum() + 1 < _SHORTEST * sfreq:
             reason = f"it needs at least {_SHORTEST:g} s of continuous recording"
         elif (beat := _find_beat(steps, sfreq, heart_rate)) is None:
-            reason = f"the spectrum has no cardiac peak within heart_rate={heart_rate} a minute"
+            reason = f"the spectrum has no cardiac peak within heart_rate={heart_rate} per minute"
         else:
             raw[index, block] = data - _fit_wave(steps, kept, beat, n_harmonics)
             continue

@@ -5,12 +5,15 @@ import warnings
 from inspect import currentframe
 from itertools import pairwise, takewhile
 from traceback import walk_stack
-from typing import Any
+from typing import TypeAlias
 
 import mne
 import numpy as np
 
 from ...trials import Channels
+
+#: What most steps take and return.
+Recording: TypeAlias = mne.io.BaseRaw | mne.BaseEpochs
 
 PHASE, AC, DC = "fnirs_fd_phase", "fnirs_fd_ac_amplitude", "fnirs_cw_amplitude"
 #: The optical channel types, and the ending that each gives to a voxel's name.
@@ -38,7 +41,7 @@ def warn(message: str, category: type[Warning] = UserWarning) -> None:
     warnings.warn(message, category, stacklevel=depth + 1)
 
 
-def optical(info: Any, *types: str, bads: bool = False) -> list[int]:
+def optical(info: mne.Info, *types: str, bads: bool = False) -> list[int]:
     """Return the indices of the channels of ``types``, or of every optical type."""
     channels = Channels.from_info(info)
     if not channels.of_type(*SUFFIXES):
@@ -50,7 +53,7 @@ def optical(info: Any, *types: str, bads: bool = False) -> list[int]:
     return [i for i in index if bads or channels.names[i] not in channels.bads]
 
 
-def by_type(info: Any) -> dict[str, list[int]]:
+def by_type(info: mne.Info) -> dict[str, list[int]]:
     """Return the indices of the good channels of each optical type that has some."""
     found = {kind: index for kind in SUFFIXES if (index := optical(info, kind))}
     if not found:
@@ -58,7 +61,7 @@ def by_type(info: Any) -> dict[str, list[int]]:
     return found
 
 
-def loaded_copy(inst: Any, *kinds: type) -> Any:
+def loaded_copy(inst: Recording, *kinds: type) -> Recording:
     """Return a loaded copy of a Raw, or of one of ``kinds``, whose good channels are finite."""
     kinds = kinds or (mne.io.BaseRaw,)
     if not issubclass(type(inst), kinds):
@@ -76,7 +79,7 @@ def loaded_copy(inst: Any, *kinds: type) -> Any:
     return inst
 
 
-def blocks(raw: Any) -> list[slice]:
+def blocks(raw: mne.io.BaseRaw) -> list[slice]:
     """Return the samples of each block; ``mne.concatenate_raws`` marks where blocks meet."""
     marks = raw.annotations
     edges = np.array([text.lower().startswith("edge") for text in marks.description], dtype=bool)
@@ -85,7 +88,7 @@ def blocks(raw: Any) -> list[slice]:
     return [slice(start, stop) for start, stop in pairwise(ends)]
 
 
-def clean(raw: Any) -> np.ndarray:
+def clean(raw: mne.io.BaseRaw) -> np.ndarray:
     """Mark the samples, (n_times,), outside the spans that are annotated as bad."""
     first = raw.get_data([0], reject_by_annotation="NaN", verbose="error")[0]
     usable = ~np.isnan(first) | np.isnan(raw.get_data([0])[0])
@@ -105,7 +108,7 @@ def pair_of(ch_name: str) -> tuple[str, ...]:
     return optode_names(ch_name) or (ch_name,)
 
 
-def optode_positions(info: Any, index: list[int]) -> np.ndarray:
+def optode_positions(info: mne.Info, index: list[int]) -> np.ndarray:
     """Return each channel's source and detector in metres, (n_channels, 2, 3); NaN if unknown."""
     ends = Channels.from_info(info).locs[index, 3:9].reshape(-1, 2, 3)
     ends[~np.isfinite(ends).all(axis=(1, 2)) | (ends[:, 0] == ends[:, 1]).all(axis=1)] = np.nan

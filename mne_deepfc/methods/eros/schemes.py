@@ -3,15 +3,15 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from inspect import signature
-from typing import Any
 
 import numpy as np
 import pandas as pd
-from sklearn.base import clone
+from sklearn.base import BaseEstimator, clone
 from sklearn.model_selection import StratifiedKFold
 
 from ...estimators import TunedClassifier, draw_seed, make, progress
 from ...trials import Trials, as_trials, encode_labels, labels_of
+from ...typing import EpochsLike, Label, Labels, RandomState
 from .recording import skip
 from .scores import accuracy, summarize
 
@@ -27,16 +27,16 @@ class SchemeFit:
     Attributes
     ----------
     models : dict
-        For each montage, its fitted estimators, one a fold. "cross-montage" has the one key "all".
+        For each montage, its fitted estimators, one per fold. "cross-montage" has only "all".
     validation_accuracy : dict
         For each montage, the mean accuracy of those on their validation folds.
     """
 
-    models: dict[Any, list[Any]]
-    validation_accuracy: dict[Any, float]
+    models: dict[Label, list[BaseEstimator]]
+    validation_accuracy: dict[Label, float]
 
     @property
-    def best(self) -> Any:
+    def best(self) -> Label:
         """The montage with the highest validation accuracy."""
         return max(self.validation_accuracy, key=self.validation_accuracy.__getitem__)
 
@@ -53,7 +53,7 @@ class _Session:
         return _Session(self.trials[index], self.labels[index], self.montages[index])
 
     @property
-    def names(self) -> list[Any]:
+    def names(self) -> list[Label]:
         return np.unique(self.montages).tolist()
 
     @property
@@ -61,23 +61,23 @@ class _Session:
         """A number for each pair of montage and class, (n_trials,)."""
         return pd.MultiIndex.from_arrays([self.montages, self.labels]).factorize()[0]
 
-    def of(self, montage: Any) -> "_Session":
+    def of(self, montage: Label) -> "_Session":
         return self if montage == ALL else self[self.montages == montage]
 
-    def codes(self, model: Any) -> np.ndarray:
+    def codes(self, model: BaseEstimator) -> np.ndarray:
         return np.searchsorted(model.classes_, self.labels)
 
 
 def fit_scheme(
-    estimator: Any,
-    X: Any,
-    y: Any = None,
+    estimator: str | BaseEstimator,
+    X: EpochsLike,
+    y: Labels | None = None,
     scheme: str = "best-montage",
     *,
     column: str = "montage",
     n_splits: int = 5,
     fine_tune_rate: float = 1e-4,
-    random_state: Any = 0,
+    random_state: RandomState = 0,
 ) -> SchemeFit:
     """Train one scheme on folds that are stratified by montage and class.
 
@@ -112,16 +112,16 @@ def fit_scheme(
 
 
 def evaluate_schemes(
-    estimator: Any,
-    X: Any,
-    y: Any = None,
+    estimator: str | BaseEstimator,
+    X: EpochsLike,
+    y: Labels | None = None,
     schemes: str | Sequence[str] = SCHEMES,
     *,
     column: str = "montage",
     test_size: float = 0.2,
     n_splits: int = 5,
     fine_tune_rate: float = 1e-4,
-    random_state: Any = 0,
+    random_state: RandomState = 0,
 ) -> pd.DataFrame:
     """Run the paper's protocol: hold out a test set, and score each fold's model on it.
 
@@ -173,7 +173,9 @@ def evaluate_schemes(
     return pd.DataFrame(rows)
 
 
-def _prepare(estimator: Any, schemes: list[str], n_splits: int, rate: float, seed: int) -> Any:
+def _prepare(
+    estimator: str | BaseEstimator, schemes: list[str], n_splits: int, rate: float, seed: int
+) -> BaseEstimator:
     """Check the arguments before any training, and return a seeded copy of the estimator."""
     if not schemes or not set(schemes) <= set(SCHEMES):
         raise ValueError(f"The schemes must be among {list(SCHEMES)}, not {schemes}.")
@@ -196,7 +198,9 @@ def _prepare(estimator: Any, schemes: list[str], n_splits: int, rate: float, see
     return estimator
 
 
-def _read(estimator: Any, X: Any, y: Any, column: str, needed: int) -> _Session:
+def _read(
+    estimator: BaseEstimator, X: EpochsLike, y: Labels | None, column: str, needed: int
+) -> _Session:
     """Read the montages that have ``needed`` trials of each class."""
     # The estimator applies its own picks, which may count channels or name any type.
     trials = as_trials(X, picks=None if getattr(estimator, "picks", None) is None else slice(None))
@@ -242,13 +246,13 @@ def _hold_out(strata: np.ndarray, test_size: float, seed: int) -> np.ndarray:
 
 
 def _fit(
-    estimator: Any, session: _Session, scheme: str, n_splits: int, rate: float, seed: int
+    estimator: BaseEstimator, session: _Session, scheme: str, n_splits: int, rate: float, seed: int
 ) -> SchemeFit:
     if scheme == "pre-train" and len(session.names) < 2:
         raise ValueError("Pre-training needs two or more montages. Use the scheme 'best-montage'.")
     names = [ALL] if scheme == "cross-montage" else session.names
-    models: dict[Any, list[Any]] = {name: [] for name in names}
-    scores: dict[Any, list[float]] = {name: [] for name in names}
+    models: dict[Label, list[BaseEstimator]] = {name: [] for name in names}
+    scores: dict[Label, list[float]] = {name: [] for name in names}
     folds = StratifiedKFold(n_splits, shuffle=True, random_state=seed)
     jobs = [(name, *fold) for fold in folds.split(session.labels, session.strata) for name in names]
     for name, train, valid in progress(jobs, scheme):

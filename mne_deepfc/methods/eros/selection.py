@@ -1,10 +1,10 @@
 """Place the optodes, and choose the source-detector pairs that carry signal."""
 
 import logging
-from typing import Any
 
 import mne
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .preprocessing import (
     MODULATION_FREQUENCY,
@@ -16,6 +16,7 @@ from .recording import (
     AC,
     NO_POSITIONS,
     PHASE,
+    Recording,
     blocks,
     clean,
     loaded_copy,
@@ -33,7 +34,7 @@ MAX_PHASE_STD = 200.0
 MIN_AC = 100.0
 
 
-def set_positions(inst: Any, montage: Any) -> Any:
+def set_positions(inst: Recording, montage: mne.channels.DigMontage | str) -> Recording:
     """Return a copy whose optical channels have the optode positions of an MNE montage.
 
     MNE's own ``set_montage`` refuses frequency-domain recordings and those of one wavelength.
@@ -78,12 +79,12 @@ def set_positions(inst: Any, montage: Any) -> Any:
 
 
 def select_channels(
-    raw: Any,
+    raw: mne.io.BaseRaw,
     distance: tuple[float, float] | None = DISTANCE,
     max_phase_std: float | None = MAX_PHASE_STD,
     min_ac: float | None = MIN_AC,
-    modulation_frequency: Any = MODULATION_FREQUENCY,
-) -> Any:
+    modulation_frequency: ArrayLike = MODULATION_FREQUENCY,
+) -> mne.io.BaseRaw:
     """Mark as bad every channel of the pairs that are too near, too far, too noisy or too dark.
 
     None turns a rule off. A rule that the recording has no data for is skipped, with a warning.
@@ -126,12 +127,14 @@ def select_channels(
             f"None of the {total} source-detector pairs is usable: {report}. Relax these limits "
             "or set them to None, and select before de-meaning or filtering."
         )
-    logger.info(f"Keeping {total - len(rejected)} of {total} source-detector pairs: {report}")
+    logger.info(
+        f"{total - len(rejected)} of {total} source-detector pairs pass selection: {report}"
+    )
     raw.info["bads"] += bads
     return raw
 
 
-def _misplaced(raw: Any, distance: tuple[float, float]) -> list[int]:
+def _misplaced(raw: mne.io.BaseRaw, distance: tuple[float, float]) -> list[int]:
     if np.shape(distance) != (2,) or not 0 <= distance[0] < min(distance[1], 0.5):
         raise ValueError(f"distance must be (low, high) in metres, not {distance!r}.")
     index = optical(raw.info)
@@ -143,7 +146,7 @@ def _misplaced(raw: Any, distance: tuple[float, float]) -> list[int]:
     return [i for i, d in zip(index, apart, strict=True) if not distance[0] <= d <= distance[1]]
 
 
-def _noisy(raw: Any, limit: float, modulation_frequency: Any) -> list[int]:
+def _noisy(raw: mne.io.BaseRaw, limit: float, modulation_frequency: ArrayLike) -> list[int]:
     if not (index := optical(raw.info, PHASE)):
         skip("selection by phase noise", f"there is no good {PHASE} channel")
         return []
@@ -158,7 +161,7 @@ def _noisy(raw: Any, limit: float, modulation_frequency: Any) -> list[int]:
     return [i for i, value in zip(index, spread, strict=True) if not value < limit]
 
 
-def _dark(raw: Any, limit: float) -> list[int]:
+def _dark(raw: mne.io.BaseRaw, limit: float) -> list[int]:
     if not (index := optical(raw.info, AC)):
         skip("selection by AC amplitude", f"there is no good {AC} channel")
         return []

@@ -1,5 +1,7 @@
 import numpy as np
 import pytest
+import torch
+from skorch.callbacks import Callback
 
 import mne_deepfc as dfc
 from mne_deepfc.methods.eros.recording import AC, DC, PHASE
@@ -44,7 +46,7 @@ def test_channel_types_choose_trunks_and_bands(tmp_path):
 @pytest.mark.parametrize("n_classes", [2, 3])
 def test_max_norm_limits_hold_and_bind_after_training(n_classes):
     epochs = planted_epochs([PHASE, DC] * 4, n_classes=n_classes)
-    network = quick(learning_rate=0.2, max_epochs=4).fit(epochs).module_
+    network = quick(learning_rate=0.2, max_epochs=4, averaging=0).fit(epochs).module_
     for trunk in network.trunks:
         assert trunk.spatial.norm(dim=1).max().item() == pytest.approx(1, abs=1e-5)
     assert network.final_layer.weight.norm(dim=1).max().item() == pytest.approx(0.25, abs=1e-5)
@@ -71,3 +73,30 @@ def test_the_published_preset_keeps_the_level_after_the_baseline():
     epochs.get_data(copy=False)[epochs.events[:, 2] == epochs.events[0, 2], 0] += 3
     model = quick(preset="published", max_epochs=40, learning_rate=1e-2, validation_fraction=0)
     assert model.fit(epochs[:40]).score(epochs[40:]) > 0.9
+
+
+def test_the_final_weights_are_the_mean_of_the_last_passes():
+    seen = []
+
+    class Watch(Callback):
+        def on_epoch_end(self, net, **kwargs):
+            seen.append(net.module_.final_layer.weight.detach().clone())
+
+    model = quick(max_epochs=6, averaging=0.5, callbacks=[Watch()]).fit(planted_epochs())
+    torch.testing.assert_close(model.module_.final_layer.weight, torch.stack(seen[3:]).mean(dim=0))
+
+
+def test_only_eeg_is_whitened_and_pooled_finely():
+    optical, eeg = (planted_epochs([kind] * 4, n_trials=200) for kind in (PHASE, "eeg"))
+    data = eeg.get_data(copy=False)
+    data += 3 * data[:, :1]
+    paper, model = (quick(max_epochs=1).fit(epochs) for epochs in (optical, eeg))
+    assert paper.module_.trunks[0].whitener is None
+    assert [fit.module_.final_layer.in_features // 16 for fit in (paper, model)] == [7, 11]
+    rows = np.hstack(list(model.read(eeg).data))
+    covariance, white = rows @ rows.T / rows.shape[1], model.module_.trunks[0].whitener.numpy()
+    shrunk = covariance + np.trace(covariance) / 200 * np.eye(4)
+    np.testing.assert_allclose(white @ shrunk @ white, np.eye(4), atol=1e-4)
+    relevance = model.attribute(eeg[:3])
+    total = relevance.get_data().sum(axis=(1, 2))
+    np.testing.assert_allclose(total, relevance.metadata["output_change"], atol=1e-9)

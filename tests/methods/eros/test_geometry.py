@@ -1,5 +1,7 @@
 """Positions, channel selection and voxels."""
 
+from dataclasses import replace
+
 import mne
 import numpy as np
 import pytest
@@ -131,3 +133,35 @@ def test_other_grids_and_missing_positions(crossing):
         assert project_to_voxels(bare).ch_names == bare.ch_names
     with pytest.raises(ValueError, match="set_positions"):
         voxel_quality(bare)
+
+
+@pytest.fixture
+def frontal():
+    """The neighbouring optodes of a commercial forehead probe."""
+    montage = mne.channels.make_standard_montage("artinis-brite23")
+    at = montage.get_positions()["ch_pos"]
+    pairs = [(s, d) for s in at for d in at if (s[0], d[0]) == ("S", "D")]
+    names = [f"{s}_{d} Ph" for s, d in pairs if np.linalg.norm(at[s] - at[d]) < 0.04]
+    data = np.random.default_rng(0).standard_normal((len(names), 200))
+    return set_positions(raw_of(data, [PHASE] * len(names), names), montage)
+
+
+def test_the_grid_follows_a_frontal_probe(frontal):
+    count = len(frontal.ch_names)
+    with (
+        pytest.warns(UserWarning, match="follows the probe"),
+        mne.utils.catch_logging("info") as log,
+    ):
+        voxels = project_to_voxels(frontal)
+    assert f"{count} of {count} channels reach a voxel" in log.getvalue()
+    assert voxels.get_data().any(axis=1).all()
+    assert np.linalg.matrix_rank(voxels.get_data()) == count
+    grid = VoxelGrid.covering(frontal)
+    assert 45 < grid.tilt < 100
+    assert len(project_to_voxels(frontal, grid).ch_names) == len(grid.names)
+
+
+def test_a_grid_that_loses_most_channels_warns(frontal):
+    small = replace(VoxelGrid.covering(frontal), shape=(1, 1))
+    with pytest.warns(UserWarning, match=r"lost: only \d of \d+ channels .* of 2 voxels"):
+        project_to_voxels(frontal, small)
