@@ -1,19 +1,40 @@
 """Commands about plugins: ``list``, ``new-plugin`` and ``check-plugin``."""
 
 from collections import Counter
+from collections.abc import Sequence
 from pathlib import Path
 
 import click
 
 from .. import testing
-from ..registry import list_methods
+from ..registry import get_method, list_methods
 
 
 @click.command("list")
-def list_command() -> None:
-    """List the installed methods, and any plugin that failed to load."""
-    rows = [("METHOD", "TASK", "PACKAGE", "SUMMARY")]
-    rows += [(spec.name, spec.task, spec.package, spec.summary) for spec in list_methods()]
+@click.argument("name", required=False)
+def list_command(name: str | None) -> None:
+    """List the installed methods and any plugin that failed to load, or describe method NAME."""
+    if name is None:
+        rows = [(spec.name, spec.task, spec.package, spec.summary) for spec in list_methods()]
+        _echo_table([("METHOD", "TASK", "PACKAGE", "SUMMARY"), *rows])
+        return
+    spec = get_method(name)
+    presets = [f"{preset} ({', '.join(spec.paradigms_of(preset))})" for preset in spec.presets]
+    facts = {
+        spec.name: spec.summary,
+        "package": f"{spec.package} {spec.version}",
+        "paradigms": ", ".join(spec.paradigms),
+        "presets": ", ".join(presets),
+        "tuned": ", ".join(spec.search_space),
+        "citation": spec.citation,
+    }
+    _echo_table([(key, text) for key, text in facts.items() if text])
+    for argument, describe in spec.choices.items():
+        click.echo()
+        _echo_table([(f"{argument}={value}", text) for value, text in describe().items()])
+
+
+def _echo_table(rows: Sequence[Sequence[str]]) -> None:
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     for row in rows:
         click.echo("  ".join(map(str.ljust, row, widths)).rstrip())

@@ -148,7 +148,7 @@ def get_method(name: str) -> MethodSpec:
 
 
 @contextmanager
-def temporary_plugin(*plugin: Any, name: str = "temporary") -> Iterator[None]:
+def temporary_plugin(*plugin: object, name: str = "temporary") -> Iterator[None]:
     """Register a plugin in this process for the length of a ``with`` block.
 
     Parameters

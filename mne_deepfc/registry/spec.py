@@ -2,7 +2,7 @@
 
 import importlib
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import reduce
 from typing import Any, Literal
@@ -43,13 +43,15 @@ class MethodSpec:
         The registry name: lower-case letters and digits, joined by ``-``, ``_`` or ``.``.
     estimator : str | callable
         A lazy ``"module:attribute"`` reference to the estimator class, to a scikit-learn
-        ``Pipeline`` or to a function that returns one. The object itself is accepted too.
+        ``Pipeline`` or classifier, or to a function that returns one. The object itself is
+        accepted too.
     task : "classification" | "regression", default "classification"
         A classifier gives one label per trial, a regressor one value per subject.
     summary : str, default ""
         One line for ``mne-deepfc list``.
     paradigms : sequence of str, default ("imagery",)
         The kinds of MOABB dataset that the method suits: "imagery", "p300", "ssvep", "rstate".
+        They set the default band of a ``Pipeline``, and the effects that the checks plant.
     citation : str, default ""
         The publication to cite.
     defaults : mapping, default empty
@@ -68,6 +70,9 @@ class MethodSpec:
         The distribution that provides the method. The registry fills these in.
     preset_paradigms : mapping of str to sequence of str, default empty
         The paradigms of each preset that suits others than ``paradigms``.
+    choices : mapping of str to callable, default empty
+        For an argument that takes one of many names, a function that returns each name with a
+        line about it. ``mne-deepfc list NAME`` calls it.
 
     Examples
     --------
@@ -96,6 +101,7 @@ class MethodSpec:
     package: str = ""
     version: str = ""
     preset_paradigms: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    choices: Mapping[str, Callable[[], Mapping[str, str]]] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         if not re.fullmatch(r"[a-z0-9]+([-_.][a-z0-9]+)*", str(self.name)):

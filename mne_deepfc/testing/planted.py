@@ -1,6 +1,6 @@
 """Small recordings with an effect that any sound method finds."""
 
-from typing import Any
+from collections.abc import Sequence
 
 import mne
 import numpy as np
@@ -10,20 +10,28 @@ from ..datasets.simulated.head import eeg_info, pink_noise, rhythm
 CHANNELS = ("C3", "FC3", "C4", "FC4", "Cz", "Pz")
 CLASSES = ("left", "right", "third")
 DURATION = 2.0
+#: The flicker frequency in Hz of each class of the SSVEP trials.
+FLICKER = (13, 17, 21)
+
+_PATTERN = np.array([1.0, 0.8, 0.6, 0.4, 0.0, 0.0])[:, None]  # of a response over the channels
 
 
 def _noise(rng: np.random.Generator, n_trials: int, sfreq: float) -> np.ndarray:
     return pink_noise(rng, (n_trials, len(CHANNELS), round(DURATION * sfreq)), sfreq)
 
 
-def _epochs(data: np.ndarray, sfreq: float, codes: np.ndarray) -> Any:
+def _epochs(
+    data: np.ndarray, sfreq: float, codes: np.ndarray, names: Sequence[str] = CLASSES
+) -> mne.BaseEpochs:
     events = np.column_stack([np.arange(len(data)) * data.shape[-1], 0 * codes, codes + 1])
-    event_id = {CLASSES[code]: int(code) + 1 for code in np.unique(codes)}
+    event_id = {names[code]: int(code) + 1 for code in np.unique(codes)}
     info = eeg_info(CHANNELS, sfreq)
     return mne.EpochsArray(1e-5 * data, info, events, event_id=event_id, verbose="error")
 
 
-def planted_trials(n_trials: int, seed: int, sfreq: float = 128.0, n_classes: int = 2) -> Any:
+def planted_trials(
+    n_trials: int, seed: int, sfreq: float = 128.0, n_classes: int = 2
+) -> mne.BaseEpochs:
     """Return Epochs in which each class has its own pair of channels.
 
     The first of the pair carries a mu rhythm and an evoked wave, and drives the second 24 ms later.
@@ -41,7 +49,41 @@ def planted_trials(n_trials: int, seed: int, sfreq: float = 128.0, n_classes: in
     return _epochs(data, sfreq, codes)
 
 
-def planted_subjects(n_subjects: int, seed: int, sfreq: float = 128.0) -> tuple[list[Any], Any]:
+def planted_erps(
+    n_trials: int, seed: int, sfreq: float = 128.0, n_classes: int = 2
+) -> mne.BaseEpochs:
+    """Return Epochs in which each class but the first has a slow wave, locked to the event."""
+    rng = np.random.default_rng(seed)
+    data = _noise(rng, n_trials, sfreq)
+    codes = rng.permutation(np.arange(n_trials) % n_classes)
+    times = np.arange(data.shape[-1]) / sfreq
+    for code, (size, latency) in enumerate([(5.0, 0.35), (-5.0, 0.6)], start=1):
+        data[codes == code] += size * _PATTERN * np.exp(-0.5 * ((times - latency) / 0.08) ** 2)
+    return _epochs(data, sfreq, codes, ("NonTarget", "Target", "Third"))
+
+
+def planted_flicker(
+    n_trials: int, seed: int, sfreq: float = 128.0, n_classes: int = 2
+) -> mne.BaseEpochs:
+    """Return Epochs in which each class, named for its frequency, has a steady response.
+
+    The response has a second harmonic, and the same phase in every trial.
+    """
+    rng = np.random.default_rng(seed)
+    data = _noise(rng, n_trials, sfreq)
+    codes = rng.permutation(np.arange(n_trials) % n_classes)
+    phase = 2 * np.pi * np.take(FLICKER, codes)[:, None, None] * np.arange(data.shape[-1]) / sfreq
+    data += 2 * _PATTERN * (np.sin(phase) + 0.4 * np.sin(2 * phase))
+    return _epochs(data, sfreq, codes, [str(hertz) for hertz in FLICKER])
+
+
+#: What is planted for each paradigm; any other gets :func:`planted_trials`.
+PLANTERS = {"p300": planted_erps, "ssvep": planted_flicker}
+
+
+def planted_subjects(
+    n_subjects: int, seed: int, sfreq: float = 128.0
+) -> tuple[list[mne.BaseEpochs], np.ndarray]:
     """Return resting Epochs and a score for each subject.
 
     The power of a mu rhythm that C3 and FC3 share, and so their coupling, follows the score.
@@ -58,13 +100,17 @@ def planted_subjects(n_subjects: int, seed: int, sfreq: float = 128.0) -> tuple[
     return rest, 0.5 + 0.45 * levels
 
 
-def with_data(epochs: Any, data: np.ndarray, info: Any = None) -> Any:
+def with_data(
+    epochs: mne.BaseEpochs, data: np.ndarray, info: mne.Info | None = None
+) -> mne.BaseEpochs:
     """Return Epochs with the events of ``epochs`` and other data."""
     info = epochs.info if info is None else info
     return mne.EpochsArray(data, info, epochs.events, event_id=epochs.event_id, verbose="error")
 
 
-def with_channels(epochs: Any, types: dict[str, str], data: np.ndarray) -> Any:
+def with_channels(
+    epochs: mne.BaseEpochs, types: dict[str, str], data: np.ndarray
+) -> mne.BaseEpochs:
     """Return ``epochs`` with more channels, given by name and type, in front."""
     extra = mne.create_info(list(types), epochs.info["sfreq"], list(types.values()))
     joined = epochs.copy().add_channels([with_data(epochs, data, extra)], force_update_info=True)

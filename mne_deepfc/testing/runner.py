@@ -2,13 +2,14 @@
 
 import warnings
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, Literal
 
 import mne
 
 from ..registry import get_method, temporary_plugin
-from .case import Case, NotApplicable
+from .case import Case, LowScore, NotApplicable
 from .checks import CHECKS, CLASSIFIER_ONLY
 
 __all__ = ["temporary_plugin"]
@@ -50,10 +51,32 @@ def _run(case: Case, name: str) -> CheckResult:
             CHECKS[name](case)
     except NotApplicable as reason:
         return CheckResult(name, "skipped", str(reason))
+    except LowScore as error:
+        return CheckResult(name, "failed", f"{error} Fix: {_remedy(case, name)}")
     except Exception as error:
         cause = str(error) if type(error) is AssertionError else f"{type(error).__name__}: {error}"
         return CheckResult(name, "failed", f"{cause} Fix: {CHECKS[name].__doc__}")
     return CheckResult(name, "passed")
+
+
+def _remedy(case: Case, name: str) -> str:
+    """Say how to raise a low score, after trying whether longer training alone does it."""
+    passes = case.make().get_params().get("max_epochs")
+    if isinstance(passes, int):
+        longer = max(3 * passes, 50)
+        with (
+            suppress(Exception),
+            warnings.catch_warnings(action="ignore"),
+            mne.use_log_level("error"),
+        ):
+            CHECKS[name](Case(case.spec, params={"max_epochs": longer}))
+            return (
+                f"The network is undertrained: it passes with max_epochs={longer}, not {passes}. "
+                "Raise max_epochs or learning_rate, in check_params or in the defaults."
+            )
+    if name == "many_classes":  # its docstring is about the output's shape, which was right
+        return "Learn from every class; a network may need another learning_rate or more weights."
+    return CHECKS[name].__doc__ or ""
 
 
 def run_checks(name: str, checks: Sequence[str] | None = None) -> Iterator[CheckResult]:
@@ -92,6 +115,11 @@ def check_method(name: str, checks: Sequence[str] | None = None) -> list[CheckRe
     ------
     ConformanceError
         If a check fails.
+
+    Examples
+    --------
+    >>> [result.status for result in check_method("ts-lr", ["planted_effect", "units"])]
+    ['passed', 'passed']
     """
     results = list(run_checks(name, checks))
     if failed := [f"{r.name}: {r.message}" for r in results if r.status == "failed"]:

@@ -196,3 +196,29 @@ def test_a_method_that_cannot_fit_fails_once(estimator, cause):
         (result,) = dfc.testing.run_checks("broken")
     assert result.status == "failed"
     assert cause in result.message
+
+
+class Slow(dfc.NeuralClassifier):
+    max_epochs = 1
+    batch_size = None
+
+    def build_network(self, n_chans, n_outputs, n_times, sfreq):
+        return torch.nn.Sequential(
+            torch.nn.Flatten(), torch.nn.Linear(n_chans * n_times, n_outputs)
+        )
+
+
+@pytest.mark.parametrize(("rate", "undertrained"), [(5e-4, True), (1e-12, False)])
+def test_an_undertrained_network_is_told_from_a_wrong_head(rate, undertrained):
+    defaults = {"learning_rate": rate, "band": (0.5, 30)}
+    with temporary_plugin(dfc.MethodSpec("slow", Slow, paradigms="p300", defaults=defaults)):
+        (result,) = dfc.testing.run_checks("slow", ["many_classes"])
+    assert result.status == "failed"
+    assert ("undertrained" in result.message) == undertrained
+    assert "head" not in result.message
+
+
+def test_every_declared_paradigm_is_planted():
+    spec = dfc.MethodSpec("power", Sound, presets={"a": {}}, preset_paradigms={"a": "ssvep"})
+    with temporary_plugin(spec), pytest.raises(ConformanceError, match="ssvep with preset 'a'"):
+        check_method("power", ["planted_effect"])

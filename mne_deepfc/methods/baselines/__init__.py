@@ -1,6 +1,7 @@
 """Baselines from pyriemann and braindecode."""
 
 from ...registry import Choice, Integer, MethodSpec, Real, hookimpl
+from .catalogue import classifiers
 
 _PENALTY = {"C": Real(1e-2, 1e2, log=True)}
 _TRAINING = {"learning_rate": Real(2e-4, 1e-2, log=True), "dropout": Real(0.1, 0.6)}
@@ -64,7 +65,6 @@ def deepfc_methods() -> list[MethodSpec]:
             citation="Kalunga et al. (2016). Online SSVEP-based BCI using Riemannian geometry. "
             "Neurocomputing 191.",
             search_space={"bandwidth": Real(0.5, 3), "n_harmonics": Integer(1, 3), **_PENALTY},
-            check_params={"frequencies": (11.0,)},
         ),
         MethodSpec(
             name="eegnet",
@@ -91,5 +91,19 @@ def deepfc_methods() -> list[MethodSpec]:
             citation=_SCHIRRMEISTER,
             search_space=_TRAINING,
             check_params={"max_epochs": 20, "n_filters": 8},
+        ),
+        MethodSpec(
+            name="braindecode",
+            estimator=f"{__name__}.any_network:BraindecodeClassifier",
+            summary="Any braindecode network by model=; `mne-deepfc list braindecode` names them",
+            paradigms=("imagery", "p300", "ssvep"),
+            citation=f"{_SCHIRRMEISTER} Cite the network's own paper too.",
+            search_space={
+                "learning_rate": Real(1e-4, 1e-2, log=True),
+                "weight_decay": Real(1e-6, 1e-1, log=True),
+                "batch_size": Choice([16, 32, 64]),
+            },
+            check_params={"max_epochs": 12, "learning_rate": 1e-2, "F1": 4, "kernel_length": 32},
+            choices={"model": classifiers},
         ),
     ]

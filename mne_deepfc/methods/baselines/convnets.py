@@ -1,26 +1,10 @@
 """braindecode's convolutional networks."""
 
-import warnings
-from typing import Any
-
 from torch import nn
 
 from ...estimators import Count, Fraction, NeuralClassifier
 from ...trials import check_duration
-
-
-def _models() -> Any:
-    """Import braindecode only now, so that a broken copy costs only these baselines."""
-    try:
-        with warnings.catch_warnings(action="ignore"):  # about models that are not used here
-            from braindecode import models
-    except (ImportError, OSError) as error:
-        raise ImportError(
-            f"This baseline needs braindecode, which fails to import ({error}). The usual cause is "
-            "a torchaudio of another build than torch: reinstall the two together. The other "
-            "methods work without it."
-        ) from error
-    return models
+from .building import import_models
 
 
 def _samples(seconds: float, sfreq: float) -> int:
@@ -30,6 +14,8 @@ def _samples(seconds: float, sfreq: float) -> int:
 class EEGNetClassifier(NeuralClassifier):
     """braindecode's EEGNet, with temporal filters of half a second (``eegnet``).
 
+    The usual small network for imagery, ERPs and SSVEP. It needs a hundred trials or more.
+
     It takes the arguments of :class:`~mne_deepfc.NeuralClassifier`, with ``band=(1, 40)``,
     ``learning_rate=3e-3`` and ``batch_size=16``, and:
 
@@ -38,6 +24,13 @@ class EEGNetClassifier(NeuralClassifier):
     n_filters : int, default 8
         Temporal filters, each with two spatial ones.
     dropout : float, default 0.25
+
+    Examples
+    --------
+    >>> import mne_deepfc as dfc
+    >>> epochs = dfc.datasets.simulate_imagery(8, ch_names=["C3", "C4"])
+    >>> dfc.make("eegnet", max_epochs=1).fit(epochs).predict_proba(epochs).shape
+    (8, 2)
     """
 
     n_filters: Count = 8
@@ -50,7 +43,7 @@ class EEGNetClassifier(NeuralClassifier):
         """Return ``braindecode.models.EEGNet``."""
         length = _samples(0.5, sfreq)
         check_duration(n_times, max(length, 32), sfreq, "EEGNet's filters and pooling")
-        return _models().EEGNet(
+        return import_models().EEGNet(
             n_chans=n_chans,
             n_outputs=n_outputs,
             n_times=n_times,
@@ -64,6 +57,8 @@ class EEGNetClassifier(NeuralClassifier):
 class ShallowConvNetClassifier(NeuralClassifier):
     """braindecode's ShallowFBCSPNet, with its lengths kept in seconds (``shallowconvnet``).
 
+    It learns band power, as filter-bank CSP does, so it suits rhythms and not evoked waves.
+
     It takes the arguments of :class:`~mne_deepfc.NeuralClassifier`, with ``batch_size=16``, and:
 
     Parameters
@@ -71,6 +66,13 @@ class ShallowConvNetClassifier(NeuralClassifier):
     n_filters : int, default 40
         Temporal filters, and as many spatial ones.
     dropout : float, default 0.5
+
+    Examples
+    --------
+    >>> import mne_deepfc as dfc
+    >>> epochs = dfc.datasets.simulate_imagery(8, ch_names=["C3", "C4"])
+    >>> dfc.make("shallowconvnet", max_epochs=1).fit(epochs).predict_proba(epochs).shape
+    (8, 2)
     """
 
     n_filters: Count = 40
@@ -81,7 +83,7 @@ class ShallowConvNetClassifier(NeuralClassifier):
         """Return ``braindecode.models.ShallowFBCSPNet``."""
         length, pool, stride = (_samples(seconds, sfreq) for seconds in (0.1, 0.3, 0.06))
         check_duration(n_times, length + pool - 1, sfreq, "the ConvNet's filters and pooling")
-        return _models().ShallowFBCSPNet(
+        return import_models().ShallowFBCSPNet(
             n_chans=n_chans,
             n_outputs=n_outputs,
             n_times=n_times,
@@ -95,7 +97,9 @@ class ShallowConvNetClassifier(NeuralClassifier):
 
 
 class DeepConvNetClassifier(NeuralClassifier):
-    """braindecode's Deep4Net, in the size made for 128 Hz: filters of 5 samples, pooling by 2.
+    """braindecode's Deep4Net for 128 Hz: filters of 5 samples, pooling by 2 (``deepconvnet``).
+
+    A generic network of four blocks. It needs several hundred trials, and overfits on fewer.
 
     It takes the arguments of :class:`~mne_deepfc.NeuralClassifier`, with ``batch_size=16``, and:
 
@@ -104,6 +108,13 @@ class DeepConvNetClassifier(NeuralClassifier):
     n_filters : int, default 25
         Filters of the first block; each of the other three doubles them.
     dropout : float, default 0.5
+
+    Examples
+    --------
+    >>> import mne_deepfc as dfc
+    >>> epochs = dfc.datasets.simulate_imagery(8, ch_names=["C3", "C4"])
+    >>> dfc.make("deepconvnet", max_epochs=1).fit(epochs).predict_proba(epochs).shape
+    (8, 2)
     """
 
     n_filters: Count = 25
@@ -113,7 +124,7 @@ class DeepConvNetClassifier(NeuralClassifier):
     def build_network(self, n_chans: int, n_outputs: int, n_times: int, sfreq: float) -> nn.Module:
         """Return ``braindecode.models.Deep4Net``."""
         check_duration(n_times, 76, sfreq, "the ConvNet's four blocks of filters and pooling")
-        return _models().Deep4Net(
+        return import_models().Deep4Net(
             n_chans=n_chans,
             n_outputs=n_outputs,
             n_times=n_times,

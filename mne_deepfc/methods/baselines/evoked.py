@@ -1,26 +1,39 @@
 """The covariance recipes of MOABB's tables for responses to stimuli: ERPs and SSVEP."""
 
 from collections.abc import Mapping, Sequence
+from typing import Self
 
+import numpy as np
 from pyriemann.estimation import XdawnCovariances
 from pyriemann.tangentspace import TangentSpace
 from sklearn.linear_model import LogisticRegression
 from sklearn.pipeline import Pipeline, make_pipeline, make_union
 
 from ...estimators import Count, Positive
+from ...estimators.pipeline import DRIFT_EDGE, ERP_BAND, SlowWavePipeline
 from ...estimators.stimuli import stimulus_frequencies
 from ...typing import Label
 from .riemann import CovarianceClassifier, DefiniteCovariances
 from .steps import Butterworth
 
 
-class XdawnClassifier(CovarianceClassifier):
+class DefiniteXdawnCovariances(XdawnCovariances):
+    """Xdawn covariances that also take flat, repeated and average-referenced channels."""
+
+    def fit(self, X: np.ndarray, y: np.ndarray) -> Self:
+        """Learn the filters from trials, (n_trials, C, T), of amplitude about 1."""
+        covariance = np.atleast_2d(np.cov(np.hstack(list(X)), bias=True))
+        self.baseline_cov = covariance + 1e-8 * np.eye(len(covariance))
+        return super().fit(X, y)
+
+
+class XdawnClassifier(CovarianceClassifier, SlowWavePipeline):
     """Xdawn covariances, their tangent space, and logistic regression (``xdawn-ts``).
 
     The standard decoder of event-related potentials such as the P300. It compares each trial with
     the average wave of each class, so the response must keep its latency from trial to trial.
 
-    It takes the arguments of :class:`~mne_deepfc.TrialsClassifier`, with ``band=(0.5, 30)`` and
+    It takes the arguments of :class:`~mne_deepfc.TrialsClassifier`, with ``band=(None, 30)`` and
     ``working_sfreq=128``, and:
 
     Parameters
@@ -29,6 +42,9 @@ class XdawnClassifier(CovarianceClassifier):
         Spatial filters per class; at most one per channel is used.
     C : float, default 1
         The inverse strength of the regression's L2 penalty.
+    drift_edge : float | None, default 0.5
+        The lower edge in Hz that replaces an open one in ``band`` if offset or drift dominates the
+        training trials. Otherwise slow waves are left whole.
 
     Examples
     --------
@@ -40,13 +56,14 @@ class XdawnClassifier(CovarianceClassifier):
 
     n_filters: Count = 4
     C: Positive = 1.0
-    band = (0.5, 30.0)
+    band = ERP_BAND
+    drift_edge = DRIFT_EDGE
     working_sfreq = 128.0
 
     def build_pipeline(self) -> Pipeline:
         """Return Xdawn covariances, tangent space and logistic regression."""
         return make_pipeline(
-            XdawnCovariances(int(self.n_filters), estimator="oas", xdawn_estimator="oas"),
+            DefiniteXdawnCovariances(int(self.n_filters), estimator="oas"),
             TangentSpace("riemann"),
             LogisticRegression(C=self.C, max_iter=500),
         )

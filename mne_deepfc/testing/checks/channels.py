@@ -1,14 +1,13 @@
 """Which channels are used, and how they are found again."""
 
-from typing import Any
-
+import mne
 import numpy as np
 
-from ..case import Case, require, require_close
+from ..case import Case, require, require_close, require_score
 from ..planted import CHANNELS, with_channels, with_data
 
 
-def _with_extras(epochs: Any) -> Any:
+def _with_extras(epochs: mne.BaseEpochs) -> mne.BaseEpochs:
     """Add a bad, a stimulus and an EOG channel, which all give the class away."""
     noise = np.random.default_rng(0).standard_normal((len(epochs), 3, len(epochs.times)))
     types = {"T7": "eeg", "STI": "stim", "EOG": "eog"}
@@ -43,7 +42,9 @@ def check_channel_matching(case: Case) -> None:
 def check_two_channels(case: Case) -> None:
     """Size every layer and spatial filter from the number of channels."""
     output = case.redo(lambda epochs: epochs.pick(list(CHANNELS[:2])))
-    require(case.merit(output) > 0.6, "Nothing is learned from two channels that hold the effect.")
+    require_score(
+        case.merit(output) > 0.6, "Nothing is learned from two channels that hold the effect."
+    )
 
 
 def check_degenerate_channels(case: Case) -> None:

@@ -1,7 +1,6 @@
 """Bad input is refused in words that name the cause."""
 
 import os
-from typing import Any
 from unittest import mock
 
 import mne
@@ -23,7 +22,7 @@ def check_missing_channel_error(case: Case) -> None:
 def check_sampling_rate_error(case: Case) -> None:
     """Refuse another rate than in fit, naming both: as_trials(X, like=layout) does."""
 
-    def faster(epochs: Any) -> Any:
+    def faster(epochs: mne.BaseEpochs) -> mne.BaseEpochs:
         return with_data(epochs, epochs.get_data(), mne.create_info(epochs.ch_names, 200.0, "eeg"))
 
     fitted = case.fitted
@@ -41,7 +40,7 @@ def check_length_error(case: Case) -> None:
 def check_nan_error(case: Case) -> None:
     """Refuse NaN, naming the epoch and the channel: as_trials does."""
 
-    def spoil(epochs: Any) -> Any:
+    def spoil(epochs: mne.BaseEpochs) -> mne.BaseEpochs:
         data = epochs.get_data()
         data[7, 2, 5] = np.nan
         return with_data(epochs, data)

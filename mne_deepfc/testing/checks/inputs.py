@@ -1,15 +1,13 @@
 """Kinds, units and states of input."""
 
-from typing import Any
-
 import mne
 import numpy as np
 
-from ..case import Case, require, require_close
+from ..case import Case, Samples, require, require_close
 from ..planted import with_data
 
 
-def _values(case: Case, X: Any) -> Any:
+def _values(case: Case, X: Samples) -> Samples:
     return case.each(X, lambda epochs: epochs.get_data())
 
 
@@ -26,7 +24,7 @@ def check_input_kinds(case: Case) -> None:
 def check_input_unchanged(case: Case) -> None:
     """Never write to the caller's data: filter, scale and pick on a copy."""
 
-    def state() -> list[Any]:
+    def state() -> list[tuple]:
         parts = [X] if case.classifies else X
         return [(e.get_data().tobytes(), e.events.tobytes(), list(e.ch_names)) for e in parts]
 
@@ -36,7 +34,7 @@ def check_input_unchanged(case: Case) -> None:
     require(state() == before, "The caller's Epochs were changed.")
 
 
-def lazy(epochs: Any, reject: dict[str, float] | None = None) -> Any:
+def lazy(epochs: mne.BaseEpochs, reject: dict[str, float] | None = None) -> mne.BaseEpochs:
     """Return the same epochs, not preloaded."""
     raw = mne.io.RawArray(np.hstack(epochs.get_data()), epochs.info)
     return mne.Epochs(raw, epochs.events, epochs.event_id, 0, epochs.tmax, None, reject=reject)
@@ -57,7 +55,7 @@ def check_units(case: Case) -> None:
 def check_mixed_channel_types(case: Case) -> None:
     """Scale each channel type on its own, as mne_deepfc.trials.Preprocessor does."""
 
-    def mixed(epochs: Any) -> Any:
+    def mixed(epochs: mne.BaseEpochs) -> mne.BaseEpochs:
         info = mne.create_info(epochs.ch_names, epochs.info["sfreq"], ["mag"] * 4 + ["eeg"] * 2)
         return with_data(epochs, epochs.get_data() * np.repeat([1e-8, 1], [4, 2])[:, None], info)
 
@@ -68,7 +66,7 @@ def check_raw_looking_data(case: Case) -> None:
     """State a band and a working_sfreq, so that offset, drift and mains are filtered out."""
     rng = np.random.default_rng(0)
 
-    def spoil(epochs: Any) -> Any:
+    def spoil(epochs: mne.BaseEpochs) -> mne.BaseEpochs:
         data, times = epochs.get_data(), epochs.times
         offset, drift, mains, phase = rng.standard_normal((4, *data.shape[:2], 1))
         hum = mains * np.sin(2 * np.pi * (50 * times + phase))

@@ -2,14 +2,23 @@
 
 import numpy as np
 
-from ..case import Case, require, require_close
+from ..case import Case, require, require_close, require_score
 
 
 def check_planted_effect(case: Case) -> None:
-    """Learn a strong effect in power, time course and coupling; check_params may be too small."""
-    merit = case.merit(case.expected)
-    shown = f"AUC {merit:.2f}" if case.classifies else f"R² {2 * merit - 1:.2f}"
-    require(merit >= (0.8 if case.classifies else 0.65), f"A planted effect gives only {shown}.")
+    """Learn a strong effect of each paradigm that the spec declares; check band and paradigms."""
+    spec = case.spec
+    declared = [
+        (p, preset) for preset in (None, *spec.preset_paradigms) for p in spec.paradigms_of(preset)
+    ]
+    others = [Case(spec, *pair, case.params) for pair in declared[1:] if case.classifies]
+    for each in (case, *others):
+        merit = each.merit(each.expected)
+        shown = f"AUC {merit:.2f}" if case.classifies else f"R² {2 * merit - 1:.2f}"
+        where = f" for {each.paradigm}" if case.classifies else ""
+        where += f" with preset {each.preset!r}" if each.preset else ""
+        enough = 0.8 if case.classifies else 0.65
+        require_score(merit >= enough, f"A planted effect{where} gives only {shown}.")
 
 
 def check_shuffled_labels(case: Case) -> None:

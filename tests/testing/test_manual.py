@@ -1,0 +1,58 @@
+"""The plugin pages show the template as it is, and their examples work."""
+
+import re
+import sys
+import textwrap
+from pathlib import Path
+from types import ModuleType
+
+import pytest
+
+import mne_deepfc as dfc
+
+DOC = Path(__file__).parents[2] / "doc"
+
+
+def block(page, holding):
+    pattern = r"\.\. code-block:: \w+\n\n((?:   .*\n|\n)+)"
+    (found,) = (b for b in re.findall(pattern, (DOC / page).read_text("utf-8")) if holding in b)
+    return textwrap.dedent(found).strip()
+
+
+@pytest.mark.parametrize(
+    ("page", "file", "holding"),
+    [("plugins.rst", "estimator.py", "build_network"), ("hooks.rst", "__init__.py", "hookimpl")],
+)
+def test_the_page_shows_the_template(page, file, holding, tmp_path):
+    source = next(dfc.testing.new_plugin("my-method", tmp_path).rglob(file)).read_text("utf-8")
+    assert block(page, holding) == source.split("\n", 2)[2].strip()
+
+
+def test_the_erp_plugin_passes_every_check(monkeypatch):
+    module = ModuleType("my_package.pipelines")
+    exec(block("plugins.rst", "erp_lda"), vars(module))
+    monkeypatch.setitem(sys.modules, module.__name__, module)
+    with dfc.testing.temporary_plugin(module):
+        dfc.testing.check_method("erp-lda")
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_moabb_benchmark_runs_the_yaml_file(tmp_path, monkeypatch):
+    import moabb
+
+    # Left alone, MOABB would build every dataset that it knows.
+    monkeypatch.setattr(moabb.paradigms.LeftRightImagery, "datasets", [])
+    (tmp_path / "fbcsp.yml").write_text(block("plugins.rst", "from: mne_deepfc"))
+    dataset = moabb.datasets.fake.FakeDataset(
+        ["left_hand", "right_hand"], 1, 1, 1, n_events=20, duration=70
+    )
+    results = moabb.benchmark(
+        pipelines=str(tmp_path),
+        evaluations=["WithinSession"],
+        include_datasets=[dataset],
+        results=str(tmp_path / "results"),
+        output=str(tmp_path / "output"),
+        n_jobs=1,
+    )
+    assert set(results["pipeline"]) == {"FBCSP"}
+    assert results["score"].between(0, 1).all()
