@@ -13,7 +13,7 @@ import mne
 import numpy as np
 from scipy import fft
 
-from ..trials import as_trials, check_duration
+from ..trials import as_trials, check_duration, threads_for
 from .bands import Bands, band_container, empty_result, frequency_grid
 
 if TYPE_CHECKING:
@@ -201,7 +201,8 @@ def _from_epochs(
     **options: Any,
 ) -> BaseConnectivity:
     trials = as_trials(epochs, picks=picks, sfreq=sfreq)
-    values = morlet_connectivity(trials.data, trials.sfreq, bands, measure, **options)
+    with threads_for(0):
+        values = morlet_connectivity(trials.data, trials.sfreq, bands, measure, **options)
     edges, *_ = frequency_grid(bands, options["freqs"], trials.sfreq, trials.n_times, _STEP)
     return band_container(values, trials, measure, edges)
 

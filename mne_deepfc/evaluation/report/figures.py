@@ -73,7 +73,8 @@ def curve_figure(
     """Draw the scores of a ``score_summary`` against its column ``size``, a curve per method."""
     figure = Figure((8, 4.2), layout="constrained")
     axes, lines = figure.subplots(), {}
-    for i, (method, own) in enumerate(summary.sort_values(size).groupby("pipeline", sort=False)):
+    for i, (method, own) in enumerate(summary.groupby("pipeline", sort=False)):
+        own = own.sort_values(size)
         style = {**line_style(i), "marker": _MARKERS[i % len(_MARKERS)]}
         (lines[method],) = axes.plot(own[size], own["score"], **style)
         axes.fill_between(

@@ -80,7 +80,8 @@ def links_section(records: list[Record]) -> str:
     page = ""
     for method in dict.fromkeys(r["pipeline"] for r in records if r.get("links")):
         own = [r for r in records if r["pipeline"] == method and r.get("links")]
-        page += html.heading(f"{method}: {own[0]['links']['measure']}")
+        measure = own[0]["links"]["measure"]
+        page += html.heading(method if measure in method else f"{method}: {measure}")
         try:
             page += _of_method(own)
         except (ValueError, KeyError, TypeError) as error:  # the scores are still shown

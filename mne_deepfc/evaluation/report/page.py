@@ -36,13 +36,16 @@ def _introduction(records: list[Record]) -> str:
     window = start + paradigm["tmin"], end if paradigm["tmax"] is None else start + paradigm["tmax"]
     runs = " and ".join(kind for kind in ("imagined", "executed") if dataset.get(kind) is True)
     band = _band(paradigm["filters"][0])
+    if setting["evaluation"] == "skill":
+        band = f"skill measured at {band}, rest filtered by the method alone"
+    else:  # for records that do not say what the method's own filter left of this band
+        band += " before each method's own filter"
     chosen = f"channels {', '.join(channels)}" if isinstance(channels, list) else ""
     labels = "with" if setting.get("calibration_labeled") else "without"
     facts = [
         runs and f"{runs} runs",
         _class_name(paradigm),
-        # Older records do not say what the method's own filter left of the paradigm's band.
-        not all("band" in r for r in records) and f"{band} before each method's own filter",
+        not all("band" in r for r in records) and band,
         f"{window[0]:g} to {window[1]:g} s",
         not all("channels" in r for r in records) and (chosen or f"{channels or 'all'} channels"),
         setting["evaluation"],

@@ -38,6 +38,11 @@ def _difference(first: object, other: object) -> str:
         return f"tuned, {new['estimator.n_trials']}" if "estimator.n_trials" in new else "not tuned"
     if "evaluation" in changed:
         changed.pop("n_splits", None)
+    if "revision" in changed:  # these differ with the release alone
+        changed = {k: v for k, v in changed.items() if not k.endswith((".class", "simulate"))}
+    if "calibration_size" in changed:
+        changed.pop("calibration_labeled", None)
+        changed["calibration_size"] = ",".join(map(str, new["calibration_size"]))
     words = {}
     for path, value in changed.items():
         name = path.rpartition(".")[2]
@@ -73,13 +78,15 @@ def labelled(records: list[Record]) -> list[Record]:
     """Add the ``dataset`` and ``pipeline`` names under which each record appears."""
     datasets = _Names()
     pipelines: dict[str, _Names] = defaultdict(_Names)
-    contents: dict[tuple[str, str], list[str]] = defaultdict(list)
+    contents: dict[tuple[str, str, str], list[str]] = defaultdict(list)
     labels = {}
     # A run that only failed does not take the plain name.
     for record in sorted(records, key=lambda record: "error" in record):
         identity = record["identity"]
         dataset = datasets(identity["setting"]["dataset"]["code"], identity["setting"])
-        seen = contents[dataset, identity["subject"]]
+        # A cross-subject fold digests the whole cohort, and its subject's audit only that subject.
+        apart = identity["kind"] if identity["setting"]["evaluation"] == "cross-subject" else ""
+        seen = contents[dataset, identity["subject"], apart]
         if identity["data"] not in seen:
             seen.append(identity["data"])
         if revision := seen.index(identity["data"]):

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from itertools import islice
 from typing import TYPE_CHECKING, Any
@@ -14,11 +14,19 @@ import pandas as pd
 from moabb.evaluations.splitters import WithinSessionSplitter
 from sklearn.base import BaseEstimator, clone
 from sklearn.metrics import check_scoring
-from sklearn.preprocessing import LabelEncoder
 
 from ...estimators import SubjectRegressor
-from ...trials import DATA_TYPES, Channels, Layout, Trials, as_trials
+from ...trials import (
+    DATA_TYPES,
+    Channels,
+    Layout,
+    Trials,
+    as_trials,
+    shared_samples,
+    stratified_folds,
+)
 from ...trials.subjects import Subjects, as_subjects, scores_of
+from ..pipelines import with_unset
 
 if TYPE_CHECKING:
     from moabb.datasets.base import BaseDataset
@@ -224,6 +232,21 @@ def given_skill(skill: Skill, subjects: list[Subject], by_run: bool) -> dict[Any
     return dict(zip(subjects, np.transpose(runs).tolist(), strict=True))
 
 
+def _folds(
+    X: mne.BaseEpochs | np.ndarray, y: np.ndarray, metadata: pd.DataFrame, n_splits: int, seed: int
+) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """Yield MOABB's within-session folds, or folds that keep overlapping trials together."""
+    sessions = [np.flatnonzero(metadata["session"] == s) for s in metadata["session"].unique()]
+    pairs = [shared_samples(X[rows], y[rows]) for rows in sessions]
+    if not any(map(len, pairs)):
+        yield from WithinSessionSplitter(n_splits, random_state=seed).split(y, metadata)
+        return
+    warnings.warn("Trials that share samples are kept in one fold to measure skill.", stacklevel=1)
+    for rows, own in zip(sessions, pairs, strict=True):
+        for train, test in stratified_folds(y[rows], own, n_splits, seed):
+            yield rows[train], rows[test]
+
+
 def measure_skill(
     dataset: BaseDataset,
     paradigm: BaseParadigm,
@@ -241,7 +264,8 @@ def measure_skill(
     the paradigm's ``get_data``.
     """
     X, labels, metadata = paradigm.get_data(dataset, [subject], **loading)
-    y = LabelEncoder().fit_transform(labels)
+    classes, y = np.unique(labels, return_inverse=True)
+    classifier = with_unset(clone(classifier), class_names=dict(enumerate(map(str, classes))))
     parts = metadata.groupby(["session", "run"] if by_run else "session", sort=False).ngroup()
     if (fewest := np.bincount(parts * (y.max() + 1) + y).min()) < n_splits:
         raise ValueError(
@@ -251,8 +275,7 @@ def measure_skill(
         )
     scorer = check_scoring(classifier, paradigm.scoring)
     scores: dict[int, list[float]] = {}
-    splitter = WithinSessionSplitter(n_splits, random_state=seed)
-    for train, test in splitter.split(y, metadata.assign(session=parts)):
+    for train, test in _folds(X, y, metadata.assign(session=parts), n_splits, seed):
         score = scorer(clone(classifier).fit(X[train], y[train]), X[test], y[test])
         first = next(iter(score.values())) if isinstance(score, dict) else score
         scores.setdefault(parts[test[0]], []).append(first)

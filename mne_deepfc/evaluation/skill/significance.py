@@ -8,6 +8,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy.stats import rankdata
 
+from ...trials import threads_for
 from .scores import ENOUGH_SUBJECTS
 
 _FEW, _MANY = 9_999, 99_999  # shuffles; either leaves a sampling error of 10% of p at most
@@ -87,7 +88,8 @@ def relation_p(features: np.ndarray, scores: np.ndarray, rng: np.random.Generato
         fits = [np.einsum("bn,bn->b", y @ smoother, y) for smoother in smoothers]
         return np.column_stack([largest_correlation(x, y), *fits])
 
-    return _test(statistics, scores, rng)
+    with threads_for(0):
+        return _test(statistics, scores, rng)
 
 
 def agreement_p(predicted: np.ndarray, scores: np.ndarray, rng: np.random.Generator) -> float:

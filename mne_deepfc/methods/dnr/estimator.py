@@ -73,7 +73,8 @@ class DNRRegressor(SubjectRegressor, NetworkEstimator):
     threshold : float | None, default None
         The share of each subject's strongest links to keep; the paper uses 0.7.
     sensorimotor : bool, default False
-        Take features from the electrodes FC5 to CP6 only, after the Laplacian.
+        Take features from the electrodes FC5 to CP6 only, after the Laplacian. They include FCz,
+        which the paper's list lacks.
     max_features : int | None, default 16
         Weigh the features by their relation to the training scores, and keep this many per band.
         None gives the network every feature, unweighted, as in the paper.

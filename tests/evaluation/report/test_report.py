@@ -11,6 +11,7 @@ from sklearn.metrics import confusion_matrix, recall_score
 import mne_deepfc as dfc
 from mne_deepfc.evaluation import score_summary
 from mne_deepfc.evaluation.confusion import confusion_summary
+from mne_deepfc.evaluation.report.tables import labelled
 from mne_deepfc.evaluation.statistics import paired_statistics
 from tests.evaluation.probes import NAMES, Power, small
 
@@ -84,6 +85,14 @@ def test_the_page_shows_curves_confusions_links_and_inputs(options, words, tmp_p
     for text in [*words, "10 to 32 Hz", ", ".join(NAMES), f"{summary['sensitivity']:.3f}"]:
         assert text in page
     assert "8 to 32 Hz" not in page
+
+
+def test_the_audit_of_a_cross_subject_run_keeps_the_datasets_name():
+    setting = {"dataset": {"code": "D"}, "evaluation": "cross-subject"}
+    shared = {"setting": setting, "subject": "1", "method": {"name": "m"}}
+    units = [("score", "cohort"), ("audit", "own"), ("score", "changed cohort")]
+    records = [{"key": d, "identity": {**shared, "kind": kind, "data": d}} for kind, d in units]
+    assert [r["dataset"] for r in labelled(records)] == ["D", "D", "D (data 2)"]
 
 
 def table(n_subjects):

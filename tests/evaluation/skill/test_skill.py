@@ -11,10 +11,12 @@ from moabb.datasets.base import BaseDataset
 from moabb.evaluations import WithinSessionEvaluation
 from moabb.paradigms import LeftRightImagery
 from sklearn.base import BaseEstimator, RegressorMixin
+from sklearn.neighbors import KNeighborsClassifier
+from sklearn.pipeline import make_pipeline
 
 import mne_deepfc as dfc
 from mne_deepfc.evaluation import SkillEvaluation, skill_summary
-from mne_deepfc.evaluation.skill.rest import cue_time, read_rest
+from mne_deepfc.evaluation.skill.rest import cue_time, measure_skill, read_rest
 from tests.cohorts import PowerRegressor
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*too few to conclude", "ignore:Creating a dataset")
@@ -212,6 +214,17 @@ def test_rest_ends_at_the_cue_where_the_event_is_the_trials_start(name, cue, mon
     assert np.abs(trials.data).max() < 6e-6
     (later,) = read_rest(dataset, LeftRightImagery(), 1, (cue - 1, cue), False, None)
     np.testing.assert_array_equal(trials.data[..., 125:], later.data)
+
+
+def test_copied_trials_do_not_count_as_skill():
+    once = np.random.default_rng(0).standard_normal((40, 3, 64))
+    labels, metadata = np.tile(["a", "b"], 40), pd.DataFrame({"subject": [1] * 80, "session": "0"})
+    data = np.concatenate([once, once]), labels, metadata
+    paradigm = SimpleNamespace(get_data=lambda *args: data, scoring="accuracy")
+    nearest = make_pipeline(mne.decoding.Vectorizer(), KNeighborsClassifier(1))
+    with pytest.warns(UserWarning, match="share samples"):
+        (skill,) = measure_skill(None, paradigm, 1, nearest, by_run=False, n_splits=5, seed=0)
+    assert skill < 0.7
 
 
 def test_an_interval_that_skips_the_response_to_the_cue_does_not_move_it():
