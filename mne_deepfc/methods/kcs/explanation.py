@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, ClassVar, Literal
 
 import numpy as np
@@ -21,6 +22,8 @@ if TYPE_CHECKING:
     from mne_connectivity.base import BaseConnectivity
 
     from ...typing import EpochsLike, Label, Labels, RandomState
+
+_FINE = 1025  # frequencies, enough to resolve the narrow filters of the SSVEP preset
 
 
 class KernelClassifier(NeuralClassifier):
@@ -43,9 +46,11 @@ class KernelClassifier(NeuralClassifier):
 
     def _held_band(self, sfreq: float) -> list[float]:
         """Return the edges in Hz of what preprocessing leaves at the working rate ``sfreq``."""
-        low, high = self.preprocessor_.band or (None, None)  # type: ignore[misc]
+        band: Any = self.preprocessor_.band
+        band = band.get("eeg") if isinstance(band, Mapping) else band
+        low, high = (None, None) if band is None else band
         top = sfreq / (2.4 if sfreq < self.layout_.sfreq else 2.05)
-        return [float(low or 0), float(min(high or top, top))]  # type: ignore[type-var,arg-type]
+        return [float(low or 0), float(min(high or top, top))]
 
     def _keep_patterns(self, trials: Trials, effects: Tensor | np.ndarray) -> None:
         """Keep the patterns: a tangent form's effects, (K, F, W, E), or another's, (K, F, E)."""
@@ -105,7 +110,7 @@ class KernelClassifier(NeuralClassifier):
         elif self.times_ is None:
             values = self.patterns_.mean(axis=1)
         else:
-            freqs, gains = self.filter_spectra()
+            freqs, gains = self.filter_spectra(_FINE)
             centres = (gains**4 @ freqs / (gains**4).sum(axis=1)).round(1)
             values = self.window_patterns_
             axes = {"freqs": centres, "times": self.times_, "summary": "peak"}
@@ -236,7 +241,7 @@ class KernelClassifier(NeuralClassifier):
 
     def figures(self, X: EpochsLike | None = None, y: Labels | None = None) -> dict[str, Figure]:
         """Return pictures of the fitted model by title; they need no data."""
-        freqs, gains = self.filter_spectra()
+        freqs, gains = self.filter_spectra(_FINE)
         figures = {"Learned filters": viz.plot_filter_spectra(freqs, gains, show=False)}
         if np.isfinite(self.layout_.channels.positions()).all():
             figures["Relevant links"] = viz.plot_links(self.relevance(), self.info_, show=False)
