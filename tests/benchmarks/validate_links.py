@@ -72,7 +72,7 @@ def null(people):
         "three classes": false_alarms(plv, three_classes, 40, **quick),
         "group of ten": false_alarms([plv], shuffled, 400, n_permutations=1023),
         "net flow, one person": false_alarms(flow, shuffled, 40, **quick),
-        "net flow, group": false_alarms([flow], shuffled, 200, n_permutations=1023),
+        "net flow, group": false_alarms([flow], shuffled, 1000, n_permutations=1023),
     }
     print(
         "Shuffled labels; 210 pairs; PLV in 3 bands, or net TE: share of tests with any link"
