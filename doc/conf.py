@@ -20,26 +20,12 @@ extensions = [
     "sphinx.ext.mathjax",
     "numpydoc",
     "sphinx_gallery.gen_gallery",
+    "api_pages",
     "from_package",
 ]
 exclude_patterns = ["_build"]
 templates_path = ["_templates"]
 
-_PACKAGES = "connectivity viz datasets evaluation estimators trials registry testing"
-_EROS = "pipeline preprocessing pulse selection voxels schemes attribution plots"
-api_modules = [
-    "mne_deepfc",
-    *(f"mne_deepfc.{name}" for name in _PACKAGES.split()),
-    *(f"mne_deepfc.methods.eros.{name}" for name in _EROS.split()),
-    *(
-        f"mne_deepfc.methods.fmca.{name}"
-        for name in ["network", "comparison", "significance", "plots"]
-    ),
-    *(
-        f"mne_deepfc.methods.{name}"
-        for name in ("tekte.plots", "baselines.riemann", "baselines.convnets")
-    ),
-]
 toc_object_entries_show_parents = "hide"
 autodoc_typehints = "none"
 numpydoc_show_class_members = False

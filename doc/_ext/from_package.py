@@ -1,11 +1,7 @@
 """Directives that draw their content from the installed package, so that it cannot go stale."""
 
-import importlib
 import inspect
 import sys
-import tempfile
-import textwrap
-from pathlib import Path
 from typing import Any
 
 import click
@@ -65,45 +61,6 @@ class CommandHelp(_Generated):
         return ".. code-block:: text\n\n   " + context.get_help().replace("\n", "\n   ")
 
 
-class PluginFile(_Generated):
-    """One source file of the package that ``new-plugin`` writes."""
-
-    required_arguments = 1
-
-    def text(self) -> str:
-        """Return it as a code block."""
-        with tempfile.TemporaryDirectory() as folder:
-            path = next(dfc.testing.new_plugin("my-method", folder).rglob(self.arguments[0]))
-            return ".. code-block:: python\n\n" + textwrap.indent(path.read_text("utf-8"), "   ")
-
-
-def write_api(app: Any) -> None:
-    """Write the list of each package's public classes and functions, for autosummary to expand."""
-    folder = Path(app.srcdir) / "generated"
-    folder.mkdir(exist_ok=True)
-    seen: list[Any] = []
-    for name in app.config.api_modules:
-        module = importlib.import_module(name)
-        own = [key for key, value in vars(module).items() if inspect.getmodule(value) is module]
-        public = {key: getattr(module, key) for key in getattr(module, "__all__", own)}
-        names = [
-            key
-            for key, value in public.items()
-            if (inspect.isclass(value) or inspect.isfunction(value))
-            and not key.startswith("_")
-            and value not in seen
-        ]
-        seen += [public[key] for key in names]
-        (folder / f"{name}.rst").write_text(
-            f"{name}\n{'=' * len(name)}\n\n.. automodule:: {name}\n\n"
-            ".. autosummary::\n   :toctree: names\n   :nosignatures:\n\n   "
-            + "\n   ".join(names)
-            + "\n",
-            "utf-8",
-        )
-    app.config.autosummary_generate = [f"generated/{name}.rst" for name in app.config.api_modules]
-
-
 def skip_foreign(app: Any, what: str, name: str, member: Any, *args: Any) -> bool | None:
     """Leave out the members that a class has from another library, which documents them itself."""
     current = app.env.current_document
@@ -121,8 +78,5 @@ def setup(app: Any) -> dict[str, bool]:
     app.add_directive("method-table", MethodTable)
     app.add_directive("check-table", CheckTable)
     app.add_directive("command-help", CommandHelp)
-    app.add_directive("plugin-file", PluginFile)
-    app.add_config_value("api_modules", [], "env")
-    app.connect("builder-inited", write_api, priority=100)
     app.connect("autodoc-skip-member", skip_foreign)
     return {"parallel_read_safe": True}

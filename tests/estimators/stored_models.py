@@ -15,7 +15,7 @@ import mne_deepfc as dfc
 from mne_deepfc.estimators.persistence import FORMAT_VERSION
 
 FOLDER = Path(__file__).parent / f"models_v{FORMAT_VERSION}"
-SMALL = {"n_filters": 2, "max_epochs": 10, "n_components": 2}
+SMALL = {"n_filters": 2, "max_epochs": 10, "n_components": 2, "frequencies": (13, 17)}
 
 
 def recording(seed, effect=1.0):
@@ -39,7 +39,14 @@ def main():
         if spec.name in outputs or spec.package != "mne-deepfc":
             continue
         model = dfc.make(spec.name, random_state=0, verbose=False, **spec.check_params)
-        model.set_params(**{k: v for k, v in SMALL.items() if k in model.get_params()})
+        model.set_params(
+            **{
+                k: v
+                for k, v in SMALL.items()
+                if k in model.get_params()
+                and (k != "frequencies" or "imagery" not in spec.paradigms)
+            }
+        )
         if spec.task == "classification":
             model.fit(recording(0), ["left", "right"] * 6)
         else:
