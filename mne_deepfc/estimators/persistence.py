@@ -10,10 +10,12 @@ import sys
 import textwrap
 import warnings
 import zipfile
+from collections.abc import Mapping
 from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
@@ -90,7 +92,7 @@ def save(estimator: BaseEstimator, path: PathLike, *, overwrite: bool = False) -
         raise TypeError(f"This model cannot be saved ({error}). {_PLAIN}") from error
     if foreign:
         raise TypeError(f"This model holds {foreign}, which loading would refuse. {_PLAIN}")
-    manifest = json.dumps(_manifest(estimator), indent=1, default=_json)
+    manifest = json.dumps(_plain(_manifest(estimator)), indent=1)
     for compression in (zipfile.ZIP_DEFLATED, zipfile.ZIP_STORED):
         buffer = io.BytesIO()
         with zipfile.ZipFile(buffer, "w", compression) as archive:
@@ -257,8 +259,15 @@ def _without_callbacks(estimator: BaseEstimator) -> BaseEstimator:
     return bare
 
 
-def _json(value: object) -> object:
-    return value.tolist() if hasattr(value, "tolist") else repr(value)
+def _plain(value: object) -> object:
+    """Return ``value`` as JSON can hold it; other objects become their repr."""
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return {str(key): _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    return value if isinstance(value, str | int | float | None) else repr(value)
 
 
 def _version(distribution: str) -> str:

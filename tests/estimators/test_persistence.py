@@ -70,6 +70,13 @@ def test_the_manifest_describes_the_model(saved, epochs):
     assert manifest["versions"]["mne-deepfc"] == dfc.__version__
 
 
+def test_an_argument_may_be_keyed_by_numpy_labels(epochs, tmp_path):
+    y = epochs.events[:, 2]
+    names = dict(zip(np.unique(y), epochs.event_id, strict=True))
+    path = dfc.save(dfc.make("kcs-fcnet", class_names=names).fit(epochs, y), tmp_path / "model.dfc")
+    assert dfc.load(path).class_names == {1: "left_hand", 2: "right_hand"}
+
+
 def test_nothing_is_overwritten_or_left_half_written(saved, epochs, monkeypatch):
     before, other = saved.read_bytes(), dfc.make("csp-lda").fit(epochs)
     with pytest.raises(FileExistsError, match="overwrite=True"):
