@@ -1,11 +1,13 @@
 """Directed links on real EEG: planted links, mixtures without delay, and Granger causality.
 
-python -m tests.benchmarks.validate_directed planted variants detect null hemisphere
+python -m tests.benchmarks.validate_directed planted variants detect null hemisphere preset
 """
 
 import argparse
+import warnings
 from collections import defaultdict
 from functools import cache, partial
+from itertools import product
 
 import mne
 import numpy as np
@@ -13,14 +15,13 @@ import pandas as pd
 
 import mne_deepfc as dfc
 from mne_deepfc.trials import SENSORIMOTOR, band_pass
-from tests.real_data import plain_epochs
+from tests.real_data import edf_path, plain_epochs
 
 SUBJECTS = range(1, 11)
 LINKS = ~np.eye(len(SENSORIMOTOR), dtype=bool)
 VARIANTS = {
     "8 ms": {"delay": 0.008},
-    "35 ms": {"delay": 0.035},
-    "50 ms": {"delay": 0.05},
+    "45 ms": {"delay": 0.045},
     "strength 0.25": {"strength": 0.25},
     "strength 1, power kept": {"strength": 1, "keep_power": True},
     "13-30 Hz only": {"band": (13, 30)},
@@ -157,7 +158,7 @@ def mixture(seed):
     return mne.EpochsArray(1e-5 * data, mne.create_info(int(n_chans), 160.0, "eeg"))
 
 
-def null(n_sets=100):
+def null(n_sets=60):
     print(f"Share of {n_sets} mixtures without delay that have any link at p < 0.05")
     rows = [
         {name: test(epochs).p_values.get_data().min() < 0.05 for name, test in TESTS.items()}
@@ -184,8 +185,22 @@ def hemisphere():
     return pd.concat([table, table.sum().to_frame("all").T])
 
 
+def preset(n_seeds=6):
+    print(f'preset="published-graphs": true edges above their reverse, of {6 * n_seeds}')
+    rest, right = mne.io.read_raw_edf(edf_path(1, 1)), {"net flow": 0, "debias=False": 0}
+    for seed in range(n_seeds):
+        graphs = dfc.datasets.simulate_graphs(80, eeg=rest, random_state=seed)
+        model = dfc.make("tekte-net", "published-graphs", random_state=seed).fit(graphs[:60])
+        for output, (name, edges) in product(right, dfc.datasets.GRAPHS.items()):
+            with warnings.catch_warnings(action="ignore"):  # of the very thing that is measured
+                con = model.connectivity(graphs[60:][name], output == "net flow")
+            mean = con.get_data("dense").mean(axis=0)
+            right[output] += sum(mean[s, t] > mean[t, s] for s, t, _ in edges)
+    return pd.Series(right)
+
+
 def main():
-    parts = {part.__name__: part for part in (planted, variants, detect, null, hemisphere)}
+    parts = {part.__name__: part for part in (planted, variants, detect, null, hemisphere, preset)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="+", choices=parts)
     mne.set_log_level("error")

@@ -161,7 +161,7 @@ class TEKTENetClassifier(NeuralClassifier, DirectedClassifier):
         if not self._network.filters.zero_phase:
             warnings.warn(
                 "With zero_phase=False, as in the published presets, the filters delay channels "
-                "against each other, so these links point either way by chance. Read directions "
+                "against each other, so these links can point the wrong way. Read directions "
                 "from connectivity(X) with debias=True.",
                 stacklevel=3,
             )

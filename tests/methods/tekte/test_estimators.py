@@ -192,7 +192,7 @@ def test_free_filters_do_not_turn_the_flow_and_the_features_warn():
         mean = model.connectivity(graphs[10:][name]).get_data("dense").mean(axis=0)
         assert all(mean[source, target] > 0 for source, target, _ in edges)
     for call in (model.relevance, lambda: model.connectivity(graphs[:1], debias=False)):
-        with pytest.warns(UserWarning, match="either way by chance"):
+        with pytest.warns(UserWarning, match="can point the wrong way"):
             call()
 
 
