@@ -6,7 +6,7 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import click
 
@@ -136,7 +136,7 @@ def fit(
             "or with 'mne-deepfc benchmark --evaluation skill'."
         )
     picks = channels and [item.strip() for item in channels.split(",")]
-    defaults = {"random_state": seed, "verbose": False, "picks": picks}
+    defaults: dict[str, Any] = {"random_state": seed, "verbose": False, "picks": picks}
     model = dfc.make(name, **defaults | params)
     sources = open_all(files, label_column, marker_channel)
     labels = parse_events(events, sources) or all_classes(sources, label_column)
@@ -279,7 +279,7 @@ def _trials(
     check_known(sources, asked)
     learned = getattr(model, "event_labels_", {str(name): str(name) for name in model.classes_})
     renamed = {label for name, label in asked.items() if label != name}
-    tmax = layout.tmin + (layout.n_times - 1) / layout.sfreq
+    tmax = layout.tmin + ((layout.n_times or 1) - 1) / layout.sfreq
     tables = []
     for source in sources:
         labels = asked or (learned if source.continuous else {n: n for n in source.events[0]})

@@ -93,12 +93,12 @@ def _dense(con: BaseConnectivity, tail: tuple[int, ...]) -> np.ndarray:
 
 def _without_padding(values: np.ndarray, names: list[str], method: str) -> np.ndarray:
     """Put NaN for the zeros that stand in for the upper triangle and for bad channels."""
-    empty = ~values.any(axis=(0, 3, 4))
+    empty = ~np.asarray(values.any(axis=(0, 3, 4)))
     upper = np.triu(np.ones_like(empty), 1)
     if not empty[upper].all():
         return values
     padding = upper | np.eye(len(upper), dtype=bool) & empty
-    bad = (empty & empty.T | ~(upper | upper.T)).all(axis=0)
+    bad = np.asarray((empty & empty.T | ~(upper | upper.T)).all(axis=0))
     if bad.any() and not bad.all():
         padding |= bad | bad[:, None]
         if method == "dpli":  # where 0 is also a value: the target always leads

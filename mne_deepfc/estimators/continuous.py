@@ -139,7 +139,7 @@ def _rows_in_use(
     """Return the rows that the model reads, by reading a trial that holds its own row numbers."""
     numbers = np.arange(len(channels), dtype=float)[None, :, None]
     probe = Trials(numbers.repeat(layout.n_times or 1, axis=2), sfreq, channels)
-    picks = getattr(model, "best_estimator_", model).picks
+    picks = vars(model).get("best_estimator_", model).picks
     return as_trials(probe, picks=picks, like=layout).data[0, :, 0].astype(int)
 
 

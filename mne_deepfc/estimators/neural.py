@@ -64,7 +64,7 @@ class NetworkEstimator(TrialsEstimator):
         """Return an untrained network, from the constructor's arguments and the given shapes."""
         raise NotImplementedError(f"{type(self).__name__} must define build_network(...).")
 
-    def init_network(self, **network_args: object) -> None:
+    def init_network(self, **network_args: Any) -> None:
         """Build ``module_``, keeping the plain values that rebuild it after loading."""
         self.network_args_ = network_args
         self.module_ = self.build_network(**network_args)
@@ -74,9 +74,7 @@ class NetworkEstimator(TrialsEstimator):
             if name not in NetworkEstimator.__dataclass_fields__  # type: ignore[attr-defined]
         }
 
-    def train_network(
-        self, X: Inputs, y: Tensor | None, criterion: nn.Module, **more: object
-    ) -> None:
+    def train_network(self, X: Inputs, y: Tensor | None, criterion: nn.Module, **more: Any) -> None:
         """Run :func:`~mne_deepfc.estimators.train` on ``module_``, and extend ``history_``.
 
         ``more`` adds to, or replaces, this estimator's training arguments; its ``module`` trains a

@@ -50,7 +50,7 @@ def _expected(hint: object, value: Any) -> str | None:
 
 @cache
 def _hints(cls: type) -> dict[str, Any]:
-    hints = {}
+    hints: dict[str, Any] = {}
     for owner in reversed(cls.__mro__):
         scope = getattr(sys.modules.get(owner.__module__), "__dict__", {})
         for name, hint in inspect.get_annotations(owner).items():
@@ -63,6 +63,6 @@ def _hints(cls: type) -> dict[str, Any]:
 
 def check_parameters(estimator: object) -> None:
     """Raise ``ValueError`` for an argument outside its annotated range or choices."""
-    for name, hint in _hints(estimator.__class__).items():
+    for name, hint in _hints(estimator.__class__).items():  # type: ignore[arg-type]
         if hasattr(estimator, name) and (text := _expected(hint, getattr(estimator, name))):
             raise ValueError(f"{name} must be {text}, not {getattr(estimator, name)!r}.")

@@ -242,7 +242,7 @@ def tune(
     cv: Splits = 3,
     scoring: Scoring | None = None,
     space: Mapping[str, Integer | Real | Choice] | None = None,
-    **params: object,
+    **params: Any,
 ) -> TunedClassifier | TunedRegressor:
     """Build an estimator that searches a method's settings inside ``fit``.
 

@@ -256,7 +256,7 @@ def assign(
 
     With ``mix``, further ways follow for the names that it lacks.
     """
-    labels, found = dict(labels), []
+    labels, found = dict(labels), list[str]()
 
     def cover(way: Events) -> tuple[int, int]:
         return sum(bool(matches(name, way)) for name in labels), sum(name in way for name in labels)

@@ -10,6 +10,7 @@ import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Literal
 
 import numpy as np
 
@@ -171,9 +172,9 @@ def _rows(lines: list[str], delimiter: str) -> list[tuple[int, list[str]]]:
     if delimiter == " ":
         lines = [line.strip() for line in lines]
 
-    def split(quoting: int) -> list[tuple[int, list[str]]]:
+    def split(quoting: Literal[0, 1, 2, 3]) -> list[tuple[int, list[str]]]:
         text = io.StringIO("\n".join(lines))
-        reader = csv.reader(text, delimiter=delimiter, skipinitialspace=True, quoting=quoting)  # type: ignore[call-overload]
+        reader = csv.reader(text, delimiter=delimiter, skipinitialspace=True, quoting=quoting)
         return [(reader.line_num, cells) for cells in reader]
 
     rows = split(csv.QUOTE_MINIMAL)

@@ -80,7 +80,7 @@ def as_trials(
     >>> len(trials), trials.n_times
     (10, 256)
     """
-    items = list(X) if isinstance(X, list | tuple) or _is_object_array(X) else [X]
+    items = [*X] if isinstance(X, list | tuple | np.ndarray) and _is_list(X) else [X]
     if any(isinstance(item, mne.io.BaseRaw) for item in items):
         raise TypeError(
             "Got a continuous Raw recording where Epochs are needed. Cut it into trials with "
@@ -105,8 +105,8 @@ def as_trials(
     return trials
 
 
-def _is_object_array(X: EpochsLike) -> bool:
-    return isinstance(X, np.ndarray) and X.dtype == object and X.ndim == 1
+def _is_list(X: list[object] | tuple[object, ...] | np.ndarray) -> bool:
+    return not isinstance(X, np.ndarray) or (X.dtype == object and X.ndim == 1)
 
 
 def same_rate(first: float, second: float) -> bool:
@@ -272,7 +272,7 @@ def _conform(trials: Trials, like: Layout, other: str) -> Trials:
     elif excess:
         raise ValueError(
             f"The epoch length is {trials.n_times} samples ({trials.n_times / like.sfreq:.3g} s), "
-            f"but {other} had {like.n_times} ({like.n_times / like.sfreq:.3g} s). Cut the epochs "
+            f"but {other} had {like.n_times} ({(like.n_times or 0) / like.sfreq:.3g} s). Cut the epochs "
             "with the same tmin and tmax, or crop them."
         )
     # Below this, the difference is only that FIF files round the rate to float32.

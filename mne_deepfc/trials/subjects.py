@@ -118,7 +118,7 @@ def as_subjects(rest: Cohort) -> Subjects:
     if isinstance(rest, str | bytes | pd.DataFrame) or not np.iterable(rest):
         raise TypeError(f"Cannot read subjects from a {type(rest).__name__}. {_ACCEPTED}")
     keyed = isinstance(rest, Mapping | pd.Series)
-    items = dict(rest) if keyed else dict(enumerate(rest))
+    items = dict(rest.items() if isinstance(rest, Mapping | pd.Series) else enumerate(rest))
     if not items:
         raise ValueError(f"There are no subjects. {_ACCEPTED}")
     names = tuple(items) if keyed else _names_in_metadata(list(items.values()))

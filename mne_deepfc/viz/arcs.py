@@ -65,7 +65,8 @@ def name_nodes(axes: Axes, xy: np.ndarray, graph: Graph, bends: np.ndarray) -> N
         cover = np.stack(np.meshgrid(*np.linspace(-half, half, 7).T), axis=-1).reshape(-1, 2)
         taken = np.concatenate([taken, at[node] + offset + cover])
         axes.text(
-            *xy[node],
+            xy[node, 0],
+            xy[node, 1],
             graph.names[node],
             size=size,
             ha="center",
@@ -74,7 +75,7 @@ def name_nodes(axes: Axes, xy: np.ndarray, graph: Graph, bends: np.ndarray) -> N
             path_effects=[withStroke(linewidth=1.5, foreground="white")],
             zorder=4,
         )
-    axes.scatter(*xy[nodes].T, s=12, color="0.1", zorder=3)
+    axes.scatter(xy[nodes, 0], xy[nodes, 1], s=12, color="0.1", zorder=3)
 
 
 def _along_arcs(at: np.ndarray, graph: Graph, bends: np.ndarray) -> np.ndarray:

@@ -4,10 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from functools import partial
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING, Any, Literal, cast
 
 import mne
 import numpy as np
+from matplotlib.colors import Normalize
 from matplotlib.patches import Circle
 
 from ..connectivity.conventions import symmetry_of
@@ -105,7 +106,7 @@ def _placed(graph: Graph, info: mne.Info | None) -> tuple[Graph, np.ndarray]:
 
 def _draw_scalp(graph: Graph, xy: np.ndarray, axes: Axes, scale: ScalarMappable) -> None:
     draw_head(axes)
-    axes.scatter(*xy.T, s=6, color="0.65", zorder=1)
+    axes.scatter(xy[:, 0], xy[:, 1], s=6, color="0.65", zorder=1)
     # A slight bend keeps apart the links along one row of sensors, and a pair's two directions.
     bends = spread(graph, np.full(len(graph.values), 0.15))
     draw_arcs(axes, xy, graph, bends, scale)
@@ -189,11 +190,16 @@ def _draw_ring(graph: Graph, clockwise: np.ndarray, axes: Axes, scale: ScalarMap
     # Near neighbours bend most towards the centre; a pair's two directions bend apart.
     turn = (angles[graph.targets] - angles[graph.sources]) % (2 * np.pi) / np.pi - 1
     draw_arcs(axes, xy, graph, spread(graph, 0.6 * turn + 0.06 * graph.directed), scale)
-    axes.scatter(*xy.T, s=14, color="0.25", zorder=3)
+    axes.scatter(xy[:, 0], xy[:, 1], s=14, color="0.25", zorder=3)
     for name, at, degrees in zip(graph.names, xy, np.degrees(angles), strict=True):
         side, rotation = ("right", degrees + 180) if at[0] < -1e-9 else ("left", degrees)
-        place = {"ha": side, "va": "center", "rotation": rotation, "rotation_mode": "anchor"}
-        axes.text(*1.05 * at, name, size=size, **place)
+        place: dict[str, Any] = {
+            "ha": side,
+            "va": "center",
+            "rotation": rotation,
+            "rotation_mode": "anchor",
+        }
+        axes.text(1.05 * at[0], 1.05 * at[1], name, size=size, **place)
     box = axes.get_window_extent()
     radius = min(box.width, box.height) * 36 / axes.figure.dpi  # in points
     reach = 1.08 / max(0.4, 1 - 0.55 * size * max(map(len, graph.names)) / radius)
@@ -250,7 +256,7 @@ def plot_matrix(
 
 
 def _draw_matrix(graph: Graph, shown: np.ndarray, axes: Axes, scale: ScalarMappable) -> None:
-    axes.imshow(shown, cmap=scale.cmap, norm=scale.norm, interpolation="nearest")
+    axes.imshow(shown, cmap=scale.cmap, norm=cast(Normalize, scale.norm), interpolation="nearest")
     axes.set_facecolor("0.85")
     names = graph.names
     step = -(-len(names) // 80)
@@ -349,9 +355,9 @@ def _draw_topomap(
         image.set_norm(scale.norm)
         image.set_clip_path(Circle((0, 0), 1, transform=axes.transData))
     else:  # too few sensors, or all in a row: there is no surface to interpolate
-        axes.scatter(*xy.T, s=300, color=scale.to_rgba(values), edgecolors="0.25")
+        axes.scatter(xy[:, 0], xy[:, 1], s=300, color=scale.to_rgba(values), edgecolors="0.25")
     if len(marked):
-        axes.scatter(*marked.T, s=30, color="white", edgecolors="black", zorder=5)
+        axes.scatter(marked[:, 0], marked[:, 1], s=30, color="white", edgecolors="black", zorder=5)
     draw_head(axes)
     _write_note(axes, graph, -1.1)
 

@@ -133,7 +133,7 @@ def plant_rhythm(
     # Twice the length is drawn, so that a trial's end does not continue its start.
     shape = (len(rows), 1 if coherent else len(index), 2 * n_times)
     waves = rhythm(np.random.default_rng(random_state), shape, sfreq, freq, width)[..., :n_times]
-    data[np.ix_(rows, index)] += (
+    data[rows[:, None], index] += (
         strength * size * gains[:, None] * waves * envelope(planted.times, window)
     )
     return planted

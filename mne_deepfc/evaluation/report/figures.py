@@ -1,5 +1,7 @@
 """The report's own figures; none is known to pyplot."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
@@ -39,7 +41,7 @@ def _draw_times(axes: Axes, summary: pd.DataFrame) -> None:
     for i, row in enumerate(summary.itertuples()):
         colour, marker = line_style(i)["color"], _MARKERS[i % len(_MARKERS)]
         axes.plot(row.time, row.score, marker, ms=9, color=colour)
-        place = {"textcoords": "offset points", "ha": "center", "fontsize": "small"}
+        place: dict[str, Any] = {"textcoords": "offset points", "ha": "center", "fontsize": "small"}
         axes.annotate(
             _short(row.pipeline), (row.time, row.score), (0, 8), parse_math=False, **place
         )
@@ -90,8 +92,9 @@ def curve_figure(
     axes.set(xlabel=label, title="Mean over subjects, and 95% interval")
     axes.set_ylabel(metric, parse_math=False)
     axes.spines[["top", "right"]].set_visible(False)
-    place = {"loc": "outside right upper", "frameon": False}
-    for text in figure.legend(lines.values(), map(_short, lines), **place).get_texts():
+    labels = map(_short, lines)
+    legend = figure.legend(lines.values(), labels, loc="outside right upper", frameon=False)
+    for text in legend.get_texts():
         text.set_parse_math(False)
     return figure
 
@@ -104,7 +107,8 @@ def _draw_confusion(axes: Axes, rows: pd.DataFrame) -> AxesImage:
     for (row, column), count in np.ndenumerate(counts) if len(names) <= 12 else ():
         colour = "white" if shares[row, column] > 0.6 else "black"
         axes.text(column, row, str(count), ha="center", va="center", color=colour, size="small")
-    ticks, look = [_short(str(name)) for name in names], {"parse_math": False, "size": "small"}
+    ticks = [_short(str(name)) for name in names]
+    look: dict[str, Any] = {"parse_math": False, "size": "small"}
     axes.set_xticks(range(len(names)), ticks, rotation=90 * (len(names) > 2), **look)
     axes.set_yticks(range(len(names)), ticks, **look)
     axes.set(xlabel="Predicted", ylabel="True")

@@ -56,12 +56,13 @@ def _introduction(records: list[Record]) -> str:
     ]
     simulated = _class_name(dataset).startswith(("Simulated", "Fake"))
     note = html.text(_SIMULATED, "alert alert-info") if simulated else ""
-    return note + html.text(" · ".join(filter(None, facts)), "text-muted")
+    return note + html.text(" · ".join(fact for fact in facts if fact), "text-muted")
 
 
 def _inputs(records: list[Record]) -> str:
     """Name the band and the channels that each method really got."""
-    rows, lists = [], {}
+    rows = []
+    lists: dict[str, Any] = {}
     stated = [record for record in records if "band" in record and "channels" in record]
     for method in dict.fromkeys(record["pipeline"] for record in stated):
         own = [record for record in stated if record["pipeline"] == method]

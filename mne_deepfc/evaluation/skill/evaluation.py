@@ -5,7 +5,7 @@ from __future__ import annotations
 import tempfile
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import joblib
 import mne
@@ -292,7 +292,8 @@ class SkillEvaluation(BaseEvaluation):
         """Return a subject's rest: one for each run, or one that serves them all."""
         if self._has_own_rest():
             reading = {"picks": self.paradigm.channels, "sfreq": sfreq}
-            runs = own_rest(self.rest, dataset.subject_list, subject, self.by_run, **reading)
+            given = cast(Any, self.rest)  # a mapping or a callable here
+            runs = own_rest(given, dataset.subject_list, subject, self.by_run, **reading)
         else:
             arguments = (self.rest, self.by_run, self.cache_config)
             runs = read_rest(dataset, self.paradigm, subject, *arguments)

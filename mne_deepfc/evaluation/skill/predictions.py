@@ -222,5 +222,13 @@ def leave_one_subject_out(
     >>> dfc.evaluation.skill_summary(results)["pipeline"].tolist()
     ['model', 'ridge (model)', 'average (model)', 'best channel (model)', 'predict-the-mean']
     """
-    options = {"n_permutations": n_permutations, "random_state": random_state, "n_jobs": n_jobs}
-    return predict_runs(estimator, [rest], [scores], transfer=False, **options).drop(columns="run")
+    table = predict_runs(
+        estimator,
+        [rest],
+        [scores],
+        transfer=False,
+        n_permutations=n_permutations,
+        random_state=random_state,
+        n_jobs=n_jobs,
+    )
+    return table.drop(columns="run")

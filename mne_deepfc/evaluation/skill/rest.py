@@ -218,7 +218,7 @@ def given_skill(skill: Skill, subjects: list[Subject], by_run: bool) -> dict[Any
         pairs = [(key, value) for key, value in skill.items() if str(key) in wanted]
         keys, values = [key for key, _ in pairs], [value for _, value in pairs]
     else:
-        keys, values = None, skill
+        keys, values = None, skill  # type: ignore[assignment]
     try:
         columns = np.atleast_2d(np.array(values, dtype=float).T)
     except (TypeError, ValueError):

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import matplotlib.pyplot as plt
 import mne
@@ -43,18 +43,18 @@ def _topomap(axes: Axes, xy: np.ndarray, values: np.ndarray, scale: ScalarMappab
         image, _ = mne.viz.plot_topomap(values, xy, show=False, **look, **where)
         image.set_clip_path(Circle((0, 0), 1, transform=axes.transData))
     else:
-        axes.scatter(*xy.T, s=200, color=scale.to_rgba(values), edgecolors="0.25")
+        axes.scatter(xy[:, 0], xy[:, 1], s=200, color=scale.to_rgba(values), edgecolors="0.25")
 
 
 def _links(
     axes: Axes, xy: np.ndarray, matrix: np.ndarray, names: pd.Index, scale: ScalarMappable, top: int
 ) -> None:
-    axes.scatter(*xy.T, s=8, color="0.6")
+    axes.scatter(xy[:, 0], xy[:, 1], s=8, color="0.6")
     rows, columns = np.triu_indices(len(xy), 1)
     labelled: set[int] = set()
     for link in np.argsort(matrix[rows, columns])[-top:]:
         ends = [rows[link], columns[link]]
-        share = min(float(scale.norm(matrix[*ends])), 1)
+        share = min(float(np.asarray(scale.norm(matrix[*ends]))), 1)
         if share > 0.01:
             look: dict[str, Any] = {
                 "color": scale.to_rgba(matrix[*ends]),
@@ -65,7 +65,9 @@ def _links(
             labelled.update(ends if share > 0.2 else ())
     disc = {"boxstyle": "round,pad=0.2", "facecolor": "white", "edgecolor": "0.4", "lw": 0.5}
     for node in labelled:
-        axes.text(*xy[node], names[node], size=6.5, ha="center", va="center", bbox=disc)
+        axes.text(
+            xy[node, 0], xy[node, 1], names[node], size=6.5, ha="center", va="center", bbox=disc
+        )
 
 
 def relevance_figure(
@@ -108,7 +110,7 @@ def report_figures(model: DNRRegressor, X: Any, y: ArrayLike | None) -> dict[str
         table = model.channel_relevance()
         axes = get_axes(None, (max(6, 0.15 * len(table)), 4))
         table.plot.bar(stacked=True, ax=axes, color=PALETTE, xlabel="Channel", ylabel="Relevance")
-        relevance = axes.figure
+        relevance = cast(Figure, axes.figure)
     figures = {"Relevance by band": relevance, "Training": plot_history(model.history_, show=False)}
     if y is not None:
         features = model.extract(X, model.layout_)
