@@ -37,8 +37,11 @@ class _Samples(Dataset):
         return len(self.y)
 
     def __getitem__(self, index: slice | Tensor) -> tuple[Inputs, Tensor]:
-        X = tuple(x[index] for x in self.X) if isinstance(self.X, tuple) else self.X[index]
-        return X, self.y[index]
+        def take(x: Tensor) -> Tensor:
+            batch = isinstance(index, Tensor) and index.ndim == 1
+            return x.index_select(0, torch.as_tensor(index)) if batch else x[index]
+
+        return tuple(map(take, self.X)) if isinstance(self.X, tuple) else take(self.X), take(self.y)
 
 
 class _Batches:

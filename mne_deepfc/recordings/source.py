@@ -256,7 +256,8 @@ def assign(
 
     With ``mix``, further ways follow for the names that it lacks.
     """
-    labels, found = dict(labels), list[str]()
+    labels = dict(labels)
+    found: list[tuple[dict[str, np.ndarray], dict[str, str]]] = []
 
     def cover(way: Events) -> tuple[int, int]:
         return sum(bool(matches(name, way)) for name in labels), sum(name in way for name in labels)

@@ -272,8 +272,8 @@ def _conform(trials: Trials, like: Layout, other: str) -> Trials:
     elif excess:
         raise ValueError(
             f"The epoch length is {trials.n_times} samples ({trials.n_times / like.sfreq:.3g} s), "
-            f"but {other} had {like.n_times} ({(like.n_times or 0) / like.sfreq:.3g} s). Cut the epochs "
-            "with the same tmin and tmax, or crop them."
+            f"but {other} had {like.n_times} ({(like.n_times or 0) / like.sfreq:.3g} s). Cut the "
+            "epochs with the same tmin and tmax, or crop them."
         )
     # Below this, the difference is only that FIF files round the rate to float32.
     return replace(trials, sfreq=like.sfreq) if drift > 1e-5 else trials

@@ -62,7 +62,7 @@ def _introduction(records: list[Record]) -> str:
 def _inputs(records: list[Record]) -> str:
     """Name the band and the channels that each method really got."""
     rows = []
-    lists: dict[str, Any] = {}
+    lists: dict[str, list[str]] = {}
     stated = [record for record in records if "band" in record and "channels" in record]
     for method in dict.fromkeys(record["pipeline"] for record in stated):
         own = [record for record in stated if record["pipeline"] == method]
