@@ -171,7 +171,8 @@ def relevance_test(
     symmetry, n_cells = symmetry_of(results[0]), results[0][0, 0].size
     ends = distinct_links(np.isfinite(links.values[0]).any(axis=(2, 3)), symmetry)
     cells = np.tile(np.arange(n_cells), len(ends[0]))
-    table = pd.DataFrame(link_columns(links, *(end.repeat(n_cells) for end in ends), cells))
+    sources, targets = (end.repeat(n_cells) for end in ends)
+    table = pd.DataFrame(link_columns(links, sources, targets, cells))
     for name, values in zip(("effect", "statistic", "p_value"), results, strict=True):
         table[name] = values[ends].ravel()
     table = table.iloc[np.lexsort((-table["statistic"].abs(), table["p_value"]))]

@@ -190,4 +190,4 @@ class MotorAreas(nn.Module):
 
 def enough_frequencies(band: Sequence[float]) -> bool:
     """Tell whether ``band``, in Hz, holds enough of the motor rhythms for a prior."""
-    return np.count_nonzero((band[0] <= _FREQS) & (band[1] >= _FREQS)) >= 3
+    return bool(np.count_nonzero((band[0] <= _FREQS) & (band[1] >= _FREQS)) >= 3)

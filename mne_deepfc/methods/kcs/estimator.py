@@ -147,7 +147,7 @@ class KCSFCNetClassifier(KernelClassifier):
     ) -> nn.Module:
         """Return the network of the chosen ``form``."""
         names = ("n_filters", "filter_length", "init_bands", "dropout", "entropy_weight")
-        shared = {name: getattr(self, name) for name in names} | {"tones": tones}
+        shared: dict[str, Any] = {"tones": tones, **{name: getattr(self, name) for name in names}}
         shape = (n_chans, n_outputs, n_times, sfreq)
         if self.form == "tangent":
             return TangentKCSFCNet(*shape, self.n_windows, anatomy, **shared)
@@ -184,7 +184,8 @@ class KCSFCNetClassifier(KernelClassifier):
             classes = self.classes_ if best is None else np.array(best)
             fundamentals = stimulus_frequencies(classes, None, self.frequencies)
             args["tones"] = harmonics(fundamentals, self.n_harmonics, band)
-            needed, _ = self.estimate_memory(*trials.data.shape, trials.sfreq, len(args["tones"]))
+            shape = (len(trials), len(trials.channels), trials.n_times)
+            needed, _ = self.estimate_memory(*shape, trials.sfreq, len(args["tones"]))
             check_memory(needed, "Lower n_harmonics, or pick fewer channels")
         elif self.frequencies is not None:
             raise ValueError("frequencies is for SSVEP. Add preset='ssvep', or set n_harmonics.")

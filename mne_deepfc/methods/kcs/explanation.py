@@ -107,7 +107,7 @@ class KernelClassifier(NeuralClassifier):
         axes: dict[str, Any] = {}
         if kind == "weight":
             values = connectivity.class_weights(self._links(self.module_.edge_weights()))  # type: ignore[operator]
-        elif self.times_ is None:
+        elif self.window_patterns_ is None:
             values = self.patterns_.mean(axis=1)
         else:
             freqs, gains = self.filter_spectra(_FINE)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any, Literal, cast
 
 import numpy as np
 from scipy.special import softmax
@@ -249,4 +249,5 @@ class KCSFCClassifier(TrialsClassifier):
             )
         axes.set(xlabel="Centre of the window (s)", ylabel="Centre of the band (Hz)")
         axes.figure.colorbar(image, ax=axes, label="Share of the weight")
-        return {"Most relevant links": links, "Relevance by band and window": axes.figure}
+        shares = cast("Figure", axes.figure)
+        return {"Most relevant links": links, "Relevance by band and window": shares}

@@ -170,7 +170,7 @@ def class_effects(features: Tensor, y: Tensor, n_classes: int) -> Tensor:
     counts = members.sum(dim=1, keepdim=True)
     means, present = members @ features / counts.clamp(min=1), counts.count_nonzero()
     parts = zip(features.split(256), y.split(256), strict=True)
-    scatter = sum((rows - means[labels]).square_().sum(dim=0) for rows, labels in parts)
+    scatter = torch.stack([(rows - means[at]).square_().sum(dim=0) for rows, at in parts]).sum(0)
     spread = (scatter / max(len(y) - int(present), 1) + 1e-10).sqrt()
     return (counts > 0) * (means - (means.sum(dim=0) - means) / (present - 1)) / spread
 
