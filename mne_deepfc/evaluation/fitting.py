@@ -48,6 +48,16 @@ class Fitter:
         """Return a copy of some trials in the form that the method takes."""
         return self.trials.epochs(rows) if self.method.takes_epochs else self.trials.array(rows)
 
+    def lend(self, rows: np.ndarray) -> mne.BaseEpochs | np.ndarray:
+        """Like :meth:`take`, without a copy if the rows are many; valid until the next call."""
+        core = self._core
+        # This package's fit and predict methods never write to their input.
+        harmless = isinstance(core, TrialsClassifier) and all(
+            method.__module__.startswith("mne_deepfc.") for method in (core.fit, core.predict_proba)
+        )
+        many = len(rows) > len(self.trials.y) / 10
+        return self.trials.read_only(rows) if harmless and many else self.take(rows)
+
     @property
     def _core(self) -> BaseEstimator:
         estimator = self.method.estimator
@@ -66,14 +76,10 @@ class Fitter:
     def fit(self, rows: np.ndarray, **routed: object) -> Fitted:
         """Return the method fitted on ``rows``, with MOABB's labels and the names of these."""
         fitted = self._unfitted(rows)
-        # This package's fit methods never write to their input.
-        shares = isinstance(self._core, TrialsClassifier)
-        shares = shares and self._core.fit.__module__.startswith("mne_deepfc.")
-        X = self.trials.read_only(rows) if shares else self.take(rows)
         owners = self.trials.metadata["subject"].to_numpy()
         if len(set(owners)) > 1 and self._requests("subjects"):
             routed["subjects"] = owners[rows]
-        fitted.model.fit(X, fitted.encode(self.trials.y[rows]), **routed)
+        fitted.model.fit(self.lend(rows), fitted.encode(self.trials.y[rows]), **routed)
         _ensure_fitted(fitted.model)
         return fitted
 

@@ -148,7 +148,7 @@ def _strict(scoring: Scoring, watch: Watcher) -> Scoring:
         rows, test = X[:, 0], fold.test_
         if test is None or not np.array_equal(test.rows, rows):
             labels = fold.fitted_.encode(fold.fitter.trials.y[rows])
-            test = HeldOut(fold.fitted_, rows, fold.fitter.take(rows), labels, fold.sizes_)
+            test = HeldOut(fold.fitted_, rows, fold.fitter.lend(rows), labels, fold.sizes_)
         with test.predicting_once():
             value = scorer(test.fitted.model, test.X, test.y)
         if not np.isfinite(value):

@@ -1,7 +1,6 @@
 """The paradigm of a dataset: the caller's, made ready for it, or the default of its kind."""
 
 import copy
-import re
 import warnings
 
 import moabb.paradigms
@@ -11,50 +10,38 @@ from moabb.paradigms import RestingStateToP300Adapter as RestingState
 from moabb.paradigms.base import BaseParadigm
 
 from ..datasets.own import EpochsDataset, OwnDataset
+from ..recordings.kinds import frequencies, kind_by_classes
 from ..trials import in_group, plain_name
 from .datasets import instance_of
 
 ParadigmLike = str | BaseParadigm | type[BaseParadigm]
 
 _KINDS = {RestingState: "rstate", P300: "p300", SSVEP: "ssvep", CVEP: "cvep"}
-_ODDBALL = ({"target"}, {"deviant"}, {"oddball"}, {"rare"})
-_COMMON = {"nontarget", "standard", "frequent"}
-
-
-def _frequencies(names: list[str]) -> dict[str, float]:
-    """Return the classes that are named like a flicker frequency, as "13" or "stim/8.57Hz"."""
-    found = {n: re.fullmatch(r"(\d+\.?\d*)|.*?(\d+\.?\d*) ?hz", n.lower()) for n in names}
-    return {name: float(match[1] or match[2]) for name, match in found.items() if match}
-
-
-def _spares_the_occiput(dataset: OwnDataset) -> bool:
-    """Tell whether the cap is known to cover the motor cortex and not the visual one."""
-    if not isinstance(dataset, EpochsDataset):
-        return False
-    names = next(iter(dataset.recordings[dataset.subject_list[0]].values())).ch_names
-    visual = any(plain_name(name).startswith(("o", "po", "i")) for name in names)
-    return bool(in_group(names, "sensorimotor")) and not visual
 
 
 def _kind_by_classes(dataset: OwnDataset) -> str:
     """Recognise an oddball or an SSVEP experiment by the names of its classes."""
-    names = list(dataset.event_id)
-    words = {re.sub(r"[^a-z]", "", name.lower()) for name in names}
-    if words & _COMMON and words - _COMMON in _ODDBALL:
-        return "p300"
-    rates = _frequencies(names)
-    if len(rates) < 2 or len(names) > len(rates) + 1:
+    names, motor_only = list(dataset.event_id), False
+    if isinstance(dataset, EpochsDataset):
+        epochs = next(iter(dataset.recordings[dataset.subject_list[0]].values()))
+        visual = any(plain_name(name).startswith(("o", "po", "i")) for name in epochs.ch_names)
+        codes, motor_only = (
+            epochs.event_id,
+            not visual and bool(in_group(epochs.ch_names, "sensorimotor")),
+        )
+    else:  # in a BIDS folder, numbers that were not renamed are trigger codes
+        codes = {name: int(name) for name in getattr(dataset, "renames", ()) if name.isdecimal()}
+    kind, rates = kind_by_classes(names, codes), frequencies(names)
+    if kind != "ssvep" or all(name.lower().endswith("hz") for name in rates):
+        return kind
+    if motor_only:
         return "imagery"
-    if all(name.lower().endswith("hz") for name in rates):
-        return "ssvep"
-    if not all(5 <= rate <= 60 for rate in rates.values()) or _spares_the_occiput(dataset):
-        return "imagery"  # the numbers are trigger codes
     warnings.warn(
         f"The classes {list(rates)} of {dataset.code} are taken for SSVEP frequencies in Hz. Name "
         "a paradigm, SSVEP or MotorImagery, to settle it.",
         stacklevel=5,
     )
-    return "ssvep"
+    return kind
 
 
 def _default(dataset: BaseDataset) -> BaseParadigm:
@@ -67,7 +54,7 @@ def _default(dataset: BaseDataset) -> BaseParadigm:
         usual = {"Target", "NonTarget"} <= set(events)
         return P300(**band) if usual else P300(events=events, scorer=scorer, **band)
     if dataset.paradigm == "ssvep":
-        rates = _frequencies(events).values()  # some flicker outside MOABB's 7-45 Hz
+        rates = frequencies(events).values()  # some flicker outside MOABB's 7-45 Hz
         wide = {"fmin": min([7, *(f / 2 for f in rates if f < 7)])}
         wide["fmax"] = max([45, *(f + 5 for f in rates if f > 45)])
         n_classes = len(events) if isinstance(dataset, OwnDataset) else None

@@ -58,24 +58,24 @@ class Light(Power):
         return np.full((len(trials), 2), 0.5)
 
 
-def test_mixed_methods_hold_one_copy_and_release_it():
+def test_mixed_methods_hold_one_copy_and_release_it(monkeypatch):
+    monkeypatch.setattr("mne_deepfc.trials.blocks._BLOCK", 2**16)  # the cohort is small too
     rng, info = np.random.default_rng(0), mne.create_info(64, 128, "eeg")
-    events = np.column_stack([1999 * np.arange(40), np.zeros(40, int), 1 + np.arange(40) % 2])
+    events = np.column_stack([2999 * np.arange(10), np.zeros(10, int), 1 + np.arange(10) % 2])
     cohort = {
-        subject: mne.EpochsArray(rng.normal(size=(40, 64, 1025)), info, events, 0, {"a": 1, "b": 2})
-        for subject in range(8)
+        subject: mne.EpochsArray(rng.normal(size=(10, 64, 1025)), info, events, 0, {"a": 1, "b": 2})
+        for subject in range(12)
     }
-    dataset = EpochsDataset(cohort)
     n_bytes = sum(epochs.get_data(copy=False).nbytes for epochs in cohort.values())
     methods, paradigm = [Light(), DummyClassifier()], "MotorImagery:fmin=None:fmax=None"
     scores(methods, small(2), **ACROSS)  # imports
     tracemalloc.start()
     try:
-        scores(methods, dataset, paradigm, n_splits=4, **ACROSS)
+        scores(methods, cohort, paradigm, n_splits=2, **ACROSS)
         peak = tracemalloc.get_traced_memory()[1]
     finally:
         tracemalloc.stop()
-    assert peak < 1.3 * n_bytes
+    assert peak < 0.9 * n_bytes  # a fold trains on half, so a second copy would show
     assert not any(type(item) is cohort_trials.CohortTrials for item in gc.get_objects())
 
 

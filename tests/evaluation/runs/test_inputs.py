@@ -138,7 +138,7 @@ def flicker(event_id, rates=(13, 17)):
         ({"stim/12Hz": 12, "stim/15Hz": 15}, None, "SSVEP", [None, None]),
         ({"13": 1, "17": 2}, "SSVEP:events=['13','17']", "SSVEP", [7, 45]),
         ({"13": 1, "17": 2}, "MotorImagery", "MotorImagery", [8, 32]),
-        ({"769": 1, "770": 2}, None, "MotorImagery", [8, 32]),
+        ({"11": 11, "21": 21}, None, "MotorImagery", [8, 32]),
         ({"1": 3, "2": 4}, None, "MotorImagery", [8, 32]),
     ],
 )

@@ -2,11 +2,13 @@
 
 import mne
 import numpy as np
+import pandas as pd
 import pytest
 from sklearn.model_selection import StratifiedKFold, cross_val_score
 
 import mne_deepfc as dfc
 from mne_deepfc.datasets import EpochsDataset, SimulatedMotorImagery
+from mne_deepfc.evaluation.runs import benchmarking
 from tests.evaluation.probes import NAMES, Memory, scores
 
 
@@ -27,7 +29,7 @@ class Windowed(SimulatedMotorImagery):
 
 @pytest.fixture(scope="module")
 def overlapping():
-    raw = windows(dfc.datasets.simulate_imagery_raw(80, skill=0, ch_names=NAMES))
+    raw = windows(dfc.datasets.simulate_imagery_raw(40, skill=0, ch_names=NAMES))
     epochs = mne.Epochs(raw, tmin=0, tmax=3, baseline=None, preload=True, verbose="error")
     folds = StratifiedKFold(shuffle=True, random_state=0)
     assert (
@@ -38,19 +40,21 @@ def overlapping():
 
 
 @pytest.mark.parametrize("form", ["continuous", "epochs", "filtered epochs", "curve"])
-def test_overlapping_windows_stay_in_one_fold(form, overlapping):
-    dataset = overlapping
+def test_overlapping_windows_stay_in_one_fold(form, overlapping, tmp_path, monkeypatch):
+    monkeypatch.setattr(benchmarking, "render", lambda records: b"")
+    dataset, curve = overlapping[:48], [8] if form == "curve" else None
     if form == "continuous":
-        dataset = Windowed(1, 1, n_trials=40, skill=0, ch_names=NAMES)
+        dataset = Windowed(1, 1, n_trials=12, skill=0, ch_names=NAMES)
     if form == "filtered epochs":
-        dataset = overlapping.copy().filter(4, 40, method="iir", verbose="error")
-    results, said = scores(Memory(), dataset, learning_curve=[100] if form == "curve" else None)
-    assert results["score"].mean() < 0.7
-    assert "kept in one fold" in said
+        dataset.filter(4, 40, method="iir", verbose="error")
+    assert "kept in one fold" in scores(Memory(), dataset, learning_curve=curve, out=tmp_path)[1]
+    tested = pd.read_csv(tmp_path / "predictions.csv")
+    assert set(tested.groupby(["fold", tested["trial"] // 4]).size()) == {4}
 
 
-def test_the_audit_sees_the_overlap_too(overlapping):
+def test_neither_score_nor_audit_profits_from_the_overlap(overlapping):
     results, _ = scores(Memory(), overlapping, n_splits=2, audit=True, n_permutations=19)
+    assert results["score"][0] < 0.7
     assert max(row["score"] for row in results.attrs["audit"] if row["check"] == "score") < 0.7
 
 
@@ -71,6 +75,6 @@ def test_a_copied_subject_is_not_trained_on():
 
 
 def test_calibration_trials_do_not_overlap_test_trials(overlapping):
-    cohort = {1: overlapping, 2: noise(1).crop(0, 3)}
-    results, _ = scores(Memory(), cohort, evaluation="cross-subject", calibration_size=0.032)
+    cohort = {1: overlapping[:40], 2: noise(1, 10).crop(0, 3)}
+    results, _ = scores(Memory(), cohort, evaluation="cross-subject", calibration_size=0.25)
     assert results["calibration_trials"][0] == 8  # of 10: the third trial's windows are cut in two
