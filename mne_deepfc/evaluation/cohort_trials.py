@@ -177,7 +177,7 @@ def _align(
         trial = np.empty((len(part.info.ch_names), part.n_times))
         picks = [part.info.ch_names.index(name) for name in names]
         for start in part.offset + trial.nbytes * np.arange(len(part.labels.y)):
-            file.seek(start)
+            file.seek(int(start))
             file.readinto(trial)  # type: ignore[attr-defined]
             cut = np.ascontiguousarray(trial[picks, :n_times])
             if start != row * cut.nbytes or part.info.ch_names != names or part.n_times != n_times:

@@ -5,7 +5,7 @@ import difflib
 import inspect
 from collections.abc import Iterable, Mapping
 from types import ModuleType
-from typing import Any, TypeVar
+from typing import Any, TypeAlias, TypeVar
 
 import mne
 import moabb.datasets
@@ -18,7 +18,7 @@ from ..recordings.sidecars import checksums
 from .options import parse_call
 
 #: A MOABB dataset, its class or the name of that, or Epochs, perhaps by subject.
-DatasetLike = str | BaseDataset | type[BaseDataset] | mne.BaseEpochs | Mapping[Any, Any]
+DatasetLike: TypeAlias = str | BaseDataset | type[BaseDataset] | mne.BaseEpochs | Mapping[Any, Any]
 Instance = TypeVar("Instance")
 
 

@@ -111,7 +111,7 @@ def _lock_file(dataset: BaseDataset, across_machines: bool) -> Path | None:
 
 def _long_present(paths: object) -> bool:
     """Tell whether what a ``data_path`` returned was there before it was called."""
-    items = list(paths) if isinstance(paths, list | tuple) else [paths]
+    items: list[Any] = list(paths) if isinstance(paths, list | tuple) else [paths]
     with suppress(OSError, TypeError, ValueError):
         return max(os.stat(os.fspath(item)).st_ctime for item in items) < time.time() - _RECENT
     return False

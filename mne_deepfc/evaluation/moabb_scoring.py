@@ -10,7 +10,7 @@ import tempfile
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, Self, TypeAlias
 
 import mne
 import numpy as np
@@ -36,7 +36,7 @@ EVALUATIONS = {
     "cross-subject": CrossSubjectEvaluation,
 }
 
-Scoring = str | Callable[..., float] | list[str] | Mapping[str, Any]
+Scoring: TypeAlias = str | Callable[..., float] | list[str] | Mapping[str, Any]
 
 
 @dataclass(frozen=True)

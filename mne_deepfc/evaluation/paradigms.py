@@ -2,6 +2,7 @@
 
 import copy
 import warnings
+from typing import TypeAlias
 
 import moabb.paradigms
 from moabb.datasets.base import BaseDataset
@@ -14,7 +15,7 @@ from ..recordings.kinds import frequencies, kind_by_classes
 from ..trials import in_group, plain_name
 from .datasets import instance_of
 
-ParadigmLike = str | BaseParadigm | type[BaseParadigm]
+ParadigmLike: TypeAlias = str | BaseParadigm | type[BaseParadigm]
 
 _KINDS = {RestingState: "rstate", P300: "p300", SSVEP: "ssvep", CVEP: "cvep"}
 

@@ -4,7 +4,7 @@ import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from numbers import Integral
-from typing import Any
+from typing import Any, TypeAlias
 
 from sklearn.base import BaseEstimator, clone, is_regressor
 
@@ -14,9 +14,9 @@ from .identity import describe
 from .options import parse_call
 
 #: A registry name, perhaps with arguments as in "kcs-fcnet:preset=published", or an estimator.
-MethodLike = str | MethodSpec | BaseEstimator
+MethodLike: TypeAlias = str | MethodSpec | BaseEstimator
 #: One method, several, or a mapping from their names in the results.
-Methods = MethodLike | Iterable[MethodLike] | Mapping[str, MethodLike]
+Methods: TypeAlias = MethodLike | Iterable[MethodLike] | Mapping[str, MethodLike]
 
 #: What a benchmark runs when no method is named, by the kind of dataset.
 DEFAULT_METHODS = {

@@ -4,7 +4,7 @@ import copy
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeAlias
 
 import mne
 import numpy as np
@@ -20,7 +20,7 @@ from ..trials.channels import brief
 from .downloads import read_sessions
 
 Subject = int | str
-Sessions = dict[str, dict[str, mne.io.BaseRaw]]
+Sessions: TypeAlias = dict[str, dict[str, mne.io.BaseRaw]]
 _TYPE_NAMES = {*mne.io.get_channel_type_constants(), "data", "meg", "fnirs"}
 
 

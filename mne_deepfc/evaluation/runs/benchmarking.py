@@ -6,7 +6,7 @@ import platform
 import sys
 import uuid
 import warnings
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, closing, suppress
 from datetime import UTC, datetime
 from functools import partial
@@ -67,7 +67,7 @@ def benchmark(
     learning_curve: Iterable[int] | int | None = None,
     calibration_size: Iterable[float] | float | None = None,
     calibration_labeled: bool = True,
-    rest: str | Sequence[float] | None = None,
+    rest: str | tuple[float, float] | None = None,
 ) -> pd.DataFrame:
     """Compare methods on the same folds of one or more datasets, through MOABB's evaluations.
 

@@ -37,7 +37,7 @@ class Options:
     design: Design
     channels: str | tuple[str, ...] | None
     n_permutations: int | None
-    rest: object
+    rest: str | tuple[float, float] | None
     data_dir: str | None
     stored: bool
     n_jobs: int

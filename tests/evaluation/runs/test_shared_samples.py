@@ -42,7 +42,7 @@ def overlapping():
 @pytest.mark.parametrize("form", ["continuous", "epochs", "filtered epochs", "curve"])
 def test_overlapping_windows_stay_in_one_fold(form, overlapping, tmp_path, monkeypatch):
     monkeypatch.setattr(benchmarking, "render", lambda records: b"")
-    dataset, curve = overlapping[:48], [8] if form == "curve" else None
+    dataset, curve = overlapping[:80], [8] if form == "curve" else None
     if form == "continuous":
         dataset = Windowed(1, 1, n_trials=12, skill=0, ch_names=NAMES)
     if form == "filtered epochs":
