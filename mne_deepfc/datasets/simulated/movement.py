@@ -1,7 +1,7 @@
 """Simulated arm movements, with EEG and the EMG that the cortex drives."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import TypedDict, Unpack
 
 import mne
 import numpy as np
@@ -27,6 +27,16 @@ _DISTRACTORS = {"POz": 10.0, "C4": 11.0, "P4": 20.0, "F8": 25.0, "Fz": 6.0}  # r
 _PAUSE = 1.0
 
 
+class _Options(TypedDict, total=False):
+    subject: int
+    session: int
+    coupling: float
+    delay: float
+    ch_names: Sequence[str]
+    sfreq: float
+    random_state: int
+
+
 def simulate_movement_raw(
     n_trials: int = 300,
     *,
@@ -37,7 +47,7 @@ def simulate_movement_raw(
     ch_names: Sequence[str] = CAP,
     sfreq: float = 250.0,
     random_state: int = 0,
-) -> Any:
+) -> mne.io.BaseRaw:
     """Simulate a continuous recording of EEG and EMG during reaching, grasping and twisting.
 
     From 1 to 2 s after each cue (``DRIVE_WINDOW``), a beta rhythm arises beneath FCz, C3 or C4
@@ -115,8 +125,8 @@ def _muscles(
 
 
 def simulate_movement(
-    n_trials: int = 300, *, tmin: float = 0.0, tmax: float = TASK, **options: Any
-) -> Any:
+    n_trials: int = 300, *, tmin: float = 0.0, tmax: float = TASK, **options: Unpack[_Options]
+) -> mne.Epochs:
     """Simulate unfiltered Epochs of EEG and EMG during three arm movements.
 
     Parameters
@@ -132,6 +142,12 @@ def simulate_movement(
     mne.Epochs
         Shape (n_trials, n_eeg + 4, n_times), in volts, with the event names "reach", "grasp" and
         "twist", and the metadata ``movement``, ``subject`` and ``session``.
+
+    Examples
+    --------
+    >>> epochs = simulate_movement(6, ch_names=["C3", "C4"])
+    >>> epochs.ch_names
+    ['C3', 'C4', 'deltoid', 'biceps', 'flexor', 'pronator']
     """
     import pandas as pd
 

@@ -1,7 +1,5 @@
 """Simulated movements as a MOABB dataset; importing MOABB takes seconds, so it is apart."""
 
-from typing import Any
-
 from .base import SimulatedDataset
 from .movement import EVENTS, TASK, simulate_movement_raw
 
@@ -31,8 +29,8 @@ class SimulatedMovement(SimulatedDataset):
         n_sessions: int = 2,
         *,
         n_trials: int = 150,
-        return_all_modalities: bool | dict[str, Any] = False,
-        **options: Any,
+        return_all_modalities: bool | dict[str, bool] = False,
+        **options: object,
     ) -> None:
         super().__init__(
             simulate_movement_raw,

@@ -1,7 +1,6 @@
 """SinWav: sinusoids and their noisy, delayed copies."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import mne
 import numpy as np
@@ -22,7 +21,7 @@ def simulate_sinwav(
     duration: float = 2.0,
     sfreq: float = 128.0,
     random_state: int = 0,
-) -> tuple[Any, Any]:
+) -> tuple[mne.BaseEpochs, mne.BaseEpochs]:
     """Simulate pairs of a clean sinusoid and a noisy, delayed copy, as in the FMCA-T paper.
 
     The sinusoid lasts half a trial, and starts with the trial in the clean signal. In the copy,
@@ -53,6 +52,12 @@ def simulate_sinwav(
     clean, noisy : mne.Epochs
         Each of shape (n_trials, 1, n_times), in volts, with event names such as "10 Hz", and the
         metadata ``frequency``, ``noise``, ``level`` and ``delay``.
+
+    Examples
+    --------
+    >>> clean, noisy = simulate_sinwav(16, level=0.5, delay=(0, 1))
+    >>> clean.get_data().shape, len(noisy.event_id)
+    ((16, 1, 256), 8)
     """
     import pandas as pd
 
@@ -75,7 +80,7 @@ def simulate_sinwav(
     }
     half = n_times // 2
 
-    def sinusoid(shift: Any) -> tuple[np.ndarray, np.ndarray]:
+    def sinusoid(shift: int | np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         age = np.arange(n_times) - shift
         present = (age >= 0) & (age < half)
         return present * np.sin(2 * np.pi * table["frequency"][:, None] * age / sfreq), present
@@ -94,7 +99,7 @@ def simulate_sinwav(
     events = np.column_stack([n_times * np.arange(n_trials), 0 * codes, codes + 1])
     event_id = {f"{freq:g} Hz": code for code, freq in enumerate(values, 1)}
 
-    def epochs(data: np.ndarray, name: str, kind: str) -> Any:
+    def epochs(data: np.ndarray, name: str, kind: str) -> mne.BaseEpochs:
         info, metadata = mne.create_info([name], sfreq, kind), pd.DataFrame(table)
         data = _AMPLITUDE * data[:, None]
         return mne.EpochsArray(data, info, events, 0, event_id, metadata=metadata, verbose="error")
@@ -102,7 +107,9 @@ def simulate_sinwav(
     return epochs(clean, "clean", "eeg"), epochs(noisy, "noisy", "emg")
 
 
-def _draw(rng: np.random.Generator, name: str, span: Any, most: float, count: int) -> np.ndarray:
+def _draw(
+    rng: np.random.Generator, name: str, span: float | tuple[float, float], most: float, count: int
+) -> np.ndarray:
     """Return ``count`` values from a range, or copies of one value."""
     ends = np.atleast_1d(np.asarray(span, dtype=float))
     if ends.shape not in ((1,), (2,)) or not 0 <= ends[0] <= ends[-1] <= most or np.inf in ends:

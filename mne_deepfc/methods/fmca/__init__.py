@@ -29,8 +29,10 @@ def deepfc_methods() -> list[MethodSpec]:
             name="fmca-t",
             estimator=f"{__name__}.classifier:FMCAClassifier",
             summary="Features that EEG shares with EMG, or with its other half, and a head",
-            citation="Ma, Hu, Jia, Clarke, Zicher, Caillet, Farina and Príncipe. Learning "
-            "cortico-muscular dependence through orthonormal decomposition of density ratios.",
+            citation="S. Ma, B. Hu, T. Jia, A. K. Clarke, B. Zicher, A. H. Caillet, D. Farina and "
+            "J. C. Príncipe. Learning cortico-muscular dependence through "
+            "orthonormal decomposition of density ratios. "
+            "Code: https://github.com/shihan-ma/corticomuscular-eigen-encoder",
             presets={"published": {**PUBLISHED, "head": "mlp"}},
             search_space={
                 "n_components": Integer(4, 32, log=True),

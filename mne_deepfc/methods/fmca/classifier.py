@@ -1,9 +1,11 @@
 """FMCA-T's classifier: a head on the frozen eigenfunctions of the EEG."""
 
+from __future__ import annotations
+
 import logging
 import warnings
 from dataclasses import replace
-from typing import Any, Literal, Self
+from typing import TYPE_CHECKING, Literal, Self
 
 import numpy as np
 from sklearn.linear_model import LogisticRegression
@@ -14,7 +16,13 @@ from ...estimators import PipelineClassifier, Positive
 from ...trials import Trials, as_trials, check_duration, labels_of
 from .estimator import FMCA
 from .settings import FMCASettings
-from .views import read_like, split_picks
+from .views import is_view, read_like, read_views, split_picks
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+    from numpy.typing import ArrayLike
+
+    from ...typing import EpochsLike, Labels
 
 logger = logging.getLogger("mne")
 
@@ -30,12 +38,14 @@ def _halves(trials: Trials) -> tuple[Trials, Trials]:
 class FMCAClassifier(PipelineClassifier, FMCASettings):
     """Classify EEG from eigenfunctions that are learnt without labels (``fmca-t``).
 
-    The second view is the EMG, which only ``fit`` needs. Without EMG, the views are the two halves
-    of each trial, and the features are what stays the same through a trial.
+    Use it to decode movements from EEG alone when EMG was recorded for the training trials. The
+    EMG is the second view, as channels of the Epochs or as ``fit(eeg, emg)``, and only ``fit``
+    needs it. Without EMG, the views are the two halves of each trial, and the features are what
+    stays the same through a trial. That need not be the class: for motor imagery it is at chance.
 
     It takes the arguments of :class:`~mne_deepfc.TrialsClassifier` and :class:`~mne_deepfc.FMCA`,
-    with ``band=(4, 40)`` and ``working_sfreq=128`` for the EEG, ``band_y=(5, None)`` for the EMG,
-    and:
+    except ``window``, ``block_size`` and ``sfreq_y``. It has ``encoder="compact"``,
+    ``band=(4, 40)`` and ``working_sfreq=128`` for the EEG, ``band_y=(5, None)`` for the EMG, and:
 
     Parameters
     ----------
@@ -57,26 +67,82 @@ class FMCAClassifier(PipelineClassifier, FMCASettings):
         See :class:`~mne_deepfc.FMCA`.
     pipeline_ : sklearn.pipeline.Pipeline
         The head.
+
+    Examples
+    --------
+    >>> import mne_deepfc as dfc
+    >>> epochs = dfc.datasets.simulate_movement(90, ch_names=["FCz", "C3", "C4"])
+    >>> eeg, emg = epochs.copy().pick("eeg"), epochs.copy().pick("emg")
+    >>> model = dfc.make("fmca-t", max_epochs=30, random_state=0, verbose=False)
+    >>> model.fit(eeg[:60], emg[:60]).score(eeg[60:]) > 0.8
+    True
     """
 
     views: Literal["auto", "emg", "windows"] = "auto"
     head: Literal["linear", "mlp"] = "linear"
     C: Positive = 1.0
 
-    def read_training(self, X: Any) -> Trials:
+    def fit(
+        self,
+        X: EpochsLike,
+        y: EpochsLike | Labels | None = None,
+        subjects: Labels | None = None,
+        *,
+        labels: Labels | None = None,
+    ) -> Self:
+        """Learn the eigenfunctions, and then the head.
+
+        Parameters
+        ----------
+        X : mne.Epochs | list of mne.Epochs | ndarray, shape (n_trials, n_channels, n_times)
+            The EEG, with or without EMG channels.
+        y : array-like, shape (n_trials,) | mne.Epochs | ndarray | None, default None
+            The labels, or the EMG of the same trials at any rate and length.
+        subjects : array-like, shape (n_trials,) | None, default None
+            Whose each trial is, for ``align=True``.
+        labels : array-like, shape (n_trials,) | None, default None
+            The labels, when ``y`` is the EMG. Without labels, the event names are the classes.
+
+        Returns
+        -------
+        self
+        """
+        if labels is not None and y is not None and not is_view(y):
+            raise ValueError("The labels are given twice, as y and as labels. Leave one out.")
+        self._second = y if is_view(y) else None
+        try:
+            return super().fit(X, labels if y is None or is_view(y) else y, subjects)
+        finally:
+            del self._second
+
+    def read_training(self, X: EpochsLike) -> Trials:
         """Read the EEG as the base class does, and set the EMG aside for :meth:`fit_trials`."""
-        picks, muscles = split_picks(X, self.picks, self.emg)
-        views = [as_trials(X, picks=picks, sfreq=self.sfreq)]
-        if muscles and self.views != "windows":
-            views.append(as_trials(X, picks=muscles, sfreq=self.sfreq))
-        elif self.views == "emg":
+        if (second := getattr(self, "_second", None)) is None:
+            picks, muscles = split_picks(X, self.picks, self.emg)
+            views = [as_trials(X, picks=picks, sfreq=self.sfreq)]
+            if muscles and self.views != "windows":
+                views.append(as_trials(X, picks=muscles, sfreq=self.sfreq))
+        elif self.views == "windows":
+            raise ValueError("views='windows' takes no EMG. Leave y out, or set views='emg'.")
+        else:
+            views = list(read_views(X, second, self.picks, self.emg, self.sfreq))
+        if len(views) == 1 and self.views == "emg":
             raise ValueError(
                 "views='emg' needs a good EMG channel, and there is none. Name mistyped channels "
-                "with emg=[...], or set views='windows'."
+                "with emg=[...], pass the EMG as y, or set views='windows'."
             )
         self.check_size(*views)
         self._muscles = views[1:]
         return self.learn_input(views[0])
+
+    def score(
+        self,
+        X: EpochsLike,
+        y: EpochsLike | Labels | None = None,
+        sample_weight: ArrayLike | None = None,
+    ) -> float:
+        """Return the accuracy against the labels ``y``; for None or EMG, the event names."""
+        return super().score(X, None if is_view(y) else y, sample_weight)
 
     def fit_trials(self, trials: Trials, y: np.ndarray) -> None:
         """Learn the eigenfunctions without ``y``, and then the head."""
@@ -96,7 +162,7 @@ class FMCAClassifier(PipelineClassifier, FMCASettings):
         super().fit_trials(self._features(trials), y)
         self.history_ = self.fmca_.history_
 
-    def fine_tune(self, X: Any, y: Any = None) -> Self:
+    def fine_tune(self, X: EpochsLike, y: Labels | None = None) -> Self:
         """Return a copy whose head is fitted on these trials; the eigenfunctions carry over.
 
         ``X`` and ``y`` are as in ``fit``, with every class, and need no EMG.
@@ -135,16 +201,16 @@ class FMCAClassifier(PipelineClassifier, FMCASettings):
         """Return the head's probabilities."""
         return super().predict_trials(self._features(trials))
 
-    def eigenfunctions(self, X: Any) -> np.ndarray:
+    def eigenfunctions(self, X: EpochsLike) -> np.ndarray:
         """Return the head's input for the EEG in ``X``, shape (n_trials, n_components)."""
         return self._features(self.read(X)).data
 
-    def read(self, X: Any) -> Trials:
+    def read(self, X: EpochsLike) -> Trials:
         """Read the EEG, from arrays too that still have the rows of the EMG."""
         self.check_fitted()
         return super().read(X if self.emg is None else read_like(X, self.layout_))
 
-    def figures(self, X: Any, y: Any = None) -> dict[str, Any]:
+    def figures(self, X: EpochsLike, y: Labels | None = None) -> dict[str, Figure]:
         """Return the spectrum, the embedding of ``X`` by class, and the dependence maps."""
         from . import plots
 

@@ -3,22 +3,46 @@
 Each takes one Epochs with EEG and EMG, or two Epochs, as :class:`~mne_deepfc.FMCA` does. They
 compare the views sample by sample, so the faster view is decimated, and both are cut to the time
 that they share. Each returns a table with the first view's channels as rows and the second's as
-columns.
+columns, and :func:`trial_coherence` one such table per trial. The paper's MINE is absent.
 """
 
-from collections.abc import Callable
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from numbers import Integral
-from typing import Any
+from typing import TYPE_CHECKING, TypedDict, Unpack
 
 import numpy as np
 import pandas as pd
 from scipy.interpolate import CubicSpline
+from scipy.signal import detrend, get_window
 from sklearn.feature_selection import mutual_info_regression
 
 from ...estimators import draw_seed
 from ...trials import Trials, band_pass, check_duration, check_memory
 from .views import read_views
+from .windows import cut
+
+if TYPE_CHECKING:
+    from numpy.typing import ArrayLike
+
+    from ...typing import Band, EpochsLike, Picks, RandomState
+
+
+class _Reading(TypedDict, total=False):
+    picks: Picks
+    emg: Picks
+    sfreq: float | None
+    sfreq_y: float | None
+
+
+class _KernelOptions(_Reading, total=False):
+    band: Band | None
+    width: float
+    ridge: float
+    max_samples: int
+    random_state: RandomState
 
 
 def _slow_down(trials: Trials, sfreq: float) -> Trials:
@@ -32,7 +56,7 @@ def _slow_down(trials: Trials, sfreq: float) -> Trials:
     )
 
 
-def _aligned(X: Any, y: Any, **reading: Any) -> list[Trials]:
+def _aligned(X: EpochsLike, y: EpochsLike | None, **reading: Unpack[_Reading]) -> list[Trials]:
     """Return both views at the lower rate, over the time that they share."""
     views = read_views(X, y, **reading)
     sfreq = min(view.sfreq for view in views)
@@ -45,7 +69,7 @@ def _aligned(X: Any, y: Any, **reading: Any) -> list[Trials]:
     return [view.crop(start, start + length) for view, start in zip(slowed, starts, strict=True)]
 
 
-def _table(values: Any, views: Any) -> pd.DataFrame:
+def _table(values: ArrayLike, views: Sequence[Trials]) -> pd.DataFrame:
     return pd.DataFrame(values, *(list(view.channels.names) for view in views))
 
 
@@ -58,7 +82,11 @@ def _standardised(values: np.ndarray) -> np.ndarray:
 
 
 def coherence(
-    X: Any, y: Any = None, *, band: tuple[float, float] = (13.0, 30.0), **reading: Any
+    X: EpochsLike,
+    y: EpochsLike | None = None,
+    *,
+    band: tuple[float, float] = (13.0, 30.0),
+    **reading: Unpack[_Reading],
 ) -> pd.DataFrame:
     """Return cortico-muscular coherence, by mne-connectivity's multitaper estimate over trials.
 
@@ -75,6 +103,13 @@ def coherence(
     -------
     pandas.DataFrame, shape (n_channels_x, n_channels_y)
         From 0 to 1; 0 for a flat channel.
+
+    Examples
+    --------
+    >>> import mne_deepfc as dfc
+    >>> epochs = dfc.datasets.simulate_movement(30, ch_names=["C3", "Oz"])
+    >>> coherence(epochs)["flexor"].idxmax()
+    'C3'
     """
     from mne_connectivity import spectral_connectivity_epochs
 
@@ -102,7 +137,54 @@ def coherence(
     return _table(np.nan_to_num(result.get_data()).reshape(rows.shape), views)
 
 
-def correlation(X: Any, y: Any = None, **reading: Any) -> pd.DataFrame:
+def trial_coherence(
+    X: EpochsLike,
+    y: EpochsLike | None = None,
+    *,
+    band: tuple[float, float] = (13.0, 30.0),
+    window: float = 0.25,
+    **reading: Unpack[_Reading],
+) -> pd.DataFrame:
+    """Return each trial's own coherence, which the paper sets beside the density ratio.
+
+    It is Welch's estimate. With few windows it is high by chance, about 1 / √n_windows, so compare
+    conditions with it, and use :func:`coherence` for its size.
+
+    Parameters
+    ----------
+    X, y, band, **reading
+        As in :func:`coherence`.
+    window : float, default 0.25
+        The length in seconds of the half-overlapping windows; a trial must hold three.
+
+    Returns
+    -------
+    pandas.DataFrame, shape (n_trials * n_channels_x, n_channels_y)
+        The index has the levels "trial" and "channel".
+    """
+    first, second = views = _aligned(X, y, **reading)
+    length = round(window * first.sfreq) if 0 < window < np.inf else 0
+    freqs = np.arange(length // 2 + 1) * first.sfreq / max(length, 1)
+    inside = (freqs > 0) & (band[0] <= freqs) & (freqs <= band[1])
+    if not inside.any():
+        raise ValueError(f"Windows of {window!r} s have no frequency in band={band}. Widen either.")
+    check_duration(first.n_times, 2 * length, first.sfreq, f"window={window}", "shorten window")
+    starts, spectra = np.arange(0, first.n_times - length + 1, length - length // 2), []
+    for view in views:
+        frames = _standardised(view.data)
+        frames = detrend(cut(frames, starts, length, 1.0), type="constant")
+        z = np.fft.rfft(frames * get_window("hann", length))[..., inside]
+        spectra.append(z / (np.linalg.norm(z, axis=1, keepdims=True) + 1e-30))
+    values = np.abs(np.einsum("nwaf,nwbf->nabf", spectra[0].conj(), spectra[1])).mean(axis=-1)
+    index = pd.MultiIndex.from_product(
+        [range(len(first)), list(first.channels.names)], names=["trial", "channel"]
+    )
+    return pd.DataFrame(values.reshape(len(index), -1), index, list(second.channels.names))
+
+
+def correlation(
+    X: EpochsLike, y: EpochsLike | None = None, **reading: Unpack[_Reading]
+) -> pd.DataFrame:
     """Return Pearson's correlation over time, averaged over the trials.
 
     The arguments and the table are those of :func:`coherence`; values run from −1 to 1.
@@ -113,33 +195,40 @@ def correlation(X: Any, y: Any = None, **reading: Any) -> pd.DataFrame:
 
 
 def _realisations(
-    X: Any, y: Any, band: Any, max_samples: int, seed: int, reading: dict[str, Any]
-) -> tuple[Any, list[np.ndarray]]:
+    X: EpochsLike,
+    y: EpochsLike | None,
+    band: Band | None,
+    max_samples: int,
+    seed: int,
+    reading: _Reading,
+) -> tuple[Sequence[Trials], list[np.ndarray]]:
     """Return the views, and each one's standardised realisations, (n_channels, n)."""
     if not isinstance(max_samples, Integral) or max_samples < 5:
         raise ValueError(f"max_samples must be a whole number from 5, not {max_samples!r}.")
     if band is None:
-        views: Any = _aligned(X, y, **reading)
+        views: Sequence[Trials] = _aligned(X, y, **reading)
         values = [view.data.swapaxes(0, 1).reshape(len(view.channels), -1) for view in views]
     else:
         views = read_views(X, y, **reading)
         powers = (band_pass(view.data, view.sfreq, band).var(axis=-1).T for view in views)
         values = [np.log(power + np.finfo(float).tiny) for power in powers]
     if (count := values[0].shape[1]) < 5:
-        raise ValueError(f"There are {count} values a channel, and 5 are needed. Pass more trials.")
+        raise ValueError(
+            f"There are {count} values per channel, and 5 are needed. Pass more trials."
+        )
     chosen = np.random.default_rng(seed).choice(count, min(count, max_samples), replace=False)
     return views, [_standardised(each[:, chosen]) for each in values]
 
 
 def mutual_information(
-    X: Any,
-    y: Any = None,
+    X: EpochsLike,
+    y: EpochsLike | None = None,
     *,
     band: tuple[float, float] | None = None,
     n_neighbors: int = 3,
     max_samples: int = 2000,
-    random_state: Any = 0,
-    **reading: Any,
+    random_state: RandomState = 0,
+    **reading: Unpack[_Reading],
 ) -> pd.DataFrame:
     """Return scikit-learn's k-nearest-neighbour mutual information, in nats.
 
@@ -176,14 +265,14 @@ def _smoother(values: np.ndarray, width: float, ridge: float) -> tuple[np.ndarra
 
 def _kernel_measure(
     total: Callable[[np.ndarray, np.ndarray, np.ndarray], float],
-    X: Any,
-    y: Any,
-    band: Any = None,
+    X: EpochsLike,
+    y: EpochsLike | None,
+    band: Band | None = None,
     width: float = 1.0,
     ridge: float = 0.01,
     max_samples: int = 500,
-    random_state: Any = 0,
-    **reading: Any,
+    random_state: RandomState = 0,
+    **reading: Unpack[_Reading],
 ) -> pd.DataFrame:
     """Tabulate ``total`` of each pair's matrix C of eq. 10, held in the two kernels' own axes."""
     if not (0 < width < np.inf and 0 < ridge < np.inf):
@@ -194,7 +283,9 @@ def _kernel_measure(
     return _table([[total(a[:, None], u.T @ v, b) for v, b in second] for u, a in first], views)
 
 
-def hsic(X: Any, y: Any = None, **options: Any) -> pd.DataFrame:
+def hsic(
+    X: EpochsLike, y: EpochsLike | None = None, **options: Unpack[_KernelOptions]
+) -> pd.DataFrame:
     """Return the normalised Hilbert-Schmidt independence criterion: the trace of eq. 10.
 
     Parameters
@@ -214,7 +305,9 @@ def hsic(X: Any, y: Any = None, **options: Any) -> pd.DataFrame:
     return _kernel_measure(lambda a, overlap, b: np.sum(a * overlap**2 * b), X, y, **options)
 
 
-def kica(X: Any, y: Any = None, **options: Any) -> pd.DataFrame:
+def kica(
+    X: EpochsLike, y: EpochsLike | None = None, **options: Unpack[_KernelOptions]
+) -> pd.DataFrame:
     """Return kernel ICA's generalised variance: −Σ log(1 − σ) over the positive σ of eq. 9.
 
     The arguments and the table are those of :func:`hsic`.

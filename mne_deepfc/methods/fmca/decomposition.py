@@ -1,7 +1,7 @@
 """The costs of FMCA, and the normalisation that turns network outputs into eigenfunctions.
 
-Equation numbers are the paper's. All K × K algebra is in float64. Moments are centred, which sets
-aside the constant eigenfunction and its eigenvalue of 1.
+Equation numbers are the paper's. All K × K algebra is in float64 on the CPU, since Apple's GPU has
+no float64. Moments are centred, which sets aside the constant eigenfunction, with eigenvalue 1.
 """
 
 from typing import Literal
@@ -14,7 +14,7 @@ _RANK_TOLERANCE = 1e-9  # directions with less of the largest variance are float
 
 def joint_moments(f: Tensor, g: Tensor) -> Tensor:
     """Eq. 2: R_FG = [[R_F, P], [Pᵀ, R_G]], (2K, 2K), from outputs ``f`` and ``g``, (n, K)."""
-    both = torch.cat([f, g], dim=1).double()
+    both = torch.cat([f, g], dim=1).cpu().double()
     both = both - both.mean(dim=0)
     return both.T @ both / len(both)
 
@@ -74,6 +74,20 @@ def correlations(phi: Tensor, psi: Tensor) -> Tensor:
     return (standardise(phi) * standardise(psi)).mean(dim=0).clamp(-1, 1)
 
 
+def distinct_dependence(phi: Tensor, psi: Tensor) -> Tensor:
+    """Return Σ σ_k of eigenfunctions of new trials, (n, K), counting each dependence once.
+
+    On new trials, overfitted functions are far from orthogonal, and m copies of one pair would give
+    m σ. The sum is therefore divided by the second moment of Σ r_k φ_k ψ_k under independence, over
+    what that would be for orthonormal functions. It is then a lower bound, as in the trace cost.
+    """
+    r = correlations(phi, psi)
+    r_f, r_g, _ = blocks(joint_moments(standardise(phi), standardise(psi)))
+    found = r.clamp(min=0)
+    copies = found @ (r_f * r_g) @ found / (found @ found).clamp(min=1e-12)
+    return (r * r.abs()).sum() / copies.clamp(min=1)  # the sign makes chance correlations cancel
+
+
 class AdaptiveCost(nn.Module):
     """The cost of algorithm 1, with moments that are tracked from batch to batch.
 
@@ -111,8 +125,7 @@ class AdaptiveCost(nn.Module):
         f, g = outputs
         if not self.training:
             to_phi, to_psi, _ = normalise(self.smoothed())
-            r = correlations(f.double() @ to_phi, g.double() @ to_psi)
-            return -(r * r.abs()).sum()  # the sign makes chance correlations cancel
+            return -distinct_dependence(f.cpu().double() @ to_phi, g.cpu().double() @ to_psi)
         batch = joint_moments(f, g)
         self.tracked = self.smoothing * self.tracked + (1 - self.smoothing) * batch.detach()
         self.steps += 1

@@ -1,43 +1,59 @@
 """FMCA: the eigenvalues and eigenfunctions of the density ratio of two views."""
 
+from __future__ import annotations
+
 import copy
 import logging
 import warnings
-from functools import partial
+from collections.abc import Sequence
+from dataclasses import replace
 from numbers import Integral
-from typing import Any, Self, cast
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self
 
+import mne
 import numpy as np
+import pandas as pd
 import torch
 from sklearn.base import TransformerMixin
 from torch import Tensor
 
-from ...estimators import Positive, as_tensor, draw_seed, in_batches, seeded
-from ...trials import Layout, Preprocessor, Trials
-from .decomposition import AdaptiveCost, blocks, density_ratio, joint_moments, normalise
-from .maps import dependence_map
-from .network import ChannelEncoder, EncoderPair
-from .settings import FMCASettings
+from ...estimators import Count, Positive, draw_seed
+from ...trials import Layout, Preprocessor, Trials, threads_for
+from . import attribution
+from .bank import Bank
+from .decomposition import density_ratio
+from .mains import find_lines
+from .order import FEWEST, Neighbours, read_neighbours
 from .significance import (
     DependenceTest,
-    break_ties,
+    as_functions,
     held_out_eigenvalues,
     lead_with,
     shuffle_test,
     significant_pairs,
 )
-from .views import check_pairing, is_view, read_like, read_views
+from .training import NetworkFit
+from .views import check_pairing, count_known, is_view, read_like, read_views, signatures
+from .windows import SHORTEST, shared_starts
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from ...typing import EpochsLike, Labels, RandomState
 
 logger = logging.getLogger("mne")
 
-_FEWEST = 3  # trials from which a correlation says anything
+_BANK_WINDOW = 0.5  # seconds, or half of a shorter trial
 
 
-class FMCA(TransformerMixin, FMCASettings):
-    """Learn without labels how two signals, such as EEG and EMG, depend on each other.
+class FMCA(TransformerMixin, NetworkFit):
+    """Find out without labels whether, how, where and when two signals depend on each other.
 
-    Two networks decompose the density ratio p(x, y) / (p(x) p(y)) into eigenvalues, which measure
-    dependence from 0 to 1, and eigenfunctions, which are features of what the views share.
+    It decomposes the density ratio p(x, y) / (p(x) p(y)) of two views, such as EEG and EMG, into
+    eigenvalues, which measure dependence from 0 to 1, and eigenfunctions, which are features of
+    what the views share. By default it finds coherent, power and non-linear coupling without being
+    told the band or the delay. The eigenvalues are lower bounds. It misses weak effects in fewer
+    than about 100 trials, and by design whatever stays the same over neighbouring trials.
 
     Parameters
     ----------
@@ -48,72 +64,103 @@ class FMCA(TransformerMixin, FMCASettings):
     emg : list of str | None, default None
         The channels of the second view, whatever their type. None takes those of type "emg", or
         the good channels of second Epochs that have none.
-    cost : "trace" | "logdet", default "trace"
-    smoothing : float, default 0.5
-        β of the moving average of the moments; 0 takes each batch alone.
-    ridge : float, default 1e-3
-        ε, added to the moments' diagonal in training.
-    encoder : "compact" | "published" | torch.nn.Module | callable, default "compact"
-        A module maps (batch, n_chans, n_times) to (batch, n_components), and is copied. A callable
-        makes one from the keywords ``n_chans``, ``n_outputs``, ``n_times`` and ``sfreq``.
-    encoder_y : the same | None, default None
-        The second view's encoder, if it differs.
-    n_filters, n_hidden, frame_length, n_waveforms, noise : default 16, 64, 0.5, 8, 1
-        See :class:`~mne_deepfc.methods.fmca.network.CompactEncoder`.
+    encoder : "auto" | "bank" | "compact" | "published" | torch.nn.Module | callable
+        "bank" solves FMCA in closed form over fixed features. The others are networks: a module
+        maps (batch, n_chans, n_times) to (batch, n_components), and is copied; a callable makes one
+        from the keywords ``n_chans``, ``n_outputs``, ``n_times`` and ``sfreq``. The default,
+        "auto", is "bank", or "compact" if you set a network argument or ``max_epochs=0``.
+    window : float | None, default None
+        Half-overlapping windows of this many seconds are the samples. Methods still take whole
+        trials, and a trial's windows stay together in every split and shuffle. With None, networks
+        take whole trials. The bank takes both, and windows of 0.5 s for None.
+    block_size : int | None, default 4
+        Trials are compared and shuffled within blocks of this many neighbours in recording order,
+        so that drift is no dependence. None takes a whole group, so slow changes count.
     band, band_y : (float | None, float | None) | None, default None
         Each view's pass band in Hz. None keeps everything, the trial's level included.
     working_sfreq, working_sfreq_y : float | None, default None
         Each view is decimated to about this rate in Hz. None keeps the rate.
     sfreq, sfreq_y : float | None, default None
         The sampling rates of arrays in Hz; the second defaults to the first.
-    max_epochs : int, default 200
-        Passes over the trials at most; 0 leaves the encoders untrained.
-    learning_rate : float, default 1e-2
-    batch_size : int | None, default 256
     validation_fraction : float, default 0.2
-        The share of trials that is held out, to stop training and to measure ``eigenvalues_``.
-    patience : int, default 20
-        Passes without more held-out dependence before training stops.
-    adam : dict | None, default None
-        More arguments of :class:`torch.optim.Adam`.
-    weight_decay : float, default 1e-2
-    callbacks, device, random_state, verbose
+        The share of trials that is held out to measure ``eigenvalues_``. The bank holds out each
+        such share in turn. Networks hold out one, which also stops their training.
+    cost : "trace" | "logdet", default "trace"
+        Both have the same minimum, which the bank reaches directly.
+    max_epochs : int, default 200
+        A network's passes over the samples at most; 0 leaves it untrained.
+    patience, batch_size : int, default 20 and 256
+        The passes without more held-out dependence before training stops, and the largest batch.
+    encoder_y : as ``encoder`` | None, default None
+        The second view's network, if it differs. This and the next are the network arguments.
+    smoothing, ridge : float, default 0.5 and 1e-3
+        β of the moving average of the moments, and ε on their diagonal.
+    n_filters, n_hidden, frame_length, n_waveforms, noise : default 16, 64, 0.5, 8, 1
+        See :class:`~mne_deepfc.methods.fmca.network.CompactEncoder`.
+    learning_rate, weight_decay, adam, callbacks : default 1e-2, 1e-2, None, None
+        ``adam`` has more arguments of :class:`torch.optim.Adam`.
+    device, random_state, verbose
         See :class:`~mne_deepfc.estimators.NetworkEstimator`.
 
     Attributes
     ----------
     eigenvalues_ : ndarray, shape (n_components,)
-        On the held-out trials, in falling order. Those that a permutation test does not set apart
-        from chance (p ≤ 0.01, corrected for their number) are 0. See :meth:`calibrate`.
+        Lower bounds from held-out trials, in falling order. Those that shuffled pairings reach (at
+        about the 1% level) are 0. See :meth:`calibrate`.
     training_eigenvalues_ : ndarray, shape (n_components,)
-        Algorithm 1's, on all trials of the fit. Overfitting inflates them.
-    module_ : EncoderPair
+        On all trials of the fit. Overfitting and drift inflate them.
+    not_searched_ : tuple of str
+        The kinds of dependence that this fit could not have found.
+    bank_ : Bank | None
+        None if networks were trained, which are then in ``module_``.
     history_ : list of dict
-        A row a pass; ``valid_loss`` is minus the held-out dependence.
+        One row per pass, or one for the bank; ``valid_loss`` is minus the held-out dependence.
+
+    Examples
+    --------
+    >>> import mne_deepfc as dfc
+    >>> rest = dfc.datasets.simulate_movement(90, coupling=0, ch_names=["C3", "Cz", "C4"])
+    >>> epochs = dfc.datasets.plant_coupling(rest, "C3", "flexor", strength=0.2)
+    >>> fmca = dfc.FMCA(random_state=0, verbose=False).fit(epochs[:60])
+    >>> fmca.components_.loc[0, "kind"], fmca.permutation_test(epochs[60:]).pvalue
+    ('phase', 0.001)
+    >>> fmca.channel_dependence(epochs[60:]).get_peak()[0]
+    'C3'
     """
 
+    stored_defaults: ClassVar[dict[str, Any]] = {
+        "window": None,
+        "block_size": 4,
+        "window_": None,
+        "bank_": None,
+        "signatures_": None,
+        "not_searched_": ("coherence, since whole trials were the samples",),
+    }
+
+    encoder = "auto"
     band = None
     band_y = None
     working_sfreq = None
     sfreq_y: Positive | None = None
+    window: Positive | None = None
+    block_size: Count | None = 4
 
-    @property
-    def _networks(self) -> EncoderPair:
-        return cast(EncoderPair, self.module_)
-
-    def build_network(self, views: list[list[Any]]) -> EncoderPair:
-        """Return both encoders, given each view's ``[n_chans, n_times, sfreq]``."""
-        return EncoderPair(*(self.build_encoder(view, *views[view]) for view in (0, 1)))
-
-    def fit(self, X: Any, y: Any = None) -> Self:
+    def fit(
+        self, X: EpochsLike, y: EpochsLike | Labels | None = None, groups: Labels | None = None
+    ) -> Self:
         """Learn the decomposition.
 
         Parameters
         ----------
         X : mne.Epochs | list of mne.Epochs | ndarray, shape (n_trials, n_channels, n_times)
-            Both views, as EEG (or MEG) and EMG channels; or the first view.
+            Both views, as EEG (or MEG) and EMG channels; or the first view. Epochs may be in any
+            order, but an array must be in recording order.
         y : the same | None, default None
             The second view of the same trials, at any rate and length. Labels are ignored.
+        groups : array-like, shape (n_trials,) | str | list of str | None, default None
+            Each trial's run, session or subject, or the metadata columns that hold them.
+            Differences between groups are no dependence. None takes the columns "subject",
+            "session" and "run" that exist. Each Epochs of a list is a group too.
 
         Returns
         -------
@@ -121,98 +168,91 @@ class FMCA(TransformerMixin, FMCASettings):
         """
         with self.fitting():
             first, second = read_views(X, y, self.picks, self.emg, self.sfreq, self.sfreq_y)
-            self.check_size(first, second)
-            held = self._hold_out(len(first))
+            if len(first) < 2 * FEWEST:
+                raise ValueError(f"FMCA needs {2 * FEWEST} trials or more, and got {len(first)}.")
+            self.check_size(first, second, window=self.window)
+            inputs = (X, y if is_view(y) else X)
+            neighbours = read_neighbours(inputs, (first, second), groups, self.block_size)
             logger.info(
-                f"Fitting FMCA on {len(first)} trials of {len(first.channels)} and "
-                f"{len(second.channels)} channels, {int(held.sum())} of them held out"
+                f"Fitting FMCA ({'bank' if self.uses_bank() else 'networks'}) on {len(first)} "
+                f"trials of {len(first.channels)} and {len(second.channels)} channels"
             )
-            self.two_inputs_ = is_view(y)
+            self.two_inputs_, self.signatures_ = is_view(y), signatures(first, second)
             self.layout_y_ = Layout.of(second)
             self.preprocessor_y_ = Preprocessor(self.band_y, self.working_sfreq_y)
             views = [self.learn_input(first), self.preprocessor_y_.fit_transform(second)]
-            with seeded(self.seed_):
-                f, g = self._train(views, held)
-            self._decompose(f, g, held)
+            self._solve(views, neighbours)
+            if not self.validation_fraction:
+                warnings.warn(
+                    "With validation_fraction=0, eigenvalues_ comes from the training trials and "
+                    "can be high for independent signals. Report eigenvalues(x, y) on new trials.",
+                    stacklevel=2,
+                )
+            if not self.eigenvalues_.any():
+                logger.info(f"No dependence found. Not looked for: {'; '.join(self.not_searched_)}")
         return self
 
-    def _hold_out(self, n_trials: int) -> Tensor:
-        """Mark the trials that the networks do not train on."""
-        if n_trials < 2 * _FEWEST:
-            raise ValueError(f"FMCA needs {2 * _FEWEST} trials or more, and got {n_trials}.")
-        count = np.clip(round(self.validation_fraction * n_trials), _FEWEST, n_trials - _FEWEST)
-        if not self.validation_fraction:
-            count = 0
-        return torch.as_tensor(np.random.default_rng(self.seed_).permutation(n_trials) < count)
-
-    def _train(self, views: list[Trials], held: Tensor) -> list[Tensor]:
-        """Build and train ``module_``, and return its outputs for each view, (n_trials, K)."""
-        self.init_network(views=[[len(v.channels), v.n_times, v.sfreq] for v in views])
-        self.module_.eval()
-        inputs = []
-        for view, encoder in enumerate(self._networks.encoders):
-            x = as_tensor(views[view].data)
-            if isinstance(encoder, ChannelEncoder):
-                encoder.adapt(x[~held])
-            inputs.append(self._networks.prepare(view, x))
-            self._check_encoder(view, inputs[view][:2], views[view])
-        if self.max_epochs:
-            self.train_network(
-                tuple(x[~held] for x in inputs),
-                None,
-                AdaptiveCost(self.cost, self.smoothing, self.ridge),
-                adam=self.adam,
-                validation=(tuple(x[held] for x in inputs), None) if held.any() else None,
-            )
-        return [self._encode(view, x) for view, x in enumerate(inputs)]
-
-    def _check_encoder(self, view: int, prepared: Tensor, trials: Trials) -> None:
-        wanted = (
-            f"The encoder of the {('first', 'second')[view]} view must map (batch, "
-            f"{len(trials.channels)}, {trials.n_times}) to (batch, {self.n_components})"
-        )
-        try:
-            shape = tuple(self._encode(view, prepared).shape)
-        except RuntimeError as error:
-            raise ValueError(f"{wanted}, but failed ({error}). See encoder, encoder_y.") from error
-        if shape != (len(prepared), self.n_trained()):
-            raise ValueError(f"{wanted}, but gave {shape}. Change it or n_components.")
-
-    def _encode(self, view: int, prepared: Tensor) -> Tensor:
-        batch = min(self.batch_size or 32, 32)
-        return in_batches(partial(self._networks.encode, view), prepared, batch).double()
-
-    def _decompose(self, f: Tensor, g: Tensor, held: Tensor) -> None:
-        """Normalise the outputs, (n_trials, K), and measure eigenvalues on the held-out ones."""
-        if not (f.isfinite().all() and g.isfinite().all()):
-            raise RuntimeError("Training diverged: the output is NaN. Lower learning_rate.")
-        moments = joint_moments(f, g)
-        to_phi, to_psi, eigenvalues = normalise(moments)
-        self.training_eigenvalues_ = eigenvalues[: self.n_components].numpy()
-        if held.any():
-            unseen_f, unseen_g, _ = normalise(joint_moments(f[~held], g[~held]))
-            found, a, b = significant_pairs(f[held] @ unseen_f, g[held] @ unseen_g, self.seed_)
-            self.eigenvalues_ = found[: self.n_components]
-            rotation = break_ties(f[held] @ to_phi, g[held] @ to_psi, eigenvalues)
-            to_phi, to_psi = to_phi @ rotation, to_psi @ rotation
-            r_f, r_g, _ = blocks(moments)
-            rotation = lead_with(to_phi.T @ r_f @ unseen_f @ a, to_psi.T @ r_g @ unseen_g @ b)
-            to_phi, to_psi = to_phi @ rotation, to_psi @ rotation
-        else:
-            self.eigenvalues_ = self.training_eigenvalues_.copy()
+    def _solve(self, views: Sequence[Trials], neighbours: Neighbours) -> None:
+        self.window_, self.bank_ = self.window, None
+        if self.window:
+            self.starts_ = shared_starts(views, self.window)
+            if not self.starts_.size:
+                spans = " and ".join(f"{view.tmin:g} to {view.times[-1]:g} s" for view in views)
+                raise ValueError(
+                    f"window={self.window:g} s must hold {SHORTEST} samples or more, and fit in "
+                    f"the time that the views share ({spans}). Change it, or set window=None."
+                )
+        edges = [band or (None, None) for band in (self.band, self.band_y)]
+        band = max(low or 0 for low, _ in edges), min(high or np.inf for _, high in edges)
+        lines = find_lines(views, *band)
+        if locked := [f"{line:g}" for line in lines if lines[line]]:
+            remedy = "It is left out, but" if self.uses_bank() else "It counts as dependence:"
             warnings.warn(
-                "With validation_fraction=0, eigenvalues_ comes from the training trials and can "
-                "be high for independent signals. Report eigenvalues(x, y) on other trials.",
+                f"Both views hold the same mains at {' and '.join(locked)} Hz. {remedy} remove it "
+                "with a notch filter, or with band and band_y, before you report dependence.",
                 stacklevel=3,
             )
-        self.means_ = np.stack([f.mean(dim=0), g.mean(dim=0)])
-        self.rotations_ = np.stack([to_phi, to_psi])
+        if self.uses_bank():
+            half = min(view.n_times / view.sfreq for view in views) / 2
+            bank = Bank(self.n_components, self.window or min(_BANK_WINDOW, half), band, [*lines])
+            n_folds = self.validation_fraction and max(2, round(1 / self.validation_fraction))
+            self.bank_ = bank.fit(views, neighbours, int(n_folds), self.seed_)
+            self.eigenvalues_ = bank.eigenvalues_[: self.n_components]
+            self.training_eigenvalues_ = np.sort(bank.training_[: self.n_components])[::-1].copy()
+            losses = {"train_loss": -self.training_eigenvalues_.sum(), "valid_loss": -bank.total_}
+            self.history_ = [{"epoch": 1, **{name: float(v) for name, v in losses.items()}}]
+            spots = bank.blind_spots()
+        else:
+            self.fit_networks(views, neighbours)
+            whole = (
+                "coherence, since whole trials were the samples (set window=, or encoder='bank')"
+            )
+            spots = [f"anything that needs more than {self.window:g} s" if self.window else whole]
+        for view, own in zip(("first", "second"), (self.band, self.band_y), strict=True):
+            spots += [f"the {view} view outside {tuple(own)} Hz"] if own else []
+        slow = f"changes slower than about {self.block_size} trials"
+        self.not_searched_ = (*spots, slow if self.block_size else "differences between groups")
 
-    def read_view(self, view: int, X: Any) -> Trials:
+    @property
+    def components_(self) -> pd.DataFrame:
+        """One row per eigenvalue above 0: ``eigenvalue``, ``kind``, ``fmin`` and ``fmax``.
+
+        The kind is "trial", "envelope" or "phase" for the bank, and "trial" or "window" for
+        networks. Only a phase pair, whose eigenvalue is a squared coherence, has a band in Hz.
+        """
+        self.check_fitted()
+        other = ("window" if self.window_ else "trial", np.nan, np.nan)
+        rows = [
+            (value, *(other if self.bank_ is None else self.bank_.describe(k)))
+            for k, value in enumerate(self.eigenvalues_[self.eigenvalues_ > 0])
+        ]
+        return pd.DataFrame(rows, columns=["eigenvalue", "kind", "fmin", "fmax"])
+
+    def read_view(self, view: int, X: EpochsLike) -> Trials:
         """Read the channels of ``view``, 0 or 1, from ``X``, filtered and scaled as in ``fit``."""
         return self._preprocess(view, self._read_raw(view, X))
 
-    def _read_raw(self, view: int, X: Any) -> Trials:
+    def _read_raw(self, view: int, X: EpochsLike) -> Trials:
         self.check_fitted()
         return read_like(X, self.layout_y_ if view else self.layout_)
 
@@ -220,78 +260,136 @@ class FMCA(TransformerMixin, FMCASettings):
         return (self.preprocessor_y_ if view else self.preprocessor_).transform(trials)
 
     def eigenfunctions(self, view: int, trials: Trials) -> Tensor:
-        """Return the eigenfunctions, (n_trials, K), of what :meth:`read_view` returned."""
-        return self._all_eigenfunctions(view, trials)[:, : len(self.eigenvalues_)]
+        """Return :meth:`transform`'s values, (n_trials, K), of what :meth:`read_view` returned."""
+        with threads_for():
+            if self.bank_ is None:
+                values = self.network_functions(view, trials).mean(dim=1)
+            else:
+                values = torch.from_numpy(self.bank_.transform(view, trials.data))
+        return values[:, : len(self.eigenvalues_)]
 
-    def _all_eigenfunctions(self, view: int, trials: Trials) -> Tensor:
-        outputs = self._encode(view, self._networks.prepare(view, as_tensor(trials.data)))
-        return (outputs - torch.tensor(self.means_[view])) @ torch.tensor(self.rotations_[view])
+    def found_functions(self, view: int, trials: Trials) -> Sequence[np.ndarray]:
+        """Return K eigenfunctions, (n_trials, n_samples), for the maps; unfound ones may be 0."""
+        if self.bank_ is not None:
+            return self.bank_.functions(view, trials.data, True)[: len(self.eigenvalues_)]
+        values = as_functions(self.network_functions(view, trials)[..., : len(self.eigenvalues_)])
+        if not self.window_:
+            return values
+        return [each * self.gate_ / (each.std(axis=0).mean() + 1e-12) for each in values]
 
-    def _pair(self, X: Any, y: Any, fewest: int = 1, spare: bool = False) -> tuple[Tensor, Tensor]:
-        """Return both views' eigenfunctions; ``spare`` adds those trained beyond K."""
+    def _read_pair(self, X: EpochsLike, y: EpochsLike | Labels | None) -> tuple[Trials, Trials]:
         Y = y if is_view(y) else X
         first = self._read_raw(0, X)
         if self.two_inputs_ and not is_view(y):
             raise ValueError("This model was fitted on two inputs. Pass both views: (x, y).")
         second = self._read_raw(1, Y)
         check_pairing(X, Y, first, second)
-        if len(first) < fewest:
-            raise ValueError(f"Eigenvalues need {fewest} trials or more, and got {len(first)}.")
-        views = enumerate((first, second))
-        phi, psi = (self._all_eigenfunctions(v, self._preprocess(v, raw)) for v, raw in views)
-        kept = slice(None if spare else len(self.eigenvalues_))
-        return phi[:, kept], psi[:, kept]
+        return first, second
 
-    def transform(self, X: Any, y: Any = None) -> Any:
+    def _functions(self, views: Sequence[Trials]) -> list[Any]:
+        """Return all functions of both raw views: tensors of networks, and lists of the bank."""
+        with threads_for():
+            return [
+                self.network_functions(view, trials)
+                if self.bank_ is None
+                else self.bank_.functions(view, trials.data)
+                for view, trials in ((i, self._preprocess(i, raw)) for i, raw in enumerate(views))
+            ]
+
+    def _new_trials(
+        self, X: EpochsLike, y: EpochsLike | Labels | None, groups: Labels | None
+    ) -> tuple[Any, Any, Neighbours]:
+        """Return both views' functions of trials that are meant to be new, and their order."""
+        views = self._read_pair(X, y)
+        if len(views[0]) < FEWEST:
+            raise ValueError(f"Eigenvalues need {FEWEST} trials or more, and got {len(views[0])}.")
+        known = self.signatures_
+        if known is not None and (seen := count_known(signatures(*views), known)):
+            warnings.warn(
+                f"{seen} of these {len(views[0])} trials were used in training, so even "
+                "independent views look dependent. Pass new trials, or report eigenvalues_.",
+                stacklevel=3,
+            )
+        neighbours = read_neighbours((X, y if is_view(y) else X), views, groups, self.block_size)
+        phi, psi = self._functions(views)
+        return phi, psi, neighbours
+
+    def transform(
+        self, X: EpochsLike, y: EpochsLike | Labels | None = None
+    ) -> np.ndarray | tuple[np.ndarray, ...]:
         """Return the first view's eigenfunctions, shape (n_trials, n_components).
 
         They need only that view's channels, and are orthonormal over the trials of the fit. With a
-        second view ``y``, which may be ``X`` again, both views' are returned as a pair.
+        second view ``y``, which may be ``X`` again, both views' are returned as a pair. A function
+        of windows gives one number per trial: a network's its mean, and the bank's its log power.
         """
-        if is_view(y):
-            return tuple(values.numpy() for values in self._pair(X, y))
-        return self.eigenfunctions(0, self.read_view(0, X)).numpy()
+        if not is_view(y):
+            return self.eigenfunctions(0, self.read_view(0, X)).numpy()
+        views = enumerate(self._read_pair(X, y))
+        return tuple(self.eigenfunctions(i, self._preprocess(i, raw)).numpy() for i, raw in views)
 
-    def eigenvalues(self, X: Any, y: Any = None) -> np.ndarray:
-        """Return the eigenvalues on new trials, shape (n_components,), in falling order.
+    def eigenvalues(
+        self, X: EpochsLike, y: EpochsLike | Labels | None = None, groups: Labels | None = None
+    ) -> np.ndarray:
+        """Return lower bounds of the eigenvalues from new trials, shape (n_components,), falling.
 
-        They are squared correlations of the frozen eigenfunctions, so they lie near 0 for
-        independent views. ``X`` and ``y`` are as in :meth:`fit`.
+        They are squared correlations of the frozen eigenfunctions between neighbouring trials, so
+        they lie near 0 for independent views. The arguments are as in :meth:`fit`.
         """
-        return held_out_eigenvalues(*self._pair(X, y, _FEWEST, True))[: len(self.eigenvalues_)]
+        phi, psi, neighbours = self._new_trials(X, y, groups)
+        count = len(self.eigenvalues_)
+        if self.bank_ is None:
+            return held_out_eigenvalues(phi, psi, neighbours)[:count]
+        return np.sort(self.bank_.new_eigenvalues(phi, psi, neighbours)[:count])[::-1].copy()
 
-    def calibrate(self, X: Any, y: Any = None) -> Self:
+    def calibrate(
+        self, X: EpochsLike, y: EpochsLike | Labels | None = None, groups: Labels | None = None
+    ) -> Self:
         """Return a copy whose ``eigenvalues_``, and their eigenfunctions' order, come from ``X``.
 
-        ``X`` and ``y`` are as in :meth:`fit`, and must be new trials. More of them than the fit
+        The arguments are as in :meth:`fit`, and the trials must be new. More of them than the fit
         held out reveal weaker dependence, for the density ratio and the maps to use.
         """
-        found, *pairs = significant_pairs(*self._pair(X, y, _FEWEST, True), self.seed_)
+        phi, psi, neighbours = self._new_trials(X, y, groups)
         calibrated = copy.deepcopy(self)
+        if calibrated.bank_ is None:
+            found, *pairs = significant_pairs(phi, psi, self.seed_, neighbours)
+            calibrated.rotations_ = self.rotations_ @ lead_with(*pairs).numpy()
+        else:
+            found = calibrated.bank_.recalibrate(phi, psi, neighbours, self.seed_)
         calibrated.eigenvalues_ = found[: len(self.eigenvalues_)]
-        calibrated.rotations_ = self.rotations_ @ lead_with(*pairs).numpy()
         return calibrated
 
-    def score(self, X: Any, y: Any = None) -> float:
+    def score(
+        self, X: EpochsLike, y: EpochsLike | Labels | None = None, groups: Labels | None = None
+    ) -> float:
         """Return the total dependence on new trials: the sum of :meth:`eigenvalues`."""
-        return float(self.eigenvalues(X, y).sum())
+        return float(self.eigenvalues(X, y, groups).sum())
 
-    def density_ratio(self, X: Any, y: Any = None) -> np.ndarray:
-        """Return each trial's p(x, y) / (p(x) p(y)), shape (n_trials,).
+    def density_ratio(self, X: EpochsLike, y: EpochsLike | Labels | None = None) -> np.ndarray:
+        """Return each trial's p(x, y) / (p(x) p(y)), shape (n_trials,), averaged over its windows.
 
         It is 1 for independent views. Being a truncated series, it can fall below 0.
         """
-        phi, psi = self._pair(X, y)
-        return density_ratio(phi, psi, torch.tensor(self.eigenvalues_)).numpy()
+        phi, psi = map(as_functions, self._functions(self._read_pair(X, y)))
+        means = [(phi[k] * psi[k]).mean(axis=1) for k in range(len(self.eigenvalues_))]
+        products = torch.from_numpy(np.column_stack(means)).double()
+        return density_ratio(products, torch.ones(()), torch.tensor(self.eigenvalues_)).numpy()
 
     def permutation_test(
-        self, X: Any, y: Any = None, *, n_permutations: int = 999, random_state: Any = None
+        self,
+        X: EpochsLike,
+        y: EpochsLike | Labels | None = None,
+        *,
+        n_permutations: int = 999,
+        random_state: RandomState = None,
+        groups: Labels | None = None,
     ) -> DependenceTest:
-        """Test whether the views depend on each other, by shuffling which trials are paired.
+        """Test whether the views depend on each other, by shuffling neighbouring trials.
 
         Parameters
         ----------
-        X, y
+        X, y, groups
             As in :meth:`fit`. The trials must be new: those of the fit look dependent anyway.
         n_permutations : int, default 999
         random_state : int | numpy.random.Generator | None, default None
@@ -300,27 +398,40 @@ class FMCA(TransformerMixin, FMCASettings):
         Returns
         -------
         DependenceTest
-            With ``statistic``, ``pvalue``, ``null``, ``correlations`` and ``pvalues``.
+            With ``pvalue``, ``correlations``, ``pvalues`` and ``not_searched``, among others.
         """
         if not isinstance(n_permutations, Integral) or n_permutations < 1:
             raise ValueError(
                 f"n_permutations must be a whole number from 1, not {n_permutations!r}."
             )
-        phi, psi = self._pair(X, y, _FEWEST)
+        phi, psi, neighbours = self._new_trials(X, y, groups)
         seed = self.seed_ if random_state is None else draw_seed(random_state)
-        return shuffle_test(phi, psi, n_permutations, seed)
+        kept = slice(len(self.eigenvalues_))
+        weights = 1.0 if self.bank_ is None else self.bank_.test_weights()[kept]
+        first, second = as_functions(phi)[kept], as_functions(psi)[kept]
+        with threads_for():
+            test = shuffle_test(first, second, n_permutations, seed, neighbours, weights)
+        return replace(test, not_searched=self.not_searched_)
 
-    def channel_dependence(self, X: Any, *, view: str = "x", **options: Any) -> Any:
+    def channel_dependence(
+        self, X: EpochsLike, *, view: str = "x", **options: float
+    ) -> mne.Evoked | mne.BaseEpochs:
         """Return how much of what the views share is in each channel, for a topomap.
 
         The result has one time point; the rest is as in :meth:`temporal_dependence`.
         """
-        return dependence_map(self, X, view, None, **options)
+        return attribution.channel_map(self, X, view, **options)  # type: ignore[arg-type]
 
     def temporal_dependence(
-        self, X: Any, *, view: str = "x", layer: int | None = None, **options: Any
-    ) -> Any:
-        """Return each channel's dependence over time (eq. 7).
+        self,
+        X: EpochsLike,
+        *,
+        view: str = "x",
+        layer: int | None = None,
+        method: Literal["swap", "layers"] | None = None,
+        **options: float,
+    ) -> mne.Evoked | mne.BaseEpochs:
+        """Return when each channel carries what the views share.
 
         Parameters
         ----------
@@ -329,22 +440,33 @@ class FMCA(TransformerMixin, FMCASettings):
         view : "x" | "y", default "x"
             The first view or the second.
         layer : int | None, default None
-            The layer of the temporal network, from 1. None takes the compact encoder's frames, or
-            layer 6 of the published one.
+            For "layers": the layer of the temporal network, from 1. None takes the frames, or layer
+            6 of the published encoder.
+        method : "swap" | "layers" | None, default None
+            "swap" exchanges a short stretch between trials, and measures what the shared
+            eigenfunctions lose. "layers" is the paper's eq. 7, which also passes on whatever else a
+            channel does, and so can peak where nothing is shared. None is "swap", unless ``layer``
+            is given.
         **options
             ``average`` (default True) returns the mean over trials. ``ridge`` (default 0.1) is
-            added to each layer's moments, as a share of their mean variance.
+            added to the moments of a network's layers, as a share of their mean variance.
 
         Returns
         -------
         mne.Evoked | mne.Epochs
             Without unit, so plot it with ``scalings=1``. Zero means no dependence.
         """
-        return dependence_map(self, X, view, "default" if layer is None else layer, **options)
+        if method not in (None, "swap", "layers") or (method == "swap" and layer is not None):
+            raise ValueError(
+                f"method must be 'swap', without layer, or 'layers'; got {method!r} and {layer=}."
+            )
+        if method == "layers" or layer is not None:
+            return attribution.layer_map(self, X, view, layer, **options)  # type: ignore[arg-type]
+        return attribution.swap_map(self, X, view, **options)  # type: ignore[arg-type]
 
-    def figures(self, X: Any, y: Any = None) -> dict[str, Any]:
+    def figures(self, X: EpochsLike, y: EpochsLike | Labels | None = None) -> dict[str, Figure]:
         """Return the spectrum, the embedding of ``X`` by event name or label, and the maps."""
         from . import plots
 
         labels = plots.conditions(X, None if is_view(y) else y)
-        return plots.overview(self, X, self.transform(X), labels)
+        return plots.overview(self, X, self.eigenfunctions(0, self.read_view(0, X)).numpy(), labels)

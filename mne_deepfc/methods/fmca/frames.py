@@ -1,6 +1,6 @@
 """The fixed first layer of the compact encoder: each signal as a short sequence of frames.
 
-It has nothing to train, so it runs once a fit, and a training step never touches the samples.
+It has nothing to train, so it runs once per fit, and a training step never touches the samples.
 """
 
 import math

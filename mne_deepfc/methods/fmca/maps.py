@@ -1,17 +1,14 @@
 """Channel-level and temporal-level dependence (section 2.3 and algorithm 2)."""
 
-import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import pairwise
-from typing import Any
 
 import mne
 import numpy as np
 import torch
 from torch import Tensor
 
-from ...estimators import as_tensor
 from ...trials import Trials
 from .decomposition import inverse_root
 from .network import ChannelEncoder, Layer
@@ -61,6 +58,23 @@ def pass_down(response: Tensor, below: Tensor, above: Tensor, layer: Layer) -> T
 
 
 @torch.no_grad()
+def channel_features(encoder: ChannelEncoder, prepared: Tensor, ridge: float) -> Sequence[Tensor]:
+    """Return each channel's whitened Z_c, (n_trials, D), from the input, (n_trials, C, ...).
+
+    R_C is taken over all channels, so that their features keep their relative sizes.
+    """
+    last = [encoder.temporal_network(signals)[-1].features for signals in prepared.unbind(dim=1)]
+    return whiten(torch.cat(last, dim=1), ridge).unbind(dim=1)
+
+
+def channel_shares(encoder: ChannelEncoder, prepared: Tensor, phi: Tensor, ridge: float) -> Tensor:
+    """Return :func:`channel_ratio` for each channel and each eigenfunction alone, (n, C, K)."""
+    alone = torch.eye(phi.shape[1], dtype=phi.dtype)
+    features = channel_features(encoder, prepared, ridge)
+    return torch.stack([channel_ratio(z_c, phi, alone) for z_c in features], dim=1)
+
+
+@torch.no_grad()
 def local_dependence(
     encoder: ChannelEncoder,
     prepared: Tensor,
@@ -74,11 +88,8 @@ def local_dependence(
     ``prepared`` is the encoder's input, (n_trials, C, ...). ``layer`` is s; None takes the last,
     which has one step and gives the channel-level dependence.
     """
-    channels = prepared.unbind(dim=1)
-    # R_C is taken over all channels, so that their features keep their relative sizes.
-    z = whiten(torch.cat([encoder.temporal_network(c)[-1].features for c in channels], 1), ridge)
-    responses = []
-    for signals, z_c in zip(channels, z.unbind(dim=1), strict=True):
+    features, responses = channel_features(encoder, prepared, ridge), []
+    for signals, z_c in zip(prepared.unbind(dim=1), features, strict=True):
         layers = encoder.temporal_network(signals)
         depth = len(layers) if layer is None else layer
         if depth not in range(1, len(layers) + 1):
@@ -91,7 +102,9 @@ def local_dependence(
     return torch.stack(responses, dim=1).numpy(), layers[:depth]
 
 
-def as_mne(values: np.ndarray, layers: Sequence[Layer], trials: Trials, average: bool) -> Any:
+def as_mne(
+    values: np.ndarray, layers: Sequence[Layer], trials: Trials, average: bool
+) -> mne.Evoked | mne.BaseEpochs:
     """Return responses, (n_trials, C, T_s), as Epochs or Evoked at their receptive fields."""
     centre, spacing = 0.0, 1
     for layer in layers:
@@ -107,39 +120,3 @@ def as_mne(values: np.ndarray, layers: Sequence[Layer], trials: Trials, average:
     else:
         out = replace(trials, data=values, sfreq=sfreq, tmin=0.0).to_epochs()
     return out.shift_time(tmin)
-
-
-def dependence_map(
-    fmca: Any, X: Any, view: str, layer: Any, *, average: bool = True, ridge: float = 0.1
-) -> Any:
-    """Return a fitted FMCA's map at ``layer``: a number, "default", or None for the channels'."""
-    if view not in ("x", "y"):
-        raise ValueError(f"view must be 'x' or 'y', not {view!r}.")
-    if not 0 <= ridge < np.inf:
-        raise ValueError(f"ridge must be a number of at least 0, not {ridge!r}.")
-    index = "xy".index(view)
-    trials, encoder = fmca.read_view(index, X), fmca.module_.encoders[index]
-    if not isinstance(encoder, ChannelEncoder):
-        raise TypeError(
-            f"A {type(encoder).__name__} has no features for each channel, which the maps need. "
-            f"Derive the encoder from {ChannelEncoder.__module__}.ChannelEncoder."
-        )
-    if len(trials) < 3:
-        raise ValueError(
-            f"The maps need 3 trials or more for their moments, and got {len(trials)}."
-        )
-    if not fmca.eigenvalues_.any():
-        warnings.warn(
-            "The fit found no dependence between the views, so the map is 0. Its held-out trials "
-            "may have been too few: try calibrate on more new trials.",
-            stacklevel=3,
-        )
-    values, layers = local_dependence(
-        encoder,
-        encoder.prepare(as_tensor(trials.data)),
-        fmca.eigenfunctions(index, trials),
-        torch.tensor(fmca.eigenvalues_),
-        encoder.map_layer if layer == "default" else layer,
-        ridge,
-    )
-    return as_mne(values, layers, trials, average)

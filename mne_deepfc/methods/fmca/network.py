@@ -7,6 +7,7 @@ from itertools import pairwise
 import torch
 from torch import Tensor, nn
 
+from ...estimators import seeded
 from .frames import Frames
 
 
@@ -64,8 +65,13 @@ class ChannelEncoder(nn.Module):
         return self.forward_prepared(self.prepare(x))
 
 
+def _two_layers(frames: Frames, per_frame: Tensor, pooled: Tensor) -> list[Layer]:
+    first = Layer(per_frame, frames.length, frames.hop, -frames.start)
+    return [first, Layer(pooled, frames.n_frames)]
+
+
 class CompactEncoder(ChannelEncoder):
-    """The default encoder, whose trainable size does not depend on the trial's length.
+    """A small encoder, whose trainable size does not depend on the trial's length.
 
     The temporal network is :class:`~mne_deepfc.methods.fmca.frames.Frames`, a residual layer on
     each frame, and a weighted mean over frames. The channel network has one hidden layer.
@@ -136,11 +142,28 @@ class CompactEncoder(ChannelEncoder):
         hidden = self.linear(signals)
         hidden = hidden + self.residual(hidden)
         pooled = (hidden * (1 + self.cosines @ self.timing)).mean(dim=1, keepdim=True)
-        frames = self.frames
-        return [
-            Layer(hidden, frames.length, frames.hop, -frames.start),
-            Layer(pooled, frames.n_frames),
-        ]
+        return _two_layers(self.frames, hidden, pooled)
+
+
+class FrameEncoder(ChannelEncoder):
+    """Frames and their mean, with nothing to train: the layers of eq. 7 for the bank."""
+
+    def __init__(self, n_chans: int, n_times: int, sfreq: float, frame_length: float) -> None:
+        super().__init__()
+        self.frames = Frames(n_chans, n_times, sfreq, frame_length, 8)
+
+    def adapt(self, x: Tensor) -> None:
+        """Fit the frames to trials, (n_trials, C, T)."""
+        with seeded(0):
+            self.frames.fit(x)
+
+    def prepare(self, x: Tensor) -> Tensor:
+        """Map trials, (batch, C, T), to frames, (batch, C, n_frames, n_features)."""
+        return self.frames(x)
+
+    def temporal_network(self, signals: Tensor) -> list[Layer]:
+        """Return the layers of ``signals``, (n_signals, n_frames, n_features)."""
+        return _two_layers(self.frames, signals, signals.mean(dim=1, keepdim=True))
 
 
 def _dense(*sizes: int) -> list[nn.Module]:

@@ -1,6 +1,8 @@
 """Figures of a fitted FMCA."""
 
-from typing import Any
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
 
 import matplotlib.pyplot as plt
 import mne
@@ -15,16 +17,25 @@ from ...viz import PALETTE, SEQUENTIAL, finish, get_axes, line_style
 from .network import ChannelEncoder
 from .views import view_picks
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.colors import Colormap
+    from matplotlib.figure import Figure
+
+    from ...typing import EpochsLike, Labels
+    from ...viz.style import Limits
+    from .estimator import FMCA
+
 _MARKERS = "os^Dv"
 _MOST_GROUPS = 12  # a number with more values than this gets a colour bar
 
 
-def conditions(X: Any, by: Any = None) -> pd.Series:
-    """Return a value a trial of ``X``: the metadata column ``by``, ``by`` itself, or the event."""
+def conditions(X: EpochsLike, by: Labels | None = None) -> pd.Series:
+    """Return per trial of ``X`` the metadata column ``by``, ``by`` itself, or the event."""
     trials = as_trials(X, picks=view_picks(X, None, False))
     if isinstance(by, str):
         columns = [] if trials.metadata is None else list(trials.metadata)
-        if by not in columns:
+        if trials.metadata is None or by not in columns:
             raise ValueError(f"The metadata has no column {by!r}. Use one of {columns}, or values.")
         return trials.metadata[by].reset_index(drop=True)
     if by is None and trials.events is None:
@@ -39,8 +50,13 @@ def _groups(values: pd.Series) -> list[tuple[str, np.ndarray]]:
 
 
 def plot_spectrum(
-    fmca: Any, X: Any = None, y: Any = None, *, axes: Any = None, show: bool = True
-) -> Any:
+    fmca: FMCA,
+    X: EpochsLike | None = None,
+    y: EpochsLike | None = None,
+    *,
+    axes: Axes | None = None,
+    show: bool = True,
+) -> Figure:
     """Draw the held-out eigenvalues beside those of the training trials.
 
     Parameters
@@ -73,8 +89,14 @@ def plot_spectrum(
 
 
 def plot_embedding(
-    fmca: Any, X: Any, by: Any = None, *, method: str = "tsne", axes: Any = None, show: bool = True
-) -> Any:
+    fmca: FMCA,
+    X: EpochsLike,
+    by: Labels | None = None,
+    *,
+    method: str = "tsne",
+    axes: Axes | None = None,
+    show: bool = True,
+) -> Figure:
     """Draw each trial's eigenfunctions in two dimensions.
 
     Each eigenfunction counts by the root of its eigenvalue, as in the density ratio; if the fit
@@ -96,12 +118,12 @@ def plot_embedding(
     -------
     matplotlib.figure.Figure
     """
-    return _embedding(fmca, fmca.transform(X), conditions(X, by), method, axes, show)
+    return _embedding(fmca, np.asarray(fmca.transform(X)), conditions(X, by), method, axes, show)
 
 
 def _embedding(
-    fmca: Any, features: np.ndarray, values: pd.Series, method: str, axes: Any, show: bool
-) -> Any:
+    fmca: FMCA, features: np.ndarray, values: pd.Series, method: str, axes: Axes | None, show: bool
+) -> Figure:
     if method not in ("tsne", "pca"):
         raise ValueError(f"method must be 'tsne' or 'pca', not {method!r}.")
     if len(features) < 3:
@@ -128,8 +150,14 @@ def _embedding(
 
 
 def plot_density_ratio(
-    fmca: Any, X: Any, y: Any = None, by: Any = None, *, axes: Any = None, show: bool = True
-) -> Any:
+    fmca: FMCA,
+    X: EpochsLike,
+    y: EpochsLike | None = None,
+    by: Labels | None = None,
+    *,
+    axes: Axes | None = None,
+    show: bool = True,
+) -> Figure:
     """Draw the trials' density ratios by condition.
 
     Parameters
@@ -162,7 +190,17 @@ def plot_density_ratio(
     return finish(axes, show, "Dependence of single trials")
 
 
-def plot_maps(fmca: Any, X: Any, *, view: str = "x", n_lines: int = 5, show: bool = True) -> Any:
+def plot_maps(
+    fmca: FMCA,
+    X: EpochsLike,
+    *,
+    view: str = "x",
+    n_lines: int = 5,
+    show: bool = True,
+    vlim: Limits = None,
+    cmap: str | Colormap | None = None,
+    cbar_label: str = "Dependence",
+) -> Figure:
     """Draw the channel-level dependence, and the time courses of the strongest channels.
 
     Channels of one type with positions are drawn on the scalp, and others as bars.
@@ -176,6 +214,10 @@ def plot_maps(fmca: Any, X: Any, *, view: str = "x", n_lines: int = 5, show: boo
     n_lines : int, default 5
         The channels whose time courses are named; the others are grey.
     show : bool, default True
+    vlim : (float | None, float | None) | None, default None
+        The ends of the channels' scale; None runs from 0 to the largest value.
+    cmap : str | matplotlib.colors.Colormap | None, default None
+    cbar_label : str, default "Dependence"
 
     Returns
     -------
@@ -189,14 +231,16 @@ def plot_maps(fmca: Any, X: Any, *, view: str = "x", n_lines: int = 5, show: boo
     )
     positions = np.array([channel["loc"][:3] for channel in channels.info["chs"]])
     placed = np.isfinite(positions).all() and len(np.unique(positions, axis=0)) == len(strength)
+    limits = (0, None) if vlim is None else vlim
     if placed and len(strength) > 3 and kinds in ({"eeg"}, {"csd"}, {"mag"}):
         image, _ = mne.viz.plot_topomap(
-            strength, channels.info, axes=left, cmap=SEQUENTIAL, vlim=(0, None), show=False
+            strength, channels.info, axes=left, cmap=cmap or SEQUENTIAL, vlim=limits, show=False
         )
-        figure.colorbar(image, ax=left, shrink=0.7)
+        figure.colorbar(image, ax=left, shrink=0.7, label=cbar_label)
     else:
         shown = np.argsort(strength)[-20:]
         left.barh([channels.ch_names[i] for i in shown], strength[shown], color=PALETTE[0])
+        left.set(xlim=limits, xlabel=cbar_label)
     left.set_title("Channel-level dependence")
     right.plot(course.times, course.data.T, color="0.85")
     for i, row in enumerate(np.argsort(-strength)[:n_lines]):
@@ -207,12 +251,15 @@ def plot_maps(fmca: Any, X: Any, *, view: str = "x", n_lines: int = 5, show: boo
     return finish(right, show, "Temporal-level dependence")
 
 
-def overview(fmca: Any, X: Any, features: np.ndarray, labels: Any) -> dict[str, Any]:
+def overview(
+    fmca: FMCA, X: EpochsLike, features: np.ndarray, labels: np.ndarray | pd.Series
+) -> dict[str, Figure]:
     """Return the figures of a report, by title, for the first view ``X`` and its ``features``."""
     figures = {"Eigenvalues": plot_spectrum(fmca, show=False)}
     if len(features) >= 3:
         values = pd.Series(labels)
         figures["Eigenfunctions"] = _embedding(fmca, features, values, "pca", None, False)
-        if fmca.eigenvalues_.any() and isinstance(fmca.module_.encoders[0], ChannelEncoder):
+        mapped = fmca.bank_ is not None or isinstance(fmca.encoders_[0], ChannelEncoder)
+        if fmca.eigenvalues_.any() and mapped:
             figures["Dependence maps"] = plot_maps(fmca, X, show=False)
     return figures

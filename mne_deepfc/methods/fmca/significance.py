@@ -1,5 +1,7 @@
 """Eigenvalues on trials that the networks have not seen, and whether they exceed chance."""
 
+from __future__ import annotations
+
 import math
 from dataclasses import dataclass
 
@@ -8,7 +10,9 @@ import torch
 from torch import Tensor
 from torch.nn.functional import normalize
 
-from .decomposition import blocks, correlations, inverse_root, joint_moments, standardise
+from .decomposition import blocks, inverse_root, joint_moments, standardise
+from .order import Neighbours
+from .shuffling import Functions, local_correlations, shuffled_correlations
 
 _CLEAR = 4.0  # standard errors of a chance correlation
 _LEVEL = 0.01  # of the test that a reported eigenvalue must pass
@@ -16,14 +20,15 @@ _SAME = 0.9  # the correlation from which two functions count as one
 _SATURATED = 0.85  # training eigenvalues above this are too close to put in order
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class DependenceTest:
     """The result of :meth:`mne_deepfc.FMCA.permutation_test`.
 
     Attributes
     ----------
     statistic : float
-        The sum of the squares of the positive ``correlations``.
+        The weighted sum of the pairs' squared positive z-scores, which for functions of whole
+        trials are those of ranks. Pairs that the fit found weigh most.
     pvalue : float
         The share of pairings, the true one included, with at least this statistic.
     null : ndarray, shape (n_permutations,)
@@ -33,6 +38,8 @@ class DependenceTest:
     pvalues : ndarray, shape (n_components,)
         Of each correlation against the largest of each shuffled pairing, which corrects for
         their number.
+    not_searched : tuple of str
+        The kinds of dependence about which a large ``pvalue`` says nothing.
     """
 
     statistic: float
@@ -40,52 +47,77 @@ class DependenceTest:
     null: np.ndarray
     correlations: np.ndarray
     pvalues: np.ndarray
+    not_searched: tuple[str, ...] = ()
+
+    def __repr__(self) -> str:
+        limits = f"; not looked for: {'; '.join(self.not_searched)}" * bool(self.not_searched)
+        return f"<DependenceTest | p = {self.pvalue:.3g}, statistic {self.statistic:.3g}{limits}>"
 
 
-def _unblend(phi: Tensor, psi: Tensor, chance: float) -> tuple[Tensor, Tensor]:
-    """Return the pairs' correlations, (K,), in falling order, and a basis, (K, K), that has them.
+def as_functions(values: Tensor | Functions) -> Functions:
+    """Split a network's eigenfunctions, (n, K) or (n, n_windows, K), into K of (n, n_samples)."""
+    if not isinstance(values, Tensor):
+        return values
+    return list(values.reshape(len(values), -1, values.shape[-1]).permute(2, 0, 1).numpy())
 
-    Overfitting blends pairs, which then show one dependence several times. So those whose
-    correlation exceeds ``chance`` are separated, by one change of basis for both views.
+
+def _local_rows(values: Tensor, neighbours: Neighbours) -> Tensor:
+    return torch.from_numpy(neighbours.centre(values.numpy())).flatten(0, -2)
+
+
+def _unblend(
+    phi: Tensor, psi: Tensor, neighbours: Neighbours, clear: np.ndarray
+) -> tuple[Tensor, Tensor]:
+    """Return the pairs' correlations, (K,), and a basis, (K, K), that has them.
+
+    Overfitting blends pairs, which then show one dependence several times. So those that are
+    ``clear`` of chance, (K,), are separated, by one change of basis for both views.
     """
-    r, basis = correlations(phi, psi), torch.eye(phi.shape[1], dtype=phi.dtype)
-    clear = (r > chance).nonzero()[:, 0]
-    if len(clear):
-        r_f, r_g, p = blocks(joint_moments(standardise(phi[:, clear]), standardise(psi[:, clear])))
+    r = torch.from_numpy(local_correlations(as_functions(phi), as_functions(psi), neighbours))
+    basis, index = torch.eye(len(r), dtype=phi.dtype), torch.from_numpy(np.flatnonzero(clear))
+    if len(index):
+        a, b = (standardise(_local_rows(each, neighbours)[:, index]) for each in (phi, psi))
+        r_f, r_g, p = blocks(joint_moments(a, b))
         white = inverse_root(r_f + r_g)
-        r[clear], axes = torch.linalg.eigh(white @ (p + p.T) @ white)
-        basis[clear[:, None], clear] = white @ axes
-    order = r.argsort(descending=True, stable=True)
-    return r[order].clamp(0, 1), basis[:, order]
+        r[index], axes = torch.linalg.eigh(white @ (p + p.T) @ white)
+        basis[index[:, None], index] = white @ axes
+    return r.clamp(0, 1), basis
 
 
-def held_out_eigenvalues(phi: Tensor, psi: Tensor) -> np.ndarray:
+def held_out_eigenvalues(
+    phi: Tensor, psi: Tensor, neighbours: Neighbours | None = None
+) -> np.ndarray:
     """Return the eigenvalues, (K,), in falling order, of eigenfunctions of new trials, (n, K).
 
     Each is the squared correlation of a pair, or 0 if that is negative. A new SVD would instead
-    find about 4 K / n between independent signals.
+    find about 4 K / n between independent signals. Without ``neighbours``, the trials count as
+    exchangeable.
     """
-    return _unblend(phi, psi, _CLEAR / math.sqrt(len(phi)))[0].square().numpy()
+    neighbours = neighbours or Neighbours.exchangeable(len(phi))
+    r = local_correlations(as_functions(phi), as_functions(psi), neighbours)
+    clear = r > min(_CLEAR / math.sqrt(neighbours.freedom * phi[0, ..., 0].numel()), 0.7)
+    return np.sort(_unblend(phi, psi, neighbours, clear)[0].square().numpy())[::-1].copy()
 
 
-def _shuffled(phi: Tensor, psi: Tensor, n_permutations: int, seed: int) -> np.ndarray:
-    """Return the correlations, (n_permutations, K), under random pairings of the trials."""
-    a, b = standardise(phi).numpy(), standardise(psi).numpy()
-    rng = np.random.default_rng(seed)
-    sums = [np.einsum("nk,nk->k", a, b[rng.permutation(len(b))]) for _ in range(n_permutations)]
-    return np.array(sums) / len(a) + 1e-12  # so that a tie counts, whatever its rounding
-
-
-def significant_pairs(phi: Tensor, psi: Tensor, seed: int) -> tuple[np.ndarray, Tensor, Tensor]:
+def significant_pairs(
+    phi: Tensor, psi: Tensor, seed: int, neighbours: Neighbours | None = None
+) -> tuple[np.ndarray, Tensor, Tensor]:
     """Return :func:`held_out_eigenvalues`, with 0 for those that shuffled pairings can reach.
 
     Two matrices follow, (K, M), that take ``phi`` and ``psi`` to the M pairs that are left.
     """
-    chance = float(np.quantile(_shuffled(phi, psi, 1000, seed).max(axis=1), 1 - _LEVEL))
-    r, basis = _unblend(phi, psi, chance)
-    real = r > max(chance, 0)
-    to_f, to_g = (basis[:, real] / each.std(dim=0).clamp(min=1e-6)[:, None] for each in (phi, psi))
-    return (r * real).square().numpy(), to_f, to_g
+    neighbours = neighbours or Neighbours.exchangeable(len(phi))
+    _, z = shuffled_correlations(as_functions(phi), as_functions(psi), neighbours, 1000, seed)
+    chance = max(np.quantile(z[1:].max(axis=1), 1 - _LEVEL), 0) + 1e-9
+    r, basis = _unblend(phi, psi, neighbours, z[0] > chance)
+    spreads = (_local_rows(each, neighbours).std(dim=0).clamp(min=1e-6) for each in (phi, psi))
+    to_f, to_g = (basis / spread[:, None] for spread in spreads)
+    separated = as_functions(phi @ to_f), as_functions(psi @ to_g)
+    clear = (z[0] > chance) & (
+        shuffled_correlations(*separated, neighbours, 0, seed)[1][0] > chance
+    )
+    r, order = (r * torch.from_numpy(clear)).sort(descending=True, stable=True)
+    return r.square().numpy(), to_f[:, order[r > 0]], to_g[:, order[r > 0]]
 
 
 def lead_with(of_phi: Tensor, of_psi: Tensor) -> Tensor:
@@ -106,13 +138,25 @@ def lead_with(of_phi: Tensor, of_psi: Tensor) -> Tensor:
     return torch.stack(axes, dim=1)
 
 
-def shuffle_test(phi: Tensor, psi: Tensor, n_permutations: int, seed: int) -> DependenceTest:
-    """Test eigenfunctions, (n, K), of unseen trials against random pairings of those trials."""
-    r, shuffled = correlations(phi, psi).numpy(), _shuffled(phi, psi, n_permutations, seed)
-    total, null = (np.square(each.clip(min=0)).sum(axis=-1) for each in (r, shuffled))
-    pvalue = (1 + (null >= total).sum()) / (1 + n_permutations)
-    pvalues = (1 + (shuffled.max(axis=1) >= r[:, None]).sum(axis=1)) / (1 + n_permutations)
-    return DependenceTest(float(total), float(pvalue), null, r, pvalues)
+def shuffle_test(
+    phi: Tensor | Functions,
+    psi: Tensor | Functions,
+    n_permutations: int,
+    seed: int,
+    neighbours: Neighbours | None = None,
+    weights: np.ndarray | float = 1.0,
+) -> DependenceTest:
+    """Test eigenfunctions, (n, K), of unseen trials against shuffles among ``neighbours``.
+
+    Without ``neighbours``, all trials are shuffled. ``weights``, (K,), are the pairs' in the sum.
+    """
+    first, second = as_functions(phi), as_functions(psi)
+    neighbours = neighbours or Neighbours.exchangeable(len(first[0]))
+    r, z = shuffled_correlations(first, second, neighbours, n_permutations, seed)
+    totals = (weights * np.square(z.clip(min=0))).sum(axis=1)
+    pvalue = np.mean(totals >= totals[0] - 1e-9)  # so that a tie counts, whatever its rounding
+    pvalues = (1 + (z[1:].max(axis=1) >= z[0, :, None] - 1e-9).sum(axis=1)) / len(z)
+    return DependenceTest(float(totals[0]), float(pvalue), totals[1:], r, pvalues)
 
 
 def break_ties(phi: Tensor, psi: Tensor, training_eigenvalues: Tensor) -> Tensor:

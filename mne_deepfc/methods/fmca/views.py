@@ -1,33 +1,41 @@
 """Find the two views in what the user passes, and check that their trials pair up."""
 
+from __future__ import annotations
+
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypeGuard
 
 import mne
 import numpy as np
+from scipy.spatial import KDTree
 
 from ...trials import DATA_TYPES, Channels, Layout, Trials, as_trials, labels_of
 
+if TYPE_CHECKING:
+    from numpy.typing import ArrayLike
 
-def _epochs_in(X: Any) -> list[Any]:
+    from ...typing import EpochsLike, Labels, Picks
+
+
+def epochs_in(X: object) -> list[mne.BaseEpochs]:
     """Return the Epochs that make up ``X``; none for anything else."""
     many = isinstance(X, list | tuple) or (isinstance(X, np.ndarray) and X.ndim == 1)
-    items = list(X) if many else [X]
+    items: list[Any] = list(X) if many else [X]  # type: ignore[call-overload]
     return items if all(isinstance(item, mne.BaseEpochs) for item in items) else []
 
 
-def channels_of(X: Any) -> Channels | None:
+def channels_of(X: object) -> Channels | None:
     """Return all channels of ``X`` without loading it, or None if it does not hold trials."""
     if isinstance(X, Trials):
         return X.channels
-    if items := _epochs_in(X):
+    if items := epochs_in(X):
         bads = tuple({name for epochs in items for name in epochs.info["bads"]})
         return replace(Channels.from_info(items[0].info), bads=bads)
     shape = np.shape(X[0]) if isinstance(X, list | tuple) and X else getattr(X, "shape", ())[1:]
     return Channels.numbered(shape[0]) if len(shape) == 2 else None
 
 
-def is_view(y: Any) -> bool:
+def is_view(y: EpochsLike | Labels | None) -> TypeGuard[EpochsLike]:
     """Tell a second view from None, and from the labels that a pipeline passes along."""
     if y is None or channels_of(y) is not None:
         return y is not None
@@ -47,7 +55,7 @@ def _other_types(channels: Channels) -> tuple[str, ...]:
     return tuple(set(channels.types) - {"stim"})
 
 
-def _pick_muscles(channels: Channels, emg: Any) -> list[int]:
+def _pick_muscles(channels: Channels, emg: Picks) -> list[int]:
     try:
         return channels.pick(emg)
     except ValueError as error:
@@ -57,7 +65,7 @@ def _pick_muscles(channels: Channels, emg: Any) -> list[int]:
         ) from error
 
 
-def split_picks(X: Any, picks: Any, emg: Any) -> tuple[Any, list[int]]:
+def split_picks(X: EpochsLike, picks: Picks, emg: Picks) -> tuple[Picks, list[int]]:
     """Return the positions in ``X`` of the brain channels and of the EMG channels, if any."""
     channels = channels_of(X)
     if channels is None:  # as_trials explains what is wrong with X
@@ -72,7 +80,7 @@ def split_picks(X: Any, picks: Any, emg: Any) -> tuple[Any, list[int]]:
     return brain, muscles
 
 
-def view_picks(X: Any, picks: Any, second: bool) -> Any:
+def view_picks(X: EpochsLike, picks: Picks, second: bool) -> Picks:
     """Return the channels of a view that is given on its own.
 
     Without ``picks`` they are its EMG (second view only), or else its data channels, or else
@@ -87,10 +95,10 @@ def view_picks(X: Any, picks: Any, second: bool) -> Any:
 
 
 def read_views(
-    X: Any,
-    y: Any = None,
-    picks: Any = None,
-    emg: Any = None,
+    X: EpochsLike,
+    y: EpochsLike | Labels | None = None,
+    picks: Picks = None,
+    emg: Picks = None,
     sfreq: float | None = None,
     sfreq_y: float | None = None,
 ) -> tuple[Trials, Trials]:
@@ -105,14 +113,14 @@ def read_views(
             "The data has no good EMG channel to serve as the second view. Name mistyped channels "
             "with emg=[...], or pass two views: (epochs_x, epochs_y)."
         )
-    if sfreq_y is None and not isinstance(Y, Trials) and not _epochs_in(Y):
+    if sfreq_y is None and not isinstance(Y, Trials) and not epochs_in(Y):
         sfreq_y = first.sfreq
     second = as_trials(Y, picks=emg, sfreq=sfreq_y)
     check_pairing(X, Y, first, second)
     return first, second
 
 
-def read_like(X: Any, layout: Layout) -> Trials:
+def read_like(X: EpochsLike, layout: Layout) -> Trials:
     """Read the channels of ``layout`` from ``X``, which may hold the other view as well."""
     channels = channels_of(X)
     whole = not layout.named and channels is not None and len(channels) > len(layout.channels)
@@ -120,21 +128,42 @@ def read_like(X: Any, layout: Layout) -> Trials:
     return as_trials(X, picks=rows, like=layout)
 
 
-def _listed(values: Any) -> str:
-    values = np.asarray(values).tolist()
-    return f"{values[:10]}" + (f" and {len(values) - 10} more" if len(values) > 10 else "")
+def signatures(first: Trials, second: Trials) -> np.ndarray:
+    """Return two numbers per view and trial, (n_trials, 4), whatever the unit and the baseline."""
+    columns = []
+    for view in (first, second):
+        samples = view.data[..., :: max(1, view.n_times // 32)]
+        rows = (samples - samples.mean(axis=-1, keepdims=True)).reshape(len(view), -1)
+        probes = np.sin(np.arange(1, rows.shape[1] + 1)[:, None] ** 2 * [1.0, np.sqrt(2)])
+        sizes = np.linalg.norm(rows, axis=1, keepdims=True)
+        alive = sizes > 1e-9 * np.abs(samples).max(axis=(1, 2))[:, None]
+        columns.append(rows @ probes / np.where(alive, sizes, np.inf))
+    return np.hstack(columns)
 
 
-def _selection(X: Any, trials: Trials) -> tuple[np.ndarray, int]:
+def count_known(new: np.ndarray, known: np.ndarray) -> int:
+    """Return how many of the ``new`` :func:`signatures` are ``known``; flat trials are not."""
+    distances = KDTree(known).query(new, distance_upper_bound=1e-4)[0]
+    return int((np.isfinite(distances) & new.any(axis=1)).sum())
+
+
+def _listed(values: ArrayLike) -> str:
+    items = np.asarray(values).tolist()
+    return f"{items[:10]}" + (f" and {len(items) - 10} more" if len(items) > 10 else "")
+
+
+def _selection(X: EpochsLike, trials: Trials) -> tuple[np.ndarray, int]:
     """Return MNE's number of each trial, and how many epochs there were before any was dropped."""
-    items = _epochs_in(X)
+    items = epochs_in(X)
     if not items:
         return np.arange(len(trials)), -1
     selection = np.concatenate([epochs.selection for epochs in items])
     return selection if trials.kept is None else selection[trials.kept], len(items[0].drop_log)
 
 
-def _identities(X: Any, Y: Any, x: Trials, y: Trials) -> tuple[str, np.ndarray, np.ndarray] | None:
+def _identities(
+    X: EpochsLike, Y: EpochsLike, x: Trials, y: Trials
+) -> tuple[str, np.ndarray, np.ndarray] | None:
     """Return a name and the numbers by which the views' trials can be told apart, if any."""
     if x.events is None or y.events is None:
         return None
@@ -153,7 +182,7 @@ def _identities(X: Any, Y: Any, x: Trials, y: Trials) -> tuple[str, np.ndarray, 
     return None
 
 
-def check_pairing(X: Any, Y: Any, x: Trials, y: Trials) -> None:
+def check_pairing(X: EpochsLike, Y: EpochsLike, x: Trials, y: Trials) -> None:
     """Raise ``ValueError`` unless ``x`` and ``y``, read from ``X`` and ``Y``, pair up."""
     faults = [f"the first view has {len(x)} trials and the second {len(y)}"] * (len(x) != len(y))
     if found := _identities(X, Y, x, y):

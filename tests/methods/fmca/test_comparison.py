@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from scipy import linalg
+from scipy import linalg, signal
 
 from mne_deepfc.methods.fmca import comparison
 
@@ -26,6 +26,17 @@ def test_linear_measures_see_only_the_linear_channel(measure, views):
 def test_nonlinear_measures_see_the_square(name, views):
     linear, square, independent, flat = getattr(comparison, name)(*views).iloc[0]
     assert min(linear, square) > 4 * max(independent, flat)
+
+
+def test_trial_coherence_is_welchs(views):
+    table = comparison.trial_coherence(*views)
+    x, y = (view.get_data()[3, 0] for view in views)
+    freqs, squared = signal.coherence(x, y, 128, nperseg=32)
+    plain = np.sqrt(squared[(freqs >= 13) & (freqs <= 30)]).mean()
+    assert table.loc[(3, "eeg0"), "emg0"] == pytest.approx(plain)
+    assert not table["emg3"].any()
+    with pytest.raises(ValueError, match="shorten window"):
+        comparison.trial_coherence(*views, window=0.8)
 
 
 def test_mutual_information_of_gaussians(views):

@@ -65,6 +65,40 @@ def test_validation_leaves_the_tracked_moments_alone():
     assert torch.equal(criterion.smoothed(), before)
 
 
+def test_held_out_dependence_counts_copies_once():
+    shared, noise = randn(2000, 3), randn(2, 2000, 24, seed=1)
+    phi, psi = shared.repeat(1, 8) + 0.05 * noise
+    assert (decomposition.correlations(phi, psi) ** 2).sum() > 23
+    assert decomposition.distinct_dependence(phi, psi) == pytest.approx(3, abs=0.1)
+    assert decomposition.distinct_dependence(phi[:, :3], psi[:, :3]) == pytest.approx(3, abs=0.1)
+
+
+class OnAppleGPU(torch.Tensor):
+    """Refuses float64 until it is moved to the CPU."""
+
+    @classmethod
+    def __torch_function__(cls, function, types, args=(), kwargs=None):
+        result = super().__torch_function__(function, types, args, kwargs)
+        if function is torch.Tensor.cpu:
+            return result.as_subclass(torch.Tensor)
+        with torch._C.DisableTorchFunctionSubclass():
+            if isinstance(result, cls) and result.dtype == torch.float64:
+                raise TypeError("float64 on the device")
+        return result
+
+
+@pytest.mark.parametrize("cost", ["trace", "logdet"])
+def test_the_cost_puts_no_float64_on_the_device(cost):
+    leaves = [each.detach().float().requires_grad_() for each in outputs()]
+    on_device = tuple(each.as_subclass(OnAppleGPU) for each in leaves)
+    with pytest.raises(TypeError, match="float64"):
+        on_device[0].double()
+    criterion = decomposition.AdaptiveCost(cost)
+    criterion(on_device).backward()
+    assert leaves[0].grad.abs().sum() > 0
+    assert criterion.eval()(on_device) < 0
+
+
 def test_centred_normalisation_is_the_papers_with_a_constant():
     f, g = (each.detach() for each in outputs())
     a, b = (np.column_stack([np.ones(60), each]) for each in (f, g))

@@ -68,7 +68,9 @@ def test_eigenfunctions_are_orthonormal(fitted, pair):
         np.testing.assert_allclose(values.mean(axis=0), 0, atol=1e-4)
 
 
-def test_training_stops_on_held_out_dependence(fitted):
+def test_training_stops_on_held_out_dependence(pair):
+    fitted = fit(*pair, encoder="compact")
+    assert fitted.eigenvalues_[2] > 0.9
     losses = [row["valid_loss"] for row in fitted.history_]
     assert len(losses) == np.argmin(losses) + 1 + fitted.patience < fitted.max_epochs
 
@@ -94,7 +96,7 @@ def test_real_eeg_names_its_subject(shared_data):
             [oracles.readout(m.fit(left, right), left, who, *unseen[::2]) for m in models]
         )
 
-    assert accuracy() > max(0.8, accuracy(max_epochs=0))
+    assert accuracy(encoder="compact") > max(0.8, accuracy(max_epochs=0))
 
 
 def test_a_model_survives_saving(fitted, pair, tmp_path):
@@ -232,7 +234,7 @@ def test_the_published_network_trains_and_maps():
     fmca = fit(epochs, **{**PUBLISHED, "n_components": 4, "max_epochs": 3})
     assert fmca.history_[-1]["train_loss"] < 0
     fmca.eigenvalues_ = np.ones(4)
-    course = fmca.temporal_dependence(epochs)
+    course = fmca.temporal_dependence(epochs, method="layers")
     assert course.data.shape == (2, 751 // 64)
     assert course.data.any()
     np.testing.assert_allclose(course.times, (31.5 + 64 * np.arange(11)) / 250)

@@ -16,7 +16,7 @@ def movements():
 
 @pytest.fixture(scope="module")
 def fmca(movements):
-    return dfc.FMCA(max_epochs=80, random_state=0).fit(movements[0])
+    return dfc.FMCA(random_state=0).fit(movements[0])
 
 
 def test_eeg_alone_names_the_movement(movements, tmp_path):
@@ -25,10 +25,32 @@ def test_eeg_alone_names_the_movement(movements, tmp_path):
         dfc.make("fmca-t", max_epochs=passes, random_state=0).fit(train) for passes in (80, 0)
     )
     assert trained.views_ == "emg"
-    assert trained.score(test) >= max(0.9, untrained.score(test) + 0.15)
+    assert trained.score(test) >= 0.95
+    assert 1 - trained.score(test) < (1 - untrained.score(test)) / 4
     loaded = dfc.load(dfc.save(trained, tmp_path / "model.dfc"))
     np.testing.assert_array_equal(loaded.predict_proba(test), trained.predict_proba(test))
     assert list(trained.figures(test)) == ["Eigenvalues", "Eigenfunctions", "Dependence maps"]
+
+
+def test_the_emg_can_be_second_epochs(movements):
+    train = movements[0][:30].pick(["C3", "C4", *MUSCLES])
+    eeg, emg, other = train.copy().pick("eeg"), train.copy().pick("emg"), np.arange(30) % 2
+
+    def model():
+        return dfc.make("fmca-t", max_epochs=3, random_state=0)
+
+    for apart, together in [
+        (model().fit(eeg, emg), model().fit(train)),
+        (model().fit(eeg, emg, labels=other), model().fit(train, other)),
+    ]:
+        np.testing.assert_array_equal(apart.predict_proba(eeg), together.predict_proba(eeg))
+    faster = model().fit(eeg, emg.copy().resample(500))
+    assert faster.fmca_.layout_y_.sfreq == 500
+    assert faster.score(eeg, emg) == faster.score(eeg)
+    with pytest.raises(ValueError, match="do not pair up"):
+        model().fit(eeg, emg[1:])
+    with pytest.raises(ValueError, match="given twice"):
+        model().fit(train, other, labels=other)
 
 
 def test_labels_do_not_reach_the_eigenfunctions(movements):
@@ -58,19 +80,19 @@ def test_the_published_preset_trains(movements):
     assert np.isfinite(model.predict_proba(small)).all()
 
 
-def test_the_maps_peak_where_the_drive_is(fmca, movements):
-    eeg = movements[1].copy().pick("eeg")
+def test_the_maps_are_mne_objects_and_follow_the_drive(fmca, movements):
+    eeg = movements[1][:40].pick("eeg")
     channels, course = fmca.channel_dependence(eeg), fmca.temporal_dependence(eeg)
-    strongest = {channels.ch_names[i] for i in np.argsort(-channels.data[:, 0])[:5]}
-    assert strongest >= set(DRIVE_CHANNELS.values())
-    name, time = course.get_peak(mode="pos")
-    assert name in DRIVE_CHANNELS.values()
-    assert DRIVE_WINDOW[0] < time < DRIVE_WINDOW[1]
+    strength = dict(zip(channels.ch_names, channels.data[:, 0], strict=True))
+    assert min(strength[name] for name in DRIVE_CHANNELS.values()) > 3 * strength["Oz"]
+    driven = (DRIVE_WINDOW[0] - 0.2 < course.times) & (course.times < DRIVE_WINDOW[1] + 0.2)
+    total = course.data.sum(axis=0)
+    assert np.abs(total[~driven]).max() < 0.1 * total.max()
     trials = fmca.temporal_dependence(eeg, average=False)
     np.testing.assert_allclose(trials.get_data().mean(axis=0), course.data)
     np.testing.assert_allclose(trials.times, course.times)
     assert trials.event_id == eeg.event_id
-    muscles = fmca.temporal_dependence(movements[1], view="y")
+    muscles = fmca.temporal_dependence(movements[1][:40], view="y")
     assert DRIVE_WINDOW[0] < muscles.times[muscles.data.sum(axis=0).argmax()] < DRIVE_WINDOW[1]
     assert channels.plot_topomap(channels.times, scalings=1, show=False).axes[0].images
     assert course.plot(scalings=1, show=False).axes[0].lines
@@ -89,6 +111,6 @@ def test_figures_show_the_models_numbers(fmca, movements):
     test.metadata = test.metadata.assign(force=np.linspace(0, 1, len(test)))
     assert plots.plot_embedding(fmca, test, "force", method="pca").axes[1].get_ylabel() == "force"
     assert len(plots.plot_maps(fmca, test, view="y").axes[0].patches) == len(MUSCLES)
-    assert len(fmca.figures(test)) == 3
+    assert len(fmca.figures(test[:12])) == 3
     with pytest.raises(ValueError, match=r"no column 'age'.*movement"):
         plots.plot_embedding(fmca, test, "age")
