@@ -123,8 +123,9 @@ class SlowWavePipeline(PipelineClassifier):
     def read_training(self, X: EpochsLike) -> Trials:
         """Read ``X`` for ``fit``, with the lower edge ``drift_edge`` if its trials drift."""
         trials = super().read_training(X)
-        is_open = isinstance(self.band, tuple | list) and not self.band[0]
-        if not (self.drift_edge and is_open and _drifts(trials.data)):
+        if not isinstance(self.band, tuple | list) or self.band[0]:
+            return trials
+        if not (self.drift_edge and _drifts(trials.data)):
             return trials
         logger.info(f"Offset or drift dominates the trials: filtering from {self.drift_edge} Hz")
         self.preprocessor_ = replace(self.preprocessor_, band=(self.drift_edge, self.band[1]))

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import mne
 import numpy as np
@@ -80,18 +80,18 @@ class Case:
 
     def data(
         self, seed: int, size: int | None = None, sfreq: float = 128.0, n_classes: int = 2
-    ) -> tuple[Samples, np.ndarray]:
+    ) -> tuple[Any, np.ndarray]:
         """Return new planted data, and its labels or scores."""
         if not self.classifies:
             return planted_subjects(size or 24, seed, sfreq)
         epochs = PLANTERS.get(self.paradigm, planted_trials)(size or 40, seed, sfreq, n_classes)
         return epochs, epochs.events[:, 2] - 1
 
-    def each(self, X: Samples, change: Change) -> Samples:
+    def each(self, X: Samples, change: Change) -> Any:
         """Apply ``change`` to a copy of every Epochs in ``X``."""
         return change(X.copy()) if self.classifies else [change(epochs.copy()) for epochs in X]
 
-    def make(self, labels: Sequence[Label] = (0, 1), **params: object) -> BaseEstimator:
+    def make(self, labels: Sequence[Label] = (0, 1), /, **params: object) -> BaseEstimator:
         """Return an unfitted, seeded estimator with the spec's ``check_params``.
 
         For SSVEP it is told the frequencies of its ``labels``, as a benchmark would tell it.

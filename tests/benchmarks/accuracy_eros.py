@@ -19,6 +19,7 @@ from mne_deepfc.methods.eros.scores import summarize
 from tests.methods.eros.measures import peak_of, pulse_removed
 
 SUBJECTS = range(1, 6)
+RESPONSES = (1.0, 0.5, 0.0)
 INPUTS = {"phase": PHASE, "intensity": DC, "dual": [PHASE, DC]}
 
 
@@ -26,7 +27,7 @@ def decoding():
     """Train on 160 of a subject's 240 trials in montage A, and test on the other 80."""
     rows = []
     for subject in SUBJECTS:
-        for response in (1.0, 0.5, 0.0):
+        for response in RESPONSES:
             raw = dfc.datasets.simulate_optical_raw(subject=subject, response=response)
             epochs = preprocess(raw)
             y = epochs.events[:, 2] - 1

@@ -13,6 +13,7 @@ from sklearn.svm import SVC
 
 from ...estimators import Count, PipelineClassifier, Positive
 from ...trials import check_duration
+from ...typing import Band
 from .steps import Butterworth, DelayEmbedding, MostInformative
 
 
@@ -28,7 +29,7 @@ class CovarianceClassifier(PipelineClassifier):
     """Base of the baselines that classify covariance matrices."""
 
     small_matrices = True
-    band = (8.0, 32.0)
+    band: Band | None = (8.0, 32.0)
     working_sfreq = 256.0
 
     def estimate_memory(

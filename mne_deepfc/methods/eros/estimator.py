@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     import mne
     from matplotlib.figure import Figure
 
-    from ...typing import EpochsLike, Label, Labels
+    from ...typing import Band, EpochsLike, Label, Labels
 
 #: The band in Hz of each optical channel type. Intensity drifts far more than phase, and
 #: haemoglobin changes slowly. Any lower edge removes each trial's mean.
@@ -47,7 +47,7 @@ class EROSCNNClassifier(NeuralClassifier):
     ("fnirs_fd_phase"), intensity ("fnirs_cw_amplitude") and dual input (both). Phase must be
     unwrapped.
 
-    It takes the arguments of :class:`~mne_deepfc.NeuralClassifier`, with ``max_epochs=60``,
+    It takes the arguments of :class:`~mne_deepfc.NeuralClassifier`, with ``max_epochs=48``,
     ``learning_rate=3e-3``, ``batch_size=16`` and ``weight_decay=1e-4``, and:
 
     Parameters
@@ -108,8 +108,8 @@ class EROSCNNClassifier(NeuralClassifier):
     feature_rate: Positive | None = 32.0
     averaging: Fraction = 0.33
     whiten: bool = True
-    band = "auto"
-    max_epochs = 60
+    band: Band | Mapping[str, Band | None] | str | None = "auto"  # type: ignore[assignment]
+    max_epochs = 48
     learning_rate = 3e-3
     batch_size = 16
     weight_decay = 1e-4

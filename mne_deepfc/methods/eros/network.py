@@ -24,11 +24,32 @@ def filter_rows(x: Tensor, kernels: Tensor) -> Tensor:
 
     ``x`` is (batch, rows, T) and ``kernels`` is (rows, L); the result has the shape of ``x``.
     """
-    n_times, length = x.shape[-1], kernels.shape[-1]
-    start = length // 2
-    size = next_fast_len(max(n_times + start, length), real=True)
-    spectrum = torch.fft.rfft(x, size) * torch.fft.rfft(kernels.flip(-1), size)
-    return torch.fft.irfft(spectrum, size)[..., start : start + n_times]
+    n_times = x.shape[-1]
+    return filter_spectra(torch.fft.rfft(x, _fft_size(n_times, kernels)), kernels, n_times)
+
+
+def _fft_size(n_times: int, kernels: Tensor) -> int:
+    length = kernels.shape[-1]
+    return next_fast_len(max(n_times + length // 2, length), real=True)
+
+
+def filter_spectra(spectra: Tensor, kernels: Tensor, n_times: int) -> Tensor:
+    """Finish :func:`filter_rows` from the rows' ``spectra``, (batch, rows, frequencies)."""
+    size, start = _fft_size(n_times, kernels), kernels.shape[-1] // 2
+    product = spectra * torch.fft.rfft(kernels.flip(-1), size)
+    return torch.fft.irfft(product, size)[..., start : start + n_times]
+
+
+class _Average(nn.Module):
+    """Average each ``step`` samples, as a product that is quicker than ``AvgPool1d``."""
+
+    def __init__(self, step: int) -> None:
+        super().__init__()
+        self.step = step
+
+    def forward(self, x: Tensor) -> Tensor:
+        whole = x[..., : x.shape[-1] // self.step * self.step]
+        return whole.unflatten(-1, (-1, self.step)) @ x.new_full((self.step,), 1 / self.step)
 
 
 def shrunk_whitener(covariance: np.ndarray, n_trials: int) -> np.ndarray:
@@ -84,7 +105,7 @@ class Trunk(nn.Module):
         self.spatial = _weights(n_maps, n_chans)
         self.register_buffer("whitener", torch.eye(n_chans) if whitened else None)
         # Each activation is a module of its own, which is where DeepLIFT applies its rule.
-        slower = [nn.AvgPool1d(step)] if step > 1 else []
+        slower = [_Average(step)] if step > 1 else []
         self.after_spatial = nn.Sequential(
             nn.BatchNorm1d(n_maps), nn.ELU(), *slower, nn.Dropout(dropout)
         )
@@ -98,10 +119,14 @@ class Trunk(nn.Module):
             nn.Flatten(),
         )
 
+    def _filters(self) -> tuple[Tensor, Tensor]:
+        """Return each row's spatial filter, (D·F1, C), and temporal one, (D·F1, L)."""
+        spatial = self.spatial if self.whitener is None else self.spatial @ self.whitener
+        return spatial, self.temporal.repeat_interleave(self.n_spatial, dim=0)
+
     def spatiotemporal(self, x: Tensor) -> Tensor:
         """Apply "Conv2D" and "DepthwiseConv2D": (batch, C, T) to (batch, D·F1, T)."""
-        kernels = self.temporal.repeat_interleave(self.n_spatial, dim=0)
-        spatial = self.spatial if self.whitener is None else self.spatial @ self.whitener
+        spatial, kernels = self._filters()
         return filter_rows(_mix(spatial, x), kernels)
 
     def separable(self, x: Tensor) -> Tensor:
@@ -111,6 +136,20 @@ class Trunk(nn.Module):
     def forward(self, x: Tensor) -> Tensor:
         """Return the features that the dense layer weighs."""
         return self.after_separable(self.separable(self.after_spatial(self.spatiotemporal(x))))
+
+    def forward_prepared(self, spectra: Tensor, n_times: int) -> Tensor:
+        """Return the same features from :meth:`EROSCNN.prepare`'s ``spectra``."""
+        spatial, kernels = self._filters()
+        mixed = torch.view_as_complex(_mix(spatial, spectra).unflatten(-1, (-1, 2)))
+        x = filter_spectra(mixed, kernels, n_times)
+        return _in_place(self.after_separable, self.separable(_in_place(self.after_spatial, x)))
+
+
+def _in_place(layers: nn.Sequential, x: Tensor) -> Tensor:
+    """Apply ``layers`` with the ELU in place, whose gradient then needs no exponential."""
+    for layer in layers:
+        x = nn.functional.elu_(x) if isinstance(layer, nn.ELU) else layer(x)
+    return x
 
 
 def _mix(weights: Tensor, x: Tensor) -> Tensor:
@@ -184,6 +223,7 @@ class EROSCNN(nn.Module):
                 self.groups, whitened or [False] * len(self.groups), strict=True
             )
         )
+        self.n_times = n_times
         self.binary = n_outputs == 2
         n_features = len(self.groups) * n_pointwise * (n_times // step // pool)
         self.final_layer = nn.Linear(n_features, 1 if self.binary else n_outputs)
@@ -191,18 +231,33 @@ class EROSCNN(nn.Module):
 
     def forward(self, x: Tensor) -> Tensor:
         """Return the logits, shape (batch, n_outputs)."""
+        return self._head([trunk(part) for trunk, part in self._parts(x)])
+
+    def prepare(self, x: Tensor) -> Tensor:
+        """Return each channel's spectrum, real and imaginary parts side by side, once per fit."""
+        size = _fft_size(self.n_times, self.trunks[0].temporal)  # type: ignore[arg-type]
+        return torch.view_as_real(torch.fft.rfft(x, size)).flatten(-2)
+
+    def forward_prepared(self, spectra: Tensor) -> Tensor:
+        """Return the logits from the result of :meth:`prepare`."""
+        parts = self._parts(spectra)
+        return self._head([trunk.forward_prepared(part, self.n_times) for trunk, part in parts])
+
+    def _parts(self, x: Tensor) -> list[tuple[Trunk, Tensor]]:
         inputs = [x] if len(self.groups) == 1 else [x[:, group] for group in self.groups]
-        features = [trunk(part) for trunk, part in zip(self.trunks, inputs, strict=True)]
+        return list(zip(self.trunks, inputs, strict=True))  # type: ignore[arg-type]
+
+    def _head(self, features: list[Tensor]) -> Tensor:
         z = self.final_layer(torch.cat(features, dim=1))
         return torch.cat([-z, z], dim=1) / 2 if self.binary else z
 
     def whiten(self, data: np.ndarray) -> None:
         """Set the fixed mixings from the training trials, (n_trials, n_chans, n_times)."""
-        covariance = sum(trial @ trial.T for trial in data) / data[:, 0].size
+        covariance = np.asarray(sum(trial @ trial.T for trial in data)) / data[:, 0].size
         for trunk, group in zip(self.trunks, self.groups, strict=True):
-            if trunk.whitener is not None:
+            if isinstance(trunk.whitener, Tensor):
                 matrix = shrunk_whitener(covariance[np.ix_(group, group)], len(data))
-                trunk.whitener = torch.tensor(matrix, dtype=trunk.whitener.dtype)
+                trunk.whitener.copy_(torch.from_numpy(matrix))
 
     def constrain(self) -> None:
         """Limit the norm of each spatial filter to 1, and of each output's weights to 0.25."""

@@ -226,8 +226,8 @@ def _check_cover(weights: np.ndarray, ends: np.ndarray, grid: VoxelGrid) -> None
         )
     reached, live = weights.any(axis=0), weights.any(axis=1)
     used = (
-        f"{reached.sum()} of {len(reached)} channels reach a voxel, and {live.sum()} of "
-        f"{len(live)} voxels hold signal"
+        f"{reached.sum()} of {reached.size} channels reach a voxel, and {live.sum()} of "
+        f"{live.size} voxels hold signal"
     )
     logger.info(used)
     if reached.mean() < 0.5:

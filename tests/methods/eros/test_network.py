@@ -99,3 +99,18 @@ def test_bad_shapes_are_explained():
         EROSCNN(3, 2, 15, SFREQ)
     with pytest.raises(ValueError, match="lower pool_length"):
         EROSCNN(3, 2, 56, SFREQ, pool_length=2.0)
+
+
+def test_the_training_path_matches_plain_layers_in_value_and_gradient():
+    torch.manual_seed(0)
+    options = {"groups": [[0, 2], [1, 3, 4]], "feature_rate": 32, "whitened": [True, False]}
+    network = EROSCNN(5, 3, 131, 128.0, dropout=0.0, **options).double()
+    x = torch.randn(6, 5, 131, dtype=torch.double)
+    network.whiten(x.numpy())
+    fast = network.forward_prepared(network.prepare(x))
+    for trunk in network.trunks:
+        trunk.after_spatial[2] = nn.AvgPool1d(4)
+    plain = network(x)
+    torch.testing.assert_close(fast, plain)
+    gradients = (torch.autograd.grad(z.square().sum(), network.parameters()) for z in (fast, plain))
+    torch.testing.assert_close(*gradients)

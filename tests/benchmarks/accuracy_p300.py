@@ -1,0 +1,43 @@
+"""``xdawn-ts`` and a plugin's Xdawn pipeline beside the bare one, on real P300 Epochs.
+
+python -m tests.benchmarks.accuracy_p300
+
+The first two run through ``mne-deepfc benchmark --epochs``. The bare pipeline gets MOABB's arrays
+and the same folds.
+"""
+
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import mne
+import pandas as pd
+from pyriemann.estimation import XdawnCovariances
+from pyriemann.tangentspace import TangentSpace
+from sklearn.linear_model import LogisticRegression
+from sklearn.pipeline import make_pipeline
+
+import mne_deepfc as dfc
+from mne_deepfc.cli import main as command
+from tests.real_data import DATA
+
+
+def bare():
+    return make_pipeline(XdawnCovariances(estimator="oas"), TangentSpace(), LogisticRegression())
+
+
+def main():
+    mne.set_log_level("error")
+    folder = DATA / "p300"
+    spec = dfc.MethodSpec("plugin", bare(), paradigms="p300")
+    with TemporaryDirectory() as out, dfc.testing.temporary_plugin(spec):
+        arguments = ["--epochs", str(folder), "--methods", "xdawn-ts,plugin", "--out", out]
+        command(["benchmark", *arguments], standalone_mode=False)
+        ours = pd.read_csv(Path(out) / "results.csv")
+    theirs = dfc.benchmark({"bare": bare()}, DATASET)
+    table = pd.concat([ours, theirs]).astype({"subject": str, "session": str})
+    table = table.pivot_table("score", ["subject", "session"], "pipeline")
+    print(table.round(3), table.mean().round(3), sep="\n")
+
+
+if __name__ == "__main__":
+    main()
