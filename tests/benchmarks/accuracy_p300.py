@@ -32,8 +32,8 @@ def main():
     with TemporaryDirectory() as out, dfc.testing.temporary_plugin(spec):
         arguments = ["--epochs", str(folder), "--methods", "xdawn-ts,plugin", "--out", out]
         command(["benchmark", *arguments], standalone_mode=False)
-        ours = pd.read_csv(Path(out) / "results.csv")
-    theirs = dfc.benchmark({"bare": bare()}, DATASET)
+        ours = pd.read_csv(Path(out) / "results.csv", dtype={"subject": str})
+    theirs = dfc.benchmark({"bare": bare()}, dfc.datasets.EpochsDataset(folder))
     table = pd.concat([ours, theirs]).astype({"subject": str, "session": str})
     table = table.pivot_table("score", ["subject", "session"], "pipeline")
     print(table.round(3), table.mean().round(3), sep="\n")
