@@ -22,7 +22,7 @@ def training_job(max_samples):
     data = np.random.default_rng(0).standard_normal((32, 64, 481))
     options = {"sfreq": 160, "max_epochs": 1, "batch_size": 32, "verbose": "warning"}
     if max_samples is None:
-        options |= {"working_sfreq": None, "pool_size": 1}
+        options |= {"working_sfreq": None, "pool_size": 1, "train_samples": None}
     model = dfc.make("tekte-net", max_samples=max_samples, **options)
     return lambda: model.fit(data, np.arange(32) % 2)
 
@@ -47,7 +47,7 @@ def main():
             f"  broadcast {name}: {1e3 * time:.4g} ms / {1e3 * quick:.4g} ms = {time / quick:.3g}"
         )
     print("tekte-net training, 32 trials × 64 channels × 481 samples in one batch")
-    for name, cap in (("defaults", 100), ("no decimation, pooling or cap", None)):
+    for name, cap in (("defaults", "auto"), ("no decimation, pooling or cap", None)):
         print(f"  {name}: {peak_memory(training_job, cap) / 1e9:.2f} GB above the imports")
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import logging
 from dataclasses import replace
-from typing import TYPE_CHECKING, ClassVar, Literal
+from typing import TYPE_CHECKING, Any, ClassVar, Literal
 
 import numpy as np
 
@@ -111,7 +111,8 @@ class DirectedClassifier(TrialsClassifier):
     def _container(
         self, trials: Trials, debias: bool, max_delay: float = 0.05
     ) -> EpochConnectivity:
-        names, attrs = trials.channels.names, {}
+        names = trials.channels.names
+        attrs: dict[str, Any] = {}
         if debias:
             options = self._flow_options()
             if options["order"] == 2:  # cheap enough for long sets of times, which are less noisy

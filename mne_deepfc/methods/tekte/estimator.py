@@ -58,9 +58,9 @@ class TEKTENetClassifier(NeuralClassifier, DirectedClassifier):
         τ: their spacing.
     delay : int, default 1
         μ: the lag of the source's latest sample. At 0, its "past" includes its present.
-    max_samples : int | None, default 100
+    max_samples : int | "auto" | None, default "auto"
         Longer epochs are embedded at this many evenly spread times; None takes all. The time taken
-        grows with its square.
+        grows with its square. "auto" is 100, or 192 where training takes fewer (``train_samples``).
     kernel : "rational-quadratic" | "gaussian", default "rational-quadratic"
     mixture : float, default 1
         α of the rational quadratic kernel.
@@ -72,10 +72,12 @@ class TEKTENetClassifier(NeuralClassifier, DirectedClassifier):
         Put a batch norm on each link, and start the head near 0.
     n_hidden : int, default 10
         Units in the head.
-    train_samples : int | None, default None
+    train_samples : int | "auto" | None, default "auto"
         A training step embeds only this many times, from a random first one; None takes
-        ``max_samples``. It needs the links' batch norm to be measured afresh after training, so it
-        has no effect without ``normalize_links``, or with a ``validation_fraction``.
+        ``max_samples``. Fewer are faster, but make :meth:`relevance` noisier. "auto" is 60 from 20
+        channels up, where the kernels take most of the time, and else None. It has no effect
+        without ``normalize_links`` or with a ``validation_fraction``, since the links are then not
+        normalised afresh after training.
 
     Attributes
     ----------
@@ -101,13 +103,13 @@ class TEKTENetClassifier(NeuralClassifier, DirectedClassifier):
     pool_size: Count = 2
     source_dim: Count = 2
     tau: Count = 1
-    max_samples: Count | None = 100
+    max_samples: Count | Literal["auto"] | None = "auto"
     kernel: Literal["rational-quadratic", "gaussian"] = "rational-quadratic"
     mixture: Positive = 1.0
     projections: Literal["shared", "per-channel"] = "shared"
     normalize_links: bool = True
     n_hidden: Count = 10
-    train_samples: Count | None = None
+    train_samples: Count | Literal["auto"] | None = "auto"
     max_epochs = 12
     learning_rate = 1e-2
     batch_size = 16
@@ -116,16 +118,25 @@ class TEKTENetClassifier(NeuralClassifier, DirectedClassifier):
     def build_network(self, n_chans: int, n_outputs: int, n_times: int, sfreq: float) -> nn.Module:
         """Return :class:`~mne_deepfc.methods.tekte.network.TEKTENet`."""
         options = {name: getattr(self, name) for name in _NETWORK_OPTIONS}
-        if self.validation_fraction or not self.normalize_links:
-            options["train_samples"] = None
+        options["max_samples"], options["train_samples"] = self._sample_counts(n_chans)
         return TEKTENet(n_chans, n_outputs, n_times, sfreq, **options)
+
+    def _sample_counts(self, n_chans: int) -> tuple[int | None, int | None]:
+        """Return ``max_samples`` and ``train_samples``, with "auto" resolved."""
+        usual = 60 if n_chans >= 20 else None
+        in_training = usual if self.train_samples == "auto" else self.train_samples
+        if self.validation_fraction or not self.normalize_links:
+            in_training = None
+        if self.max_samples == "auto":
+            return 192 if in_training else 100, in_training
+        return self.max_samples, in_training
 
     def estimate_memory(
         self, n_trials: int, n_chans: int, n_times: int, sfreq: float
     ) -> tuple[float, str]:
         """Count the filtered batch, its embeddings, the links, the head and one tile of kernels."""
         batch = min(n_trials, self.batch_size or n_trials)
-        n = min(n_times // self.pool_size, self.max_samples or n_times)
+        n = min(n_times // self.pool_size, self._sample_counts(n_chans)[0] or n_times)
         coordinates = 1 + self.source_dim + self.target_dim
         values = batch * n_chans * (10 * n_times + 8 * coordinates * n)
         values += n_chans**2 * (16 * batch + n_trials + 5 * self.n_hidden)

@@ -40,7 +40,7 @@ class KernelTEClassifier(PipelineClassifier, DirectedClassifier):
     tau : int | None, default None
     delay : int, default 2
     order : float, default 2
-    max_samples : int | None, default 256
+    max_samples : int | None, default 160
         These are as in :func:`~mne_deepfc.connectivity.transfer_entropy`.
     C : float, default 1
         The inverse strength of the L2 penalty on the standardised links.
@@ -64,7 +64,7 @@ class KernelTEClassifier(PipelineClassifier, DirectedClassifier):
 
     source_dim: Count = 3
     tau: Count | None = None
-    max_samples: Count | None = 256
+    max_samples: Count | None = 160
     C: Positive = 1.0
     delay = 2
 

@@ -1,6 +1,7 @@
 import mne
 import numpy as np
 import pytest
+import torch
 from matplotlib.patches import FancyArrowPatch
 from numpy.testing import assert_allclose
 from sklearn.model_selection import StratifiedKFold
@@ -256,3 +257,15 @@ def test_links_are_normalised_for_the_samples_of_prediction(epochs):
     model = dfc.make("tekte-net", max_epochs=1, train_samples=16, random_state=0).fit(epochs)
     error = model.module_.link_norm.running_mean.numpy() - model.link_mean_
     assert np.abs(error / model.link_std_).max() < 0.2
+
+
+@pytest.mark.parametrize(
+    ("n_chans", "options", "counts"),
+    [(19, {}, (100, None)), (20, {}, (192, 60)), (20, {"validation_fraction": 0.2}, (100, None))],
+)
+def test_training_takes_fewer_samples_only_on_many_channels(n_chans, options, counts):
+    layer = dfc.make("tekte-net", **options).build_network(n_chans, 2, 512, 128).transfer_entropy
+    assert (layer.takens.max_samples, layer.train_samples) == counts
+    signals = torch.zeros(1, n_chans, 240)
+    assert layer.embed(signals)[0].shape[2] == (counts[1] or counts[0])
+    assert layer.eval().embed(signals)[0].shape[2] == counts[0]
