@@ -57,18 +57,18 @@ plt.show()
 # ``report.html`` has the paired statistics and the links across subjects. ``predictions.csv`` has
 # each trial's prediction, from which come sensitivity and specificity.
 print(sorted(path.name for path in Path(folder.name).glob("[a-z]*")))
-print(dfc.evaluation.confusion_summary(folder.name).drop(columns="dataset").round(2))
+print(dfc.evaluation.confusion_summary(folder.name).drop(columns="dataset").round(2).to_string())
 
 # %%
 # How many trials are needed?
 # ---------------------------
 # A learning curve fits on a few trials per class, and tests on a fifth of the session.
 curve = dfc.benchmark(
-    ["kcs-fcnet", "ts-lr"], dataset, channels="sensorimotor", learning_curve=[4, 8, 16], n_splits=2
+    ["kcs-fcnet", "ts-lr"], dataset, channels="sensorimotor", learning_curve=[2, 5, 15]
 )
 means = dfc.evaluation.score_summary(curve)
 axes = means.pivot(index="data_size", columns="pipeline", values="score").plot(marker="o")
-axes.set(xlabel="Training trials", ylabel="ROC-AUC", title="Mean of the simulated subjects")
+axes.set(xlabel="Training trials", ylabel="ROC-AUC", ylim=(0.5, 1), title="Simulated subjects")
 plt.show()
 
 # %%
