@@ -71,7 +71,7 @@ def movement():
         )
         fmca = dfc.FMCA(random_state=seed).fit(train)
         strength = fmca.channel_dependence(test).data[:, 0]
-        course = fmca.temporal_dependence(test)
+        course = fmca.temporal_dependence(test[:40])
         print(
             f"Movements, subject {seed + 1}: accuracy {trained:.3f}, untrained {untrained:.3f}, "
             f"channels {[test.ch_names[i] for i in np.argsort(-strength)[:4]]}, peak at "
@@ -84,7 +84,8 @@ def subjects():
         *seen, unseen = oracles.hemispheres(runs)
         left, right, who = (np.concatenate(part) for part in zip(*seen, strict=True))
         for name, passes in (("trained", 200), ("untrained", 0)):
-            models = [dfc.FMCA(sfreq=160, max_epochs=passes, random_state=s) for s in range(5)]
+            options = {"encoder": "compact", "sfreq": 160, "max_epochs": passes}
+            models = [dfc.FMCA(random_state=seed, **options) for seed in range(5)]
             scores = [oracles.readout(m.fit(left, right), left, who, *unseen[::2]) for m in models]
             print(f"Ten subjects, {task}, {name}: {np.mean(scores):.3f}", np.array(scores))
 

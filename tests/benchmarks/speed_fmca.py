@@ -3,6 +3,8 @@
 python -m tests.benchmarks.speed_fmca
 """
 
+import time
+
 import numpy as np
 import torch
 
@@ -51,8 +53,13 @@ def whole_fit():
 
 def main():
     published = training_step(True, **PUBLISHED)
-    compare("FMCA-T step, published / default", published, training_step(True), 2)
-    compare("  with the default's frames redone each step", published, training_step(False), 2)
+    compare("FMCA-T step, published / compact", published, training_step(True), 2)
+    compare(
+        "  with the compact encoder's frames redone each step", published, training_step(False), 2
+    )
+    job, start = whole_fit(), time.perf_counter()
+    job()
+    print(f"FMCA fit, default: {time.perf_counter() - start:.1f} s")
     print(f"FMCA-T fit, memory above the imports: {peak_memory(whole_fit) / 1e9:.2f} GB")
 
 

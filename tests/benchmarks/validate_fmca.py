@@ -49,6 +49,10 @@ def fit_and_test(views, how="chronological", seed=0, **params):
     return fmca, test, fmca.permutation_test(*test).pvalue
 
 
+def peak(evoked):
+    return evoked.get_peak(mode="abs") if evoked.data.any() else ("nothing", np.nan)
+
+
 def detection():
     print("People of six with p <= 0.01 and the map's peak at C3 (with p <= 0.01 anywhere)")
     for (kind, strength), n_trials in itertools.product(EFFECTS, (100, 200)):
@@ -57,8 +61,7 @@ def detection():
             epochs = carriers.unrelated(subject, n_trials)
             epochs = dfc.datasets.plant_coupling(epochs, "C3", "emg1", kind=kind, strength=strength)
             fmca, test, pvalue = fit_and_test([epochs])
-            found = fmca.eigenvalues_.any()
-            channel = fmca.channel_dependence(*test).get_peak()[0] if found else None
+            channel = peak(fmca.channel_dependence(*test))[0]
             plain, plain_channel = plain_coherence(epochs)
             hits = [pvalue <= 0.01 and channel == "C3", pvalue <= 0.01]
             hits += [plain <= 0.01 and plain_channel == "C3", plain <= 0.01]
@@ -126,7 +129,7 @@ def time():
             epochs = carriers.two_bursts(carriers.unrelated(subject), kind, subject)
             fmca, test, _ = fit_and_test([epochs])
             for method, found in peaks.items():
-                name, when = fmca.temporal_dependence(*test, method=method).get_peak(mode="abs")
+                name, when = peak(fmca.temporal_dependence(*test, method=method))
                 found.append(f"{name} {when:.2f}")
         for method, found in peaks.items():
             print(f"  {kind}, {method}: {', '.join(found)}", flush=True)
@@ -135,7 +138,7 @@ def time():
 def main(names=()):
     mne.set_log_level("warning")
     np.set_printoptions(precision=2, suppress=True)
-    warnings.filterwarnings("ignore", "Both views hold the same mains")
+    warnings.filterwarnings("ignore", "Both views hold the same mains|The fit found no dep")
     for part in (detection, eigenvalues, people, rest, time):
         if not names or part.__name__ in names:
             part()

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import warnings
 from dataclasses import replace
 from typing import TYPE_CHECKING
@@ -19,6 +20,8 @@ from .network import ChannelEncoder, FrameEncoder, Layer
 if TYPE_CHECKING:
     from ...typing import EpochsLike
     from .estimator import FMCA
+
+logger = logging.getLogger("mne")
 
 _SWAPPED = 0.4  # seconds under the taper, or a quarter of a shorter trial
 _MOST_STEPS = 40
@@ -86,7 +89,8 @@ def _shares(fmca: FMCA, view: int, trials: Trials, ridge: float) -> np.ndarray:
     return shares.unflatten(0, phi.shape[:2]).mean(dim=1).numpy()
 
 
-def _read(fmca: FMCA, X: EpochsLike, view: str, ridge: float) -> tuple[int, Trials]:
+def _read(fmca: FMCA, X: EpochsLike, view: str, ridge: float) -> tuple[FMCA, int, Trials]:
+    """Return the model whose eigenvalues weight the map, the view's number and its trials."""
     if view not in ("x", "y"):
         raise ValueError(f"view must be 'x' or 'y', not {view!r}.")
     if not 0 <= ridge < np.inf:
@@ -96,20 +100,23 @@ def _read(fmca: FMCA, X: EpochsLike, view: str, ridge: float) -> tuple[int, Tria
         raise ValueError(
             f"The maps need 3 trials or more for their moments, and got {len(trials)}."
         )
+    if not fmca.eigenvalues_.any() and fmca.has_new_pairs(X):
+        fmca = fmca.calibrate(X)
+        logger.info("The fit found no dependence, so the map is calibrated on these trials")
     if not fmca.eigenvalues_.any():
         warnings.warn(
             "The fit found no dependence between the views, so the map is 0. Weak dependence needs "
             f"more trials: see calibrate. Not looked for: {'; '.join(fmca.not_searched_)}.",
             stacklevel=4,
         )
-    return "xy".index(view), trials
+    return fmca, "xy".index(view), trials
 
 
 def channel_map(
     fmca: FMCA, X: EpochsLike, view: str, average: bool = True, ridge: float = _RIDGE
 ) -> mne.Evoked | mne.BaseEpochs:
     """Return Σ σ_k times each channel's share of eigenfunction k, at the middle of the trial."""
-    index, trials = _read(fmca, X, view, ridge)
+    fmca, index, trials = _read(fmca, X, view, ridge)
     with threads_for():
         values = _shares(fmca, index, trials, ridge) @ fmca.eigenvalues_
     return as_mne(values[..., None], [Layer(torch.empty(0), trials.n_times)], trials, average)
@@ -119,7 +126,7 @@ def swap_map(
     fmca: FMCA, X: EpochsLike, view: str, average: bool = True, ridge: float = _RIDGE
 ) -> mne.Evoked | mne.BaseEpochs:
     """Spread each channel's share of each eigenfunction over time, by :func:`swap_losses`."""
-    index, trials = _read(fmca, X, view, ridge)
+    fmca, index, trials = _read(fmca, X, view, ridge)
     with threads_for():
         weights = _shares(fmca, index, trials, ridge).mean(axis=0) * fmca.eigenvalues_
         losses, layer = swap_losses(fmca, index, trials)
@@ -135,7 +142,7 @@ def layer_map(
     ridge: float = _RIDGE,
 ) -> mne.Evoked | mne.BaseEpochs:
     """Return eq. 7 at ``layer``; None takes the encoder's own choice."""
-    index, trials = _read(fmca, X, view, ridge)
+    fmca, index, trials = _read(fmca, X, view, ridge)
     if fmca.bank_ is None and fmca.window_:
         raise ValueError(
             "Eq. 7 follows a network over its input, which here is one window. Use method='swap' "

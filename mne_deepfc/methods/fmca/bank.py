@@ -7,6 +7,7 @@ from functools import partial
 from typing import Self
 
 import numpy as np
+from scipy.stats import norm
 from sklearn.base import BaseEstimator
 
 from ...trials import Trials
@@ -19,6 +20,7 @@ from .validation import cross_validate
 from .windows import shared_starts
 
 _HIGHEST = 100.0  # Hz, of the phases that are compared
+_PLENTY = 200  # new trials per pair, at which a new SVD adds about 0.01 by chance
 _FEWEST_KEPT = 8  # pairs, so that calibrate has some to choose from
 
 
@@ -258,8 +260,9 @@ class Bank(BaseEstimator):
         self, phi: list[np.ndarray], psi: list[np.ndarray], neighbours: Neighbours, seed: int
     ) -> np.ndarray:
         """Take the eigenvalues, and the pairs' order, from new trials' functions; return them."""
-        _, z = shuffled_correlations(phi, psi, neighbours, 999, seed)
-        real = z[0] > max(np.quantile(z[1:].max(axis=1), 0.99), 0) + 1e-9
+        _, z = shuffled_correlations(phi, psi, neighbours, 0, seed)
+        weights = self.test_weights() + 0.005  # the 1% goes mostly to what the fit favoured
+        real = z[0] > norm.isf(0.01 * weights / weights.sum())
         values = [carried_over(a, b, neighbours) for a, b in zip(phi, psi, strict=True)]
         self.eigenvalues_, self.evidence_ = (values * real) ** 2, z[0]
         order = np.argsort(-self.eigenvalues_, kind="stable")
@@ -278,6 +281,12 @@ class Bank(BaseEstimator):
         r = local_correlations(phi, psi, neighbours)
         for k in np.flatnonzero(self.eigenvalues_):
             r[k] = carried_over(phi[k], psi[k], neighbours)
+        # A fit blends pairs of like size, and with trials to spare they can be parted again.
+        found = [k for k in np.flatnonzero(self.eigenvalues_) if self.pairs_[k][0] == "trial"]
+        if len(found) > 1 and neighbours.freedom > _PLENTY * len(found):
+            x, y = (np.hstack([neighbours.unit(each[k]) for k in found]) for each in (phi, psi))
+            none = np.zeros((len(found), len(found)))
+            r[found] = canonical(x * np.sqrt(len(x)), y * np.sqrt(len(y)), none, none)[2]
         return r.clip(min=0) ** 2
 
     def test_weights(self) -> np.ndarray:

@@ -5,7 +5,6 @@ from __future__ import annotations
 import copy
 import logging
 import warnings
-from collections.abc import Sequence
 from dataclasses import replace
 from numbers import Integral
 from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self
@@ -15,15 +14,13 @@ import numpy as np
 import pandas as pd
 import torch
 from sklearn.base import TransformerMixin
-from torch import Tensor
 
-from ...estimators import Count, Positive, draw_seed
-from ...trials import Layout, Preprocessor, Trials, threads_for
+from ...estimators import draw_seed
+from ...trials import Layout, Preprocessor, threads_for
 from . import attribution
-from .bank import Bank
+from .core import FMCACore
 from .decomposition import density_ratio
-from .mains import find_lines
-from .order import FEWEST, Neighbours, read_neighbours
+from .order import FEWEST, read_neighbours
 from .significance import (
     DependenceTest,
     as_functions,
@@ -32,9 +29,7 @@ from .significance import (
     shuffle_test,
     significant_pairs,
 )
-from .training import NetworkFit
-from .views import check_pairing, count_known, is_view, read_like, read_views, signatures
-from .windows import SHORTEST, shared_starts
+from .views import is_view, read_views, signatures
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -43,10 +38,8 @@ if TYPE_CHECKING:
 
 logger = logging.getLogger("mne")
 
-_BANK_WINDOW = 0.5  # seconds, or half of a shorter trial
 
-
-class FMCA(TransformerMixin, NetworkFit):
+class FMCA(TransformerMixin, FMCACore):
     """Find out without labels whether, how, where and when two signals depend on each other.
 
     It decomposes the density ratio p(x, y) / (p(x) p(y)) of two views, such as EEG and EMG, into
@@ -141,9 +134,6 @@ class FMCA(TransformerMixin, NetworkFit):
     band = None
     band_y = None
     working_sfreq = None
-    sfreq_y: Positive | None = None
-    window: Positive | None = None
-    block_size: Count | None = 4
 
     def fit(
         self, X: EpochsLike, y: EpochsLike | Labels | None = None, groups: Labels | None = None
@@ -192,47 +182,6 @@ class FMCA(TransformerMixin, NetworkFit):
                 logger.info(f"No dependence found. Not looked for: {'; '.join(self.not_searched_)}")
         return self
 
-    def _solve(self, views: Sequence[Trials], neighbours: Neighbours) -> None:
-        self.window_, self.bank_ = self.window, None
-        if self.window:
-            self.starts_ = shared_starts(views, self.window)
-            if not self.starts_.size:
-                spans = " and ".join(f"{view.tmin:g} to {view.times[-1]:g} s" for view in views)
-                raise ValueError(
-                    f"window={self.window:g} s must hold {SHORTEST} samples or more, and fit in "
-                    f"the time that the views share ({spans}). Change it, or set window=None."
-                )
-        edges = [band or (None, None) for band in (self.band, self.band_y)]
-        band = max(low or 0 for low, _ in edges), min(high or np.inf for _, high in edges)
-        lines = find_lines(views, *band)
-        if locked := [f"{line:g}" for line in lines if lines[line]]:
-            remedy = "It is left out, but" if self.uses_bank() else "It counts as dependence:"
-            warnings.warn(
-                f"Both views hold the same mains at {' and '.join(locked)} Hz. {remedy} remove it "
-                "with a notch filter, or with band and band_y, before you report dependence.",
-                stacklevel=3,
-            )
-        if self.uses_bank():
-            half = min(view.n_times / view.sfreq for view in views) / 2
-            bank = Bank(self.n_components, self.window or min(_BANK_WINDOW, half), band, [*lines])
-            n_folds = self.validation_fraction and max(2, round(1 / self.validation_fraction))
-            self.bank_ = bank.fit(views, neighbours, int(n_folds), self.seed_)
-            self.eigenvalues_ = bank.eigenvalues_[: self.n_components]
-            self.training_eigenvalues_ = np.sort(bank.training_[: self.n_components])[::-1].copy()
-            losses = {"train_loss": -self.training_eigenvalues_.sum(), "valid_loss": -bank.total_}
-            self.history_ = [{"epoch": 1, **{name: float(v) for name, v in losses.items()}}]
-            spots = bank.blind_spots()
-        else:
-            self.fit_networks(views, neighbours)
-            whole = (
-                "coherence, since whole trials were the samples (set window=, or encoder='bank')"
-            )
-            spots = [f"anything that needs more than {self.window:g} s" if self.window else whole]
-        for view, own in zip(("first", "second"), (self.band, self.band_y), strict=True):
-            spots += [f"the {view} view outside {tuple(own)} Hz"] if own else []
-        slow = f"changes slower than about {self.block_size} trials"
-        self.not_searched_ = (*spots, slow if self.block_size else "differences between groups")
-
     @property
     def components_(self) -> pd.DataFrame:
         """One row per eigenvalue above 0: ``eigenvalue``, ``kind``, ``fmin`` and ``fmax``.
@@ -247,72 +196,6 @@ class FMCA(TransformerMixin, NetworkFit):
             for k, value in enumerate(self.eigenvalues_[self.eigenvalues_ > 0])
         ]
         return pd.DataFrame(rows, columns=["eigenvalue", "kind", "fmin", "fmax"])
-
-    def read_view(self, view: int, X: EpochsLike) -> Trials:
-        """Read the channels of ``view``, 0 or 1, from ``X``, filtered and scaled as in ``fit``."""
-        return self._preprocess(view, self._read_raw(view, X))
-
-    def _read_raw(self, view: int, X: EpochsLike) -> Trials:
-        self.check_fitted()
-        return read_like(X, self.layout_y_ if view else self.layout_)
-
-    def _preprocess(self, view: int, trials: Trials) -> Trials:
-        return (self.preprocessor_y_ if view else self.preprocessor_).transform(trials)
-
-    def eigenfunctions(self, view: int, trials: Trials) -> Tensor:
-        """Return :meth:`transform`'s values, (n_trials, K), of what :meth:`read_view` returned."""
-        with threads_for():
-            if self.bank_ is None:
-                values = self.network_functions(view, trials).mean(dim=1)
-            else:
-                values = torch.from_numpy(self.bank_.transform(view, trials.data))
-        return values[:, : len(self.eigenvalues_)]
-
-    def found_functions(self, view: int, trials: Trials) -> Sequence[np.ndarray]:
-        """Return K eigenfunctions, (n_trials, n_samples), for the maps; unfound ones may be 0."""
-        if self.bank_ is not None:
-            return self.bank_.functions(view, trials.data, True)[: len(self.eigenvalues_)]
-        values = as_functions(self.network_functions(view, trials)[..., : len(self.eigenvalues_)])
-        if not self.window_:
-            return values
-        return [each * self.gate_ / (each.std(axis=0).mean() + 1e-12) for each in values]
-
-    def _read_pair(self, X: EpochsLike, y: EpochsLike | Labels | None) -> tuple[Trials, Trials]:
-        Y = y if is_view(y) else X
-        first = self._read_raw(0, X)
-        if self.two_inputs_ and not is_view(y):
-            raise ValueError("This model was fitted on two inputs. Pass both views: (x, y).")
-        second = self._read_raw(1, Y)
-        check_pairing(X, Y, first, second)
-        return first, second
-
-    def _functions(self, views: Sequence[Trials]) -> list[Any]:
-        """Return all functions of both raw views: tensors of networks, and lists of the bank."""
-        with threads_for():
-            return [
-                self.network_functions(view, trials)
-                if self.bank_ is None
-                else self.bank_.functions(view, trials.data)
-                for view, trials in ((i, self._preprocess(i, raw)) for i, raw in enumerate(views))
-            ]
-
-    def _new_trials(
-        self, X: EpochsLike, y: EpochsLike | Labels | None, groups: Labels | None
-    ) -> tuple[Any, Any, Neighbours]:
-        """Return both views' functions of trials that are meant to be new, and their order."""
-        views = self._read_pair(X, y)
-        if len(views[0]) < FEWEST:
-            raise ValueError(f"Eigenvalues need {FEWEST} trials or more, and got {len(views[0])}.")
-        known = self.signatures_
-        if known is not None and (seen := count_known(signatures(*views), known)):
-            warnings.warn(
-                f"{seen} of these {len(views[0])} trials were used in training, so even "
-                "independent views look dependent. Pass new trials, or report eigenvalues_.",
-                stacklevel=3,
-            )
-        neighbours = read_neighbours((X, y if is_view(y) else X), views, groups, self.block_size)
-        phi, psi = self._functions(views)
-        return phi, psi, neighbours
 
     def transform(
         self, X: EpochsLike, y: EpochsLike | Labels | None = None
@@ -436,7 +319,8 @@ class FMCA(TransformerMixin, NetworkFit):
         Parameters
         ----------
         X : mne.Epochs | list of mne.Epochs | ndarray
-            Trials with the view's channels. They also give the moments, so pass many.
+            Trials with the view's channels. They also give the moments, so pass many. If the fit
+            found nothing and these are new trials with both views, :meth:`calibrate` runs first.
         view : "x" | "y", default "x"
             The first view or the second.
         layer : int | None, default None

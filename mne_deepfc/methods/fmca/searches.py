@@ -85,13 +85,15 @@ class TrialSearch(Search):
         n_clear, n_trials = sum(pair.clear for pair in pairs), len(rows[0])
         self.weights_ = [_weights(pairs, view, rows[view]) for view in (0, 1)]
         self.bent_, self.order_ = n_clear > 0, np.arange(self.n_pairs)
-        self.landmarks_, bases, penalties = [], [], []
+        self.landmarks_: list[list[np.ndarray]] = []
+        bases, penalties = [], []
         for view in (0, 1):
             sums = (features[view][:, 0] @ self.weights_[view]).astype(float)
             count = min(16 * n_clear, _MOST_LANDMARKS, n_trials)
-            spread = np.argsort(sums[:, 0])[np.linspace(0, n_trials - 1, count).astype(int)]
+            ranks = ((np.arange(count) + 0.5) * n_trials / max(count, 1)).astype(int)
+            spread = np.argsort(sums[:, 0])[ranks]  # not the extremes, which would be singled out
             # One kernel on the first sum, and one on all that are clear.
-            own = [np.linspace(sums[:, :1].min(axis=0), sums[:, :1].max(axis=0), 12)]
+            own = [np.linspace(*np.quantile(sums[:, :1], [0.005, 0.995], axis=0), 12)]
             own = [*own, sums[spread, :n_clear]][: min(n_clear, 2)]
             self.landmarks_.append(own)
             bases.append(neighbours.centre(self._basis(view, features[view])))

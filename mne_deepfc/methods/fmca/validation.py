@@ -14,7 +14,7 @@ from .shuffling import carried_over, shuffled_correlations
 _LEVEL = 0.01 / 3  # for each of the three searches
 _WIDENING = 1.25  # the folds share training trials, so their sum varies more than shuffles show
 _LEAST_Z = 3.0
-_TOLERANCE = 0.01  # of the first eigenvalue, which the kernel may cost
+_TOLERANCE = 0.02  # of the first eigenvalue, which the kernel may cost
 
 
 def _unseen(

@@ -113,6 +113,16 @@ def test_the_time_map_shows_the_shared_burst_and_not_the_larger_one(kind, shared
     assert np.abs(later).max() < 0.25 * course.data.max()
 
 
+def test_new_trials_supply_the_map_with_what_the_fit_could_not_confirm():
+    planted = dfc.datasets.plant_coupling(noise(240), "C3", "emg1", strength=0.1)
+    fmca = fit(planted[:80])
+    fmca.eigenvalues_[:] = 0
+    assert fmca.channel_dependence(planted[80:]).get_peak()[0] == "C3"
+    for unfit in (planted[:80], planted[80:].pick("eeg"), noise(100, seed=1)):
+        with pytest.warns(UserWarning, match="map is 0.*Not looked for"):
+            assert not fmca.channel_dependence(unfit).data.any()
+
+
 def drifting(seed, n_trials=120):
     """Independent noise whose amplitude rises through the session in both views."""
     epochs = noise(n_trials, seed)

@@ -150,6 +150,7 @@ def test_in_a_pipeline():
     assert cross_val_score(pipeline, epochs, epochs.events[:, 2], cv=2).mean() > 0.8
 
 
+@pytest.mark.filterwarnings("ignore:.*used in training")
 def test_unpaired_trials_are_named(fitted, pair):
     x, y = pair
     with pytest.raises(
