@@ -1,6 +1,6 @@
 """Directed links on real EEG: planted links, mixtures without delay, and Granger causality.
 
-python -m tests.benchmarks.validate_directed planted variants detect null hemisphere preset
+python -m tests.benchmarks.validate_directed planted filtered variants detect null hemisphere preset
 """
 
 import argparse
@@ -119,6 +119,12 @@ def score(cases, measures):
     return pd.DataFrame({name: pd.DataFrame(found).mean() for name, found in rows.items()}).T
 
 
+def filtered(n_pairs=3):
+    print("The links of the part planted, in data that was filtered to 8-32 Hz")
+    cases = (planted_case(s, seed, (8, 32)) for s in SUBJECTS for seed in range(n_pairs))
+    return score(cases, list(MEASURES)[:2])
+
+
 def planted(n_pairs=3):
     print(f"19 ms, half the target's amplitude: {n_pairs} random pairs in each of 10 people")
     cases = (planted_case(subject, seed) for subject in SUBJECTS for seed in range(n_pairs))
@@ -200,7 +206,10 @@ def preset(n_seeds=6):
 
 
 def main():
-    parts = {part.__name__: part for part in (planted, variants, detect, null, hemisphere, preset)}
+    parts = {
+        part.__name__: part
+        for part in (planted, filtered, variants, detect, null, hemisphere, preset)
+    }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="+", choices=parts)
     mne.set_log_level("error")

@@ -14,6 +14,7 @@ from ...trials import Preprocessor, Trials, labels_of
 from .reference import on_scalp, placed_share, share_a_reference
 
 if TYPE_CHECKING:
+    import pandas as pd
     from matplotlib.colors import Colormap
     from matplotlib.figure import Figure
     from mne_connectivity import Connectivity, EpochConnectivity
@@ -177,7 +178,7 @@ class DirectedClassifier(TrialsClassifier):
                     f"X must hold the classes {list(by_class)}, not {np.unique(labels).tolist()}."
                 )
             con = self._container(trials, True)
-            flow = [compare_links(con, labels != label, random_state=0) for label in by_class]
+            flow = [_against_the_rest(con, labels == label) for label in by_class]
         style = {"vlim": vlim, "cmap": cmap}
         channels = self.layout_.channels
         return plot_class_links(by_class, self.power_, flow, channels, fraction, style, show)
@@ -192,3 +193,14 @@ class DirectedClassifier(TrialsClassifier):
                 self.connectivity(X), cbar_label="Net flow (bits)", show=False
             )
         return figures
+
+
+def _against_the_rest(con: EpochConnectivity, members: np.ndarray) -> pd.DataFrame:
+    """Compare one class's flow with the rest; a flow that reverses points that class's way."""
+    table = compare_links(con, ~members, random_state=0)
+    ends = (table[end].map(con.names.index).to_numpy() for end in ("source", "target"))
+    flow = con.get_data("dense")[:, *ends]
+    turned = flow[members].mean(axis=0) < -np.abs(flow[~members].mean(axis=0)) / 2
+    table.loc[turned, ["source", "target"]] = table.loc[turned, ["target", "source"]].to_numpy()
+    table.loc[turned, ["effect", "statistic"]] *= -1
+    return table

@@ -8,6 +8,7 @@ from sklearn.model_selection import StratifiedKFold
 
 import mne_deepfc as dfc
 from mne_deepfc.datasets import GRAPHS
+from mne_deepfc.methods.tekte.base import _against_the_rest
 from mne_deepfc.trials import SENSORIMOTOR, EpochTooShortError, as_trials
 from tests.benchmarks import validate_directed
 from tests.real_data import plain_epochs
@@ -269,3 +270,13 @@ def test_training_takes_fewer_samples_only_on_many_channels(n_chans, options, co
     signals = torch.zeros(1, n_chans, 240)
     assert layer.embed(signals)[0].shape[2] == (counts[1] or counts[0])
     assert layer.eval().embed(signals)[0].shape[2] == counts[0]
+
+
+@pytest.mark.parametrize("graph", GRAPHS)
+def test_a_flow_that_reverses_between_classes_is_drawn_each_class_its_way(graph):
+    graphs = dfc.datasets.simulate_graphs(24)
+    con = dfc.connectivity.transfer_entropy(graphs, contrast="time-reversal")
+    table = _against_the_rest(con, graphs.events[:, 2] == graphs.event_id[graph])
+    rising = table.query("effect > 0 and p_value < 0.05")
+    edges = {(f"ch{s + 1}", f"ch{t + 1}") for s, t, _ in GRAPHS[graph]}
+    assert set(zip(rising.source, rising.target, strict=True)) == edges
