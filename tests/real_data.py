@@ -5,6 +5,7 @@ benchmarks fetch them through MNE and MOABB, and tests skip.
 """
 
 import os
+import sys
 from pathlib import Path
 
 import mne
@@ -59,3 +60,43 @@ def reference_epochs(subject, runs="imagined"):
             epochs.save(draft, fmt="double")
             draft.replace(path)
     return epochs
+
+
+# MOABB's dataset, subjects, paradigm with its arguments, and first session number for each folder.
+_ON_MOABB = {
+    "graz-2b": (
+        "BNCI2014_004",
+        (1, 2, 5, 8),
+        "LeftRightImagery",
+        {"fmin": 4, "fmax": 40, "tmax": 4},
+        1,
+    ),
+    "ssvep": ("Kalunga2016", range(1, 7), "SSVEP", {"n_classes": 4, "tmin": -2, "tmax": 3}, 0),
+    "p300": ("BNCI2014_009", (1, 2), "P300", {}, 1),
+}
+
+
+def people(name):
+    """Yield each person's Epochs, with metadata["session"], from the FIF files of DATA / name.
+
+    Without them, MOABB's nearest dataset is fetched, on which the scores differ.
+    """
+    if paths := sorted((DATA / name).glob("*-epo.fif")):
+        yield from (mne.read_epochs(path, verbose="error") for path in paths)
+        return
+    from moabb import datasets, paradigms
+
+    code, subjects, paradigm, arguments, first = _ON_MOABB[name]
+    print(f"There are no Epochs files for {name}, so MOABB's {code} is used.", file=sys.stderr)
+    if DATA.is_dir():
+        os.environ.setdefault("MNE_DATA", str(DATA))
+    for subject in subjects:
+        epochs, y, table = getattr(paradigms, paradigm)(**arguments).get_data(
+            getattr(datasets, code)(), [subject], return_epochs=True
+        )
+        names, epochs.events[:, 2] = np.unique(y, return_inverse=True)
+        epochs.event_id = {str(name): code for code, name in enumerate(names)}
+        # Kalunga2016 calls its sessions runs.
+        sessions = table["session" if table["session"].nunique() > 1 else "run"]
+        epochs.metadata = table.assign(session=first + sessions.factorize()[0])
+        yield epochs.shift_time(0, relative=False)

@@ -14,7 +14,7 @@ from sklearn.model_selection import StratifiedKFold
 
 from mne_deepfc.trials import as_trials
 from tests.benchmarks.reference import CHANNELS, build, first, print_gains
-from tests.real_data import DATA, RUNS, plain_epochs
+from tests.real_data import RUNS, people, plain_epochs
 
 HANDS = np.array(["left_hand", "right_hand"])
 
@@ -62,11 +62,8 @@ def imagery_auc(method, protocol, subject, runs, channels):
 
 def session_accuracies(method, protocol):
     folder, tmin, last = SESSIONS[protocol]
-    paths = sorted((DATA / folder).glob("sub-*-epo.fif"))
-    if not paths:
-        raise SystemExit(f"{protocol} needs sub-*-epo.fif with sessions in {DATA / folder}.")
-    for path in paths:
-        epochs = mne.read_epochs(path).crop(tmin)
+    for epochs in people(folder):
+        epochs.crop(tmin)
         earlier = epochs.metadata["session"].to_numpy() <= last
         yield build(method, 42).fit(epochs[earlier]).score(epochs[~earlier])
 

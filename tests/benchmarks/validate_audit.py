@@ -9,7 +9,7 @@ import pandas as pd
 
 from mne_deepfc.evaluation.auditing.hands import laterality, pooled_hands, side_test
 from mne_deepfc.trials import as_trials, band_pass
-from tests.real_data import DATA, RUNS, plain_epochs
+from tests.real_data import RUNS, people, plain_epochs
 
 
 def hand_check(epochs, plain=False):
@@ -26,10 +26,9 @@ def sessions():
     for name, runs in RUNS.items():
         for subject in range(1, 11):
             yield f"PhysioNet, {name}", subject, plain_epochs(subject, runs, tmax=3.5)
-    for path in sorted((DATA / "graz-2b").glob("*-epo.fif")):
-        epochs = mne.read_epochs(path)
+    for number, epochs in enumerate(people("graz-2b")):
         for session in epochs.metadata["session"].unique():
-            yield "graz-2b", path.name, epochs[(epochs.metadata["session"] == session).to_numpy()]
+            yield "graz-2b", number, epochs[(epochs.metadata["session"] == session).to_numpy()]
 
 
 def main(n_shuffles=100):
