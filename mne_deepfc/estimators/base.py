@@ -30,6 +30,8 @@ from .runtime import draw_seed
 
 logger = logging.getLogger("mne")
 
+_MANY_VALUES = 2**23
+
 
 @dataclass_transform(kw_only_default=True, eq_default=False)
 class Declarative(BaseEstimator):
@@ -103,9 +105,12 @@ class TrialsEstimator(Declarative):
         A number per training trial, by which :meth:`read` recognises it.
     ranges_ : ndarray, shape (n_channels,)
         Each channel's typical peak-to-peak range in a training trial, in the data's unit.
+    trains_on_float32 : bool
+        A subclass sets it to True to be given a large training set as float32, in half the memory.
     """
 
     stored_defaults: ClassVar[dict[str, Any]] = {"fingerprints_": None, "ranges_": None}
+    trains_on_float32: ClassVar[bool] = False
 
     band: Band | None = (4.0, 40.0)
     working_sfreq: Positive | None = 128.0
@@ -167,6 +172,8 @@ class TrialsEstimator(Declarative):
         self.ranges_ = np.median(np.ptp(trials.data[:: max(1, n_trials // 16)], axis=-1), axis=0)
         self.preprocessor_ = self.make_preprocessor()
         with threads_for(trials.data.size / 16, blas=True):
+            if self.trains_on_float32 and trials.data.size > _MANY_VALUES:
+                return self.preprocessor_.fit_transform(trials, compact=True)
             return self.preprocessor_.fit_transform(trials)
 
     def read(self, X: EpochsLike) -> Trials:

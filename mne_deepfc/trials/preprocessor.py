@@ -3,7 +3,6 @@
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from functools import partial
 
 import numpy as np
 
@@ -40,11 +39,14 @@ class Preprocessor:
     spatial: np.ndarray | None = field(default=None, init=False, repr=False)
     scale: np.ndarray | None = field(default=None, init=False, repr=False)
 
-    def fit_transform(self, trials: Trials) -> Trials:
-        """Learn the scale of each channel type, and return the trials at amplitude about 1."""
+    def fit_transform(self, trials: Trials, *, compact: bool = False) -> Trials:
+        """Learn the scale of each channel type, and return the trials at amplitude about 1.
+
+        ``compact`` returns float32, in half the memory.
+        """
         self.spatial = laplacian_matrix(trials.channels) if self.laplacian else None
-        filtered = self._filter(trials)
-        amplitude = _amplitude(filtered.data)
+        filtered = self._filter(trials, np.float32 if compact else np.float64)
+        amplitude = by_blocks(_amplitude, filtered.data)
         # What filtering leaves of a constant is rounding error, not signal.
         alive = amplitude > 1e-11 * by_blocks(lambda block: np.abs(block[..., 0]), trials.data)
         if not alive.any():
@@ -78,9 +80,12 @@ class Preprocessor:
         out = None if np.may_share_memory(filtered.data, given.data) else filtered.data
         return replace(filtered, data=np.divide(filtered.data, self.scale[:, None], out=out))
 
-    def _filter(self, trials: Trials) -> Trials:
+    def _filter(self, trials: Trials, dtype: type = np.float64) -> Trials:
         n_out = resampled_length(trials.n_times, trials.sfreq, self.working_sfreq)
-        data = by_blocks(partial(self._filter_block, trials, n_out), trials.data)
+        data = by_blocks(
+            lambda block: self._filter_block(trials, n_out, block).astype(dtype, copy=False),
+            trials.data,
+        )
         sfreq = trials.sfreq * n_out / trials.n_times
         # Each new sample stands at the middle of the span that it replaces.
         tmin = trials.tmin + (1 / sfreq - 1 / trials.sfreq) / 2
@@ -100,4 +105,5 @@ class Preprocessor:
 
 def _amplitude(data: np.ndarray) -> np.ndarray:
     """Return the root mean square over time, (n_trials, n_channels)."""
+    data = np.asarray(data, dtype=np.float64)  # the square of a field in tesla underflows float32
     return np.sqrt(np.einsum("nct,nct->nc", data, data) / data.shape[-1])

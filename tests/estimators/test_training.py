@@ -112,3 +112,12 @@ def test_batch_norm_matches_the_final_weights(epochs):
 def test_score_refuses_labels_of_another_form(epochs):
     with pytest.raises(ValueError, match="same form"):
         Tiny().fit(epochs, epochs.events[:, 2]).score(epochs)
+
+
+def test_a_large_training_set_is_kept_as_float32_with_the_same_result(epochs, monkeypatch):
+    model = dfc.make("kcs-fcnet", random_state=0)
+    tesla = epochs.apply_function(lambda x: 1e-15 * x)
+    wanted = model.fit(tesla).predict_proba(tesla)
+    monkeypatch.setattr("mne_deepfc.estimators.base._MANY_VALUES", 0)
+    assert model.read_training(tesla).data.dtype == np.float32
+    np.testing.assert_allclose(model.fit(tesla).predict_proba(tesla), wanted, atol=1e-3)

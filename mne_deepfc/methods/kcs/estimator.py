@@ -123,6 +123,7 @@ class KCSFCNetClassifier(KernelClassifier):
     max_epochs: Whole = 12
     learning_rate = 5e-3
     batch_size = 64
+    trains_on_float32 = True
 
     @property
     def anatomy_agreement_(self) -> float | None:
