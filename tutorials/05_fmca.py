@@ -25,17 +25,28 @@ train, test = epochs[:split], epochs[split:]
 # How much is shared?
 # -------------------
 # Three movements give two eigenvalues near 1, and the effort of each trial adds a smaller one.
-# On the training trials many more look large, which is why they are not the ones reported.
+# Within trials, the views share the drive's envelope and its phase. All are lower bounds, from
+# held-out trials.
 
-fmca = dfc.FMCA(max_epochs=100, random_state=0).fit(train)
+fmca = dfc.FMCA(random_state=0).fit(train)
+print(fmca.components_.round(2))
 plots.plot_spectrum(fmca, test)
 print(f"p = {fmca.permutation_test(test).pvalue}")
 
 # %%
-# With the drive cut off from the muscles, nothing is found.
+# With the drive cut off from the muscles, nothing is found. The test says what it did not look for.
 
 control = dfc.datasets.simulate_movement(120, coupling=0)
-print(dfc.FMCA(random_state=0).fit(control).eigenvalues_[:4])
+print(dfc.FMCA(random_state=0).fit(control[:80]).permutation_test(control[80:]))
+
+# %%
+# Would a steady hold's weak coherence have been found? Plant one and see; this works on your own
+# recordings too. FMCA is told neither the band nor the delay.
+
+planted = dfc.datasets.plant_coupling(control, "C3", "flexor", strength=0.15, band=(15, 25))
+hold = dfc.FMCA(random_state=0).fit(planted[:80])
+print(hold.components_.round(2))
+print(hold.permutation_test(planted[80:]).pvalue, hold.channel_dependence(planted[80:]).get_peak())
 
 # %%
 # What is shared?
@@ -50,9 +61,9 @@ plots.plot_density_ratio(fmca, test, by="movement")
 # Where and when?
 # ---------------
 # The figure draws ``fmca.channel_dependence(test)`` and ``fmca.temporal_dependence(test)``, which
-# are ``mne.Evoked`` objects.
+# are ``mne.Evoked`` objects. So strong a drive shows in the electrodes between the sources too.
 
-plots.plot_maps(fmca, test)
+plots.plot_maps(fmca, test[:60])
 
 # %%
 # Beside coherence
@@ -67,7 +78,8 @@ print(comparison.mutual_information(test, picks=picks, band=(13, 30)).round(2))
 # %%
 # Decoding from EEG alone
 # -----------------------
-# The classifier needs the EMG only in ``fit``. With ``max_epochs=0`` its encoder stays untrained.
+# The classifier needs the EMG only in ``fit``. It trains a small network, which
+# ``max_epochs=0`` leaves untrained.
 
 eeg = test.copy().pick("eeg")
 for passes in (100, 0):
