@@ -178,15 +178,17 @@ class TrialsEstimator(Declarative):
 
     def read(self, X: EpochsLike) -> Trials:
         """Read ``X`` after ``fit``: the same channels, filter and scale as in training."""
-        trials = self._as_in_fit(X)
-        if (known := getattr(self, "fingerprints_", None)) is not None:
-            trials = replace(trials, trained_on=np.isin(fingerprints(trials), known))
+        trials = self.read_unfiltered(X)
         with threads_for(trials.data.size / 16, blas=True):
             return self.preprocessor_.transform(trials)
 
-    def _as_in_fit(self, X: EpochsLike) -> Trials:
+    def read_unfiltered(self, X: EpochsLike) -> Trials:
+        """Read ``X`` after ``fit``: the channels of training, not yet filtered or scaled."""
         self.check_fitted()
-        return as_trials(X, picks=self.picks, sfreq=self.sfreq, like=self.layout_)
+        trials = as_trials(X, picks=self.picks, sfreq=self.sfreq, like=self.layout_)
+        if (known := getattr(self, "fingerprints_", None)) is None:
+            return trials
+        return replace(trials, trained_on=np.isin(fingerprints(trials), known))
 
     def check_fitted(self) -> None:
         """Raise ``NotFittedError`` unless ``fit`` has run."""

@@ -127,7 +127,9 @@ class TrialsClassifier(ClassifierMixin, TrialsEstimator):
         if len(set(labels)) < 2:
             raise ValueError("Only one class is present. Give trials of at least two classes.")
         if model.fingerprints_ is not None:
-            model.fingerprints_ = np.union1d(model.fingerprints_, fingerprints(self._as_in_fit(X)))
+            model.fingerprints_ = np.union1d(
+                model.fingerprints_, fingerprints(self.read_unfiltered(X))
+            )
         return model, trials, np.array([classes.index(label) for label in labels])
 
     def _read_and_predict(self, X: EpochsLike) -> tuple[Trials, np.ndarray]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import logging
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, ClassVar, Literal
@@ -88,8 +89,9 @@ class DirectedClassifier(TrialsClassifier):
         """Return which channels drive which in each trial: the net flow of transfer entropy.
 
         It is :func:`~mne_deepfc.connectivity.transfer_entropy` with ``contrast="time-reversal"``,
-        in the model's band and reference. ``tekte-net`` weights each channel by the gain of its
-        learned filter, without that filter's delay. Volume conduction and power create no flow.
+        in the model's band. It keeps the recording's reference, unless the model has the Laplacian,
+        ``align`` or ``average_reference=True``. ``tekte-net`` weights each channel by the gain of
+        its learned filter, without that filter's delay. Volume conduction and power create no flow.
         Test it with :func:`~mne_deepfc.connectivity.compare_links`, on trials not used in ``fit``.
 
         Parameters
@@ -107,7 +109,23 @@ class DirectedClassifier(TrialsClassifier):
             In bits, dense shape (n_trials, n_channels, n_channels). Net flow is antisymmetric, and
             positive where the row drives the column.
         """
-        return self._container(self.read(X), debias, max_delay)
+        return self._container(
+            self._read_for_flow(X) if debias else self.read(X), debias, max_delay
+        )
+
+    def _read_for_flow(self, X: EpochsLike) -> Trials:
+        """Read ``X`` without the automatic average reference.
+
+        Net flow whitens the channels itself, and the average would copy each source into them all.
+        """
+        self.check_fitted()
+        chosen = self.average_reference != "auto" or self.preprocessor_.laplacian
+        if chosen or self.whitener_ is not None:
+            return self.read(X)
+        trials = self.read_unfiltered(X)
+        preprocessor = copy.copy(self.preprocessor_)
+        preprocessor.spatial = None
+        return preprocessor.transform(trials)
 
     def _container(
         self, trials: Trials, debias: bool, max_delay: float = 0.05
@@ -171,7 +189,7 @@ class DirectedClassifier(TrialsClassifier):
         by_class = {label: self.relevance(label) for label in self.classes_.tolist()}
         flow = None
         if X is not None:
-            trials = self.read(X)
+            trials = self._read_for_flow(X)
             labels = labels_of(trials, y)
             if set(labels.tolist()) != set(by_class):
                 raise ValueError(
