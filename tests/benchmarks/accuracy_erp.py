@@ -17,7 +17,7 @@ from sklearn.metrics import roc_auc_score
 
 import mne_deepfc as dfc
 from mne_deepfc.trials import Channels
-from tests.real_data import DATA, RUNS, edf_path
+from tests.real_data import RUNS, edf_path, people
 
 SPELLER = ["Fz", "FCz", "Cz", "CPz", "Pz", "Oz", "F3", "F4", "C3", "C4"]
 SPELLER += ["CP3", "CP4", "P3", "P4", "PO7", "PO8"]
@@ -26,7 +26,7 @@ WAVES = [(("PO7", "PO8"), -12e-6, 0.2, 0.025, 0.01), (("CPz",), 15e-6, 0.38, 0.0
 
 
 def oddball():
-    epochs = mne.read_epochs(DATA / "p300" / "sub-01-epo.fif")
+    epochs = next(people("p300"))
     fitted = np.arange(len(epochs)) % 3 == 0
     return epochs[fitted], epochs[~fitted]
 

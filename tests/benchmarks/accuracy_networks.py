@@ -16,7 +16,7 @@ import pandas as pd
 
 import mne_deepfc as dfc
 from mne_deepfc.methods.baselines.any_network import BraindecodeClassifier
-from tests.real_data import DATA
+from tests.real_data import people
 
 # Passes, and the authors' passes and batch.
 LENGTHS = {"ATCNet": (30, 500, 64), "EEGConformer": (12, 2000, 100), "EEGNet": (60, 500, 64)}
@@ -54,12 +54,10 @@ def estimator(name, full):
 def main(arguments=()):
     mne.set_log_level("error")
     names = [name for name in arguments if name != "--full"]
-    people = [mne.read_epochs(path) for path in sorted((DATA / "graz-2b").glob("*-epo.fif"))]
-    if not people:
-        sys.exit(f"There are no Epochs files in {DATA / 'graz-2b'}. Set MNE_DEEPFC_DATA.")
+    recordings = list(people("graz-2b"))
     for name in names or ["ts-lr", "kcs-fcnet", "eegnet", *RECIPES]:
         model, rows = estimator(name, "--full" in arguments), []
-        for epochs in people:
+        for epochs in recordings:
             start = time.process_time()
             model.fit(epochs["session <= 3"])
             seconds = time.process_time() - start

@@ -18,7 +18,7 @@ from sklearn.pipeline import make_pipeline
 
 import mne_deepfc as dfc
 from mne_deepfc.cli import main as command
-from tests.real_data import DATA
+from tests.real_data import DATA, people
 
 
 def bare():
@@ -28,6 +28,15 @@ def bare():
 def main():
     mne.set_log_level("error")
     folder = DATA / "p300"
+    if folder.is_dir():
+        return compare(folder)
+    with TemporaryDirectory() as fetched:
+        for number, epochs in enumerate(people("p300"), 1):
+            epochs.save(Path(fetched) / f"sub-{number:02d}-epo.fif")
+        compare(Path(fetched))
+
+
+def compare(folder):
     spec = dfc.MethodSpec("plugin", bare(), paradigms="p300")
     with TemporaryDirectory() as out, dfc.testing.temporary_plugin(spec):
         arguments = ["--epochs", str(folder), "--methods", "xdawn-ts,plugin", "--out", out]
