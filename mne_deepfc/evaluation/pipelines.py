@@ -4,7 +4,7 @@ import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from numbers import Integral
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, cast
 
 from sklearn.base import BaseEstimator, clone, is_regressor
 
@@ -173,7 +173,8 @@ def as_methods(methods: Methods, tune: int | None = None, **fill: object) -> lis
         built = [_build(item, name, tune, fill) for name, item in methods.items()]
     else:
         one = isinstance(methods, str | BaseEstimator) or not isinstance(methods, Iterable)
-        built = [_build(item, None, tune, fill) for item in ([methods] if one else methods)]
+        items = [methods] if one else cast(Iterable[MethodLike], methods)
+        built = [_build(item, None, tune, fill) for item in items]
     names = [method.name for method in built]
     if not names:
         raise ValueError("No method was given. Name one or more, as in ['kcs-fcnet', 'ts-lr'].")

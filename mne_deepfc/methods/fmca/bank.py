@@ -247,7 +247,7 @@ class Bank(BaseEstimator):
         features = self.makers_[view].transform(data)
         functions, channels = self._functions(view, features), np.arange(data.shape[1])
         shares = np.zeros((*data.shape[:2], count))
-        for index in np.flatnonzero(self.eigenvalues_[:count]):
+        for index in np.flatnonzero(self.eigenvalues_[:count]).tolist():
             z, own = self._beside(view, index, features, functions[index])
             z = z[:, :, channels, self.witnesses_[view, index, channels]]
             z, own = z - z.mean(axis=0), own - own.mean(axis=0)

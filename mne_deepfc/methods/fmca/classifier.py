@@ -5,7 +5,7 @@ from __future__ import annotations
 import logging
 import warnings
 from dataclasses import replace
-from typing import TYPE_CHECKING, Literal, Self
+from typing import TYPE_CHECKING, Literal, Self, cast
 
 import numpy as np
 from sklearn.linear_model import LogisticRegression
@@ -111,7 +111,9 @@ class FMCAClassifier(PipelineClassifier, FMCASettings):
             raise ValueError("The labels are given twice, as y and as labels. Leave one out.")
         self._second = y if is_view(y) else None
         try:
-            return super().fit(X, labels if y is None or is_view(y) else y, subjects)
+            return super().fit(
+                X, labels if y is None or is_view(y) else cast(np.ndarray, y), subjects
+            )
         finally:
             del self._second
 
@@ -142,7 +144,7 @@ class FMCAClassifier(PipelineClassifier, FMCASettings):
         sample_weight: ArrayLike | None = None,
     ) -> float:
         """Return the accuracy against the labels ``y``; for None or EMG, the event names."""
-        return super().score(X, None if is_view(y) else y, sample_weight)
+        return super().score(X, None if is_view(y) else cast(np.ndarray, y), sample_weight)
 
     def fit_trials(self, trials: Trials, y: np.ndarray) -> None:
         """Learn the eigenfunctions without ``y``, and then the head."""

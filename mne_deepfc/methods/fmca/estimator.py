@@ -7,7 +7,7 @@ import logging
 import warnings
 from dataclasses import replace
 from numbers import Integral
-from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self, cast
 
 import mne
 import numpy as np
@@ -352,5 +352,5 @@ class FMCA(TransformerMixin, FMCACore):
         """Return the spectrum, the embedding of ``X`` by event name or label, and the maps."""
         from . import plots
 
-        labels = plots.conditions(X, None if is_view(y) else y)
+        labels = plots.conditions(X, None if is_view(y) else cast(np.ndarray, y))
         return plots.overview(self, X, self.eigenfunctions(0, self.read_view(0, X)).numpy(), labels)

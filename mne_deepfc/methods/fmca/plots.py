@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import matplotlib.pyplot as plt
 import mne
@@ -135,14 +135,25 @@ def _embedding(
     points = (tsne if method == "tsne" else PCA(2, svd_solver="full")).fit_transform(features)
     axes = get_axes(axes, (5.5, 4.5))
     if pd.api.types.is_float_dtype(values) and values.nunique() > _MOST_GROUPS:
-        dots = axes.scatter(*points.T, s=16, c=values, cmap=SEQUENTIAL)
+        dots = axes.scatter(points[:, 0], points[:, 1], s=16, c=values, cmap=SEQUENTIAL)
         axes.figure.colorbar(dots, ax=axes, label=values.name)
     else:
         groups = _groups(values)
         for i, (name, rows) in enumerate(groups):
             marker = _MARKERS[i // (len(PALETTE) - 1) % len(_MARKERS)]
-            axes.scatter(*points[rows].T, s=16, c=line_style(i)["color"], marker=marker, label=name)
-        where = {"loc": "center left", "bbox_to_anchor": (1, 0.5), "ncols": 1 + len(groups) // 16}
+            axes.scatter(
+                points[rows, 0],
+                points[rows, 1],
+                s=16,
+                c=line_style(i)["color"],
+                marker=marker,
+                label=name,
+            )
+        where: dict[str, Any] = {
+            "loc": "center left",
+            "bbox_to_anchor": (1, 0.5),
+            "ncols": 1 + len(groups) // 16,
+        }
         axes.legend(title=values.name, frameon=False, **where)
     name = {"tsne": "t-SNE", "pca": "Principal axis"}[method]
     axes.set(xlabel=f"{name} 1", ylabel=f"{name} 2", xticks=[], yticks=[])
@@ -181,7 +192,11 @@ def plot_density_ratio(
     for i, (_, rows) in enumerate(groups):
         jitter = np.linspace(-0.2, 0.2, rows.sum())
         axes.scatter(i + jitter, ratio[rows], 10, line_style(i)["color"], alpha=0.6)
-        style = {"widths": 0.6, "showfliers": False, "medianprops": {"color": "black"}}
+        style: dict[str, Any] = {
+            "widths": 0.6,
+            "showfliers": False,
+            "medianprops": {"color": "black"},
+        }
         axes.boxplot([ratio[rows]], positions=[i], **style)
     axes.set_xticks(range(len(groups)), [name for name, _ in groups])
     axes.axhline(1, color="0.5", linestyle="--", label="independence")

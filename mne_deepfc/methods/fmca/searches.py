@@ -93,7 +93,8 @@ class TrialSearch(Search):
             ranks = ((np.arange(count) + 0.5) * n_trials / max(count, 1)).astype(int)
             spread = np.argsort(sums[:, 0])[ranks]  # not the extremes, which would be singled out
             # One kernel on the first sum, and one on all that are clear.
-            own = [np.linspace(*np.quantile(sums[:, :1], [0.005, 0.995], axis=0), 12)]
+            low, high = np.quantile(sums[:, :1], [0.005, 0.995], axis=0)
+            own = [np.linspace(low, high, 12)]
             own = [*own, sums[spread, :n_clear]][: min(n_clear, 2)]
             self.landmarks_.append(own)
             bases.append(neighbours.centre(self._basis(view, features[view])))

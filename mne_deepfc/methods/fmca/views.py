@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any, TypeGuard
+from typing import TYPE_CHECKING, Any, TypeGuard, cast
 
 import mne
 import numpy as np
@@ -39,7 +39,11 @@ def is_view(y: EpochsLike | Labels | None) -> TypeGuard[EpochsLike]:
     """Tell a second view from None, and from the labels that a pipeline passes along."""
     if y is None or channels_of(y) is not None:
         return y is not None
-    shape = np.shape(y) if hasattr(y, "__len__") and not isinstance(y, mne.io.BaseRaw) else ()
+    shape = (
+        np.shape(cast(np.ndarray, y))
+        if hasattr(y, "__len__") and not isinstance(y, mne.io.BaseRaw)
+        else ()
+    )
     return not shape or shape[1:] not in ((), (1,))
 
 
