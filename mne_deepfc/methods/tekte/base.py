@@ -197,9 +197,10 @@ class DirectedClassifier(TrialsClassifier):
                 )
             con = self._container(trials, True)
             flow = [_against_the_rest(con, labels == label) for label in by_class]
-        style = {"vlim": vlim, "cmap": cmap}
         channels = self.layout_.channels
-        return plot_class_links(by_class, self.power_, flow, channels, fraction, style, show)
+        return plot_class_links(
+            by_class, channels, fraction, show, power=self.power_, flow=flow, vlim=vlim, cmap=cmap
+        )
 
     def figures(self, X: EpochsLike | None = None, y: Labels | None = None) -> dict[str, Figure]:
         """Return, by title, the links that speak for each class, and the mean flow of ``X``."""

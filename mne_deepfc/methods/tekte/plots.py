@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -25,12 +25,13 @@ _POWER = "Power against the mean of classes (dB)"
 
 def plot_class_links(
     by_class: Mapping[Label, Connectivity],
-    power: np.ndarray | None,
-    flow: Sequence[pd.DataFrame] | None,
     channels: Channels,
     fraction: float,
-    style: dict,
     show: bool,
+    *,
+    power: np.ndarray | None = None,
+    flow: Sequence[pd.DataFrame] | None = None,
+    **style: Any,
 ) -> Figure:
     """Draw a column per class: its largest relevances, its ``power``, and its table of ``flow``."""
     placed = np.isfinite(channels.positions()).all()
