@@ -18,6 +18,7 @@ from scipy.signal import detrend
 
 from ..trials import Preprocessor, Trials, as_trials, check_duration, check_memory, threads_for
 from .bands import Bands, band_container, empty_result, frequency_grid
+from .net_te import decorrelate, standardised
 from .reversal import Contrast, check_contrast, contrast_attrs, net_flow
 from .significance import Correction, FlowTest, check_test, reversal_test
 
@@ -34,6 +35,8 @@ _STEP = 1.0  # Hz between the frequencies that are averaged in a band
 _MAX_ORDER = 20
 _MAX_UNKNOWNS = 1024  # of one channel, when the order is chosen from the data
 _RIDGE = 1e-8  # of the variance; it keeps flat, copied and average-referenced channels solvable
+_COLLINEAR = 100.0  # the condition number from which net flow whitens the channels
+_COLLINEAR_RIDGE = 0.05
 
 
 def var_spectrum(coefficients: np.ndarray, freqs: np.ndarray, sfreq: float) -> np.ndarray:
@@ -57,11 +60,11 @@ def partial_directed(spectrum: np.ndarray) -> np.ndarray:
     return (np.abs(spectrum) / np.linalg.norm(spectrum, axis=-2, keepdims=True)).swapaxes(-1, -2)
 
 
-def fit_var(data: np.ndarray, order: int) -> np.ndarray:
+def fit_var(data: np.ndarray, order: int, penalty: float = _RIDGE) -> np.ndarray:
     """Fit one model to all trials, (n_trials, C, T), of variance about 1; (P, C, C)."""
     n_trials, n_chans, n_times = data.shape
     # This mode squares l2_reg. The per-trial mode is not used, as it always prints a progress bar.
-    ridge = np.sqrt(_RIDGE * n_trials * (n_times - order))
+    ridge = np.sqrt(penalty * n_trials * (n_times - order))
     model = mne_connectivity.vector_auto_regression(
         data, lags=order, l2_reg=ridge, model="avg-epochs"
     )
@@ -109,6 +112,14 @@ def _checked_order(trials: Trials, order: int | None, average: bool) -> int:
     return int(order)
 
 
+def _collinear(data: np.ndarray) -> bool:
+    """Tell whether the channels of (n_trials, C, T) nearly repeat each other, as a cap's do."""
+    products = sum(signals @ signals.T for signals in map(standardised, data))
+    alive = np.diagonal(products) > 0
+    values = np.linalg.eigvalsh(products[np.ix_(alive, alive)])
+    return bool(values[-1] > _COLLINEAR * values[0])
+
+
 def _by_band(
     measure: Measure,
     trials: Trials,
@@ -121,15 +132,25 @@ def _by_band(
     """Return the measure of each model, (n_models, C, C, n_bands), and the models' order."""
     out = empty_result(1 if average else len(trials), len(trials.channels), weights.shape[1])
     trials = Preprocessor().fit_transform(replace(trials, data=detrend(trials.data)))
+    # Among collinear channels the coefficients are large and arbitrary, and a link shows between
+    # any pair. Whitening has no delay, and the ridge no direction, so neither creates net flow.
+    whiten = contrast is not None and _collinear(trials.data)
+    penalty = _COLLINEAR_RIDGE if whiten else _RIDGE
 
     def of_model(data: np.ndarray, lags: int) -> np.ndarray:
-        spectrum = var_spectrum(fit_var(data, lags), freqs, trials.sfreq)
+        spectrum = var_spectrum(fit_var(data, lags, penalty), freqs, trials.sfreq)
         return np.tensordot(measure(spectrum), weights, (0, 0))
 
     with threads_for(trials.data.size if average else 0, blas=True):
         order = _checked_order(trials, order, average)
         for i, data in enumerate(trials.data[None] if average else trials.data[:, None]):
             fitted = partial(of_model, lags=order)
+            if whiten:
+                data = (
+                    decorrelate(np.hstack(list(data)))
+                    .reshape(-1, len(data), trials.n_times)
+                    .swapaxes(0, 1)
+                )
             out[i] = net_flow(fitted, data) if contrast else fitted(data)
     return out, order
 
@@ -215,7 +236,8 @@ def dtf(
         The sampling rate in Hz of an array.
     contrast : "time-reversal" | None, default None
         "time-reversal" returns net flow, D − Dᵀ for D = DTF(x) − DTF(x reversed in time), which
-        mixing without delay leaves at 0.
+        mixing without delay leaves at 0. Channels that are nearly collinear, as on a cap, are then
+        whitened without delay, and the model gets a ridge.
 
     Returns
     -------

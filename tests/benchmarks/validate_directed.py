@@ -83,6 +83,12 @@ MEASURES = {
     "transfer_entropy, contrast": lambda epochs: dfc.connectivity.transfer_entropy(
         epochs, contrast="time-reversal"
     ).get_data("dense"),
+    **{
+        f"{measure.__name__}, contrast": lambda epochs, measure=measure: measure(
+            epochs, (13, 30), contrast="time-reversal"
+        ).get_data("dense")[..., 0]
+        for measure in (dfc.connectivity.dtf, dfc.connectivity.pdc)
+    },
     "tekte-net, debias=False": partial(held_out, "tekte-net", debias=False),
 }
 

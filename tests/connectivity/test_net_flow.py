@@ -15,6 +15,7 @@ from mne_deepfc.trials import EpochTooShortError, band_pass
 from tests.benchmarks.validate_directed import TESTS, mixture, recording
 from tests.connectivity.test_kernel_te import as_epochs, coupled, dense
 from tests.methods.tekte import plain
+from tests.real_data import plain_epochs
 
 MEASURES = ["transfer_entropy", "dtf", "pdc"]
 CONTRAST = {"contrast": "time-reversal"}
@@ -108,3 +109,13 @@ def test_real_eeg_shows_a_planted_link_and_no_link_in_mixtures(name, shared_data
     assert significant(TESTS[name](dfc.datasets.plant_link(epochs, "FC3", "CP4"))) == [[0, 1]]
     # At a level of 5%, three or more of ten would happen about once in a hundred.
     assert sum(bool(significant(TESTS[name](mixture(seed)[:16]))) for seed in range(10)) <= 2
+
+
+@pytest.mark.usefixtures("shared_data")
+def test_pdc_finds_a_link_among_the_collinear_electrodes_of_a_cap():
+    epochs = plain_epochs(1, tmin=0.5, tmax=3.5)
+    epochs.pick(dfc.trials.in_group(epochs.ch_names, "sensorimotor"))
+    planted = dfc.datasets.plant_link(epochs, "C5", "FC4", delay=0.025, where="left_hand")
+    flow = dfc.connectivity.pdc(planted, (13, 30), contrast="time-reversal")
+    first = dfc.connectivity.compare_links(flow, random_state=0).iloc[0]
+    assert (first["source"], first["target"], first["higher_in"]) == ("C5..", "Fc4.", "left_hand")
