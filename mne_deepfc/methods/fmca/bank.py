@@ -256,13 +256,16 @@ class Bank(BaseEstimator):
             shares[..., index] = len(z) * (parts * parts.sum(axis=0).conj()).real
         return shares
 
+    def _significant(self, z: np.ndarray) -> np.ndarray:
+        weights = self.test_weights() + 0.005  # the 1% goes mostly to what the fit favoured
+        return z > norm.isf(0.01 * weights / weights.sum())
+
     def recalibrate(
         self, phi: list[np.ndarray], psi: list[np.ndarray], neighbours: Neighbours, seed: int
     ) -> np.ndarray:
         """Take the eigenvalues, and the pairs' order, from new trials' functions; return them."""
         _, z = shuffled_correlations(phi, psi, neighbours, 0, seed)
-        weights = self.test_weights() + 0.005  # the 1% goes mostly to what the fit favoured
-        real = z[0] > norm.isf(0.01 * weights / weights.sum())
+        real = self._significant(z[0])
         values = [carried_over(a, b, neighbours) for a, b in zip(phi, psi, strict=True)]
         self.eigenvalues_, self.evidence_ = (values * real) ** 2, z[0]
         order = np.argsort(-self.eigenvalues_, kind="stable")
@@ -277,7 +280,8 @@ class Bank(BaseEstimator):
     def new_eigenvalues(
         self, phi: list[np.ndarray], psi: list[np.ndarray], neighbours: Neighbours
     ) -> np.ndarray:
-        """Return each pair's squared correlation on new trials, or 0 if that is negative."""
+        """Return each pair's squared correlation on new trials; 0 if it may be chance."""
+        z = shuffled_correlations(phi, psi, neighbours, 0, 0)[1][0]
         r = local_correlations(phi, psi, neighbours)
         for k in np.flatnonzero(self.eigenvalues_):
             r[k] = carried_over(phi[k], psi[k], neighbours)
@@ -287,7 +291,7 @@ class Bank(BaseEstimator):
             x, y = (np.hstack([neighbours.unit(each[k]) for k in found]) for each in (phi, psi))
             none = np.zeros((len(found), len(found)))
             r[found] = canonical(x * np.sqrt(len(x)), y * np.sqrt(len(y)), none, none)[2]
-        return r.clip(min=0) ** 2
+        return r.clip(min=0) ** 2 * ((self.eigenvalues_ > 0) | self._significant(z))
 
     def test_weights(self) -> np.ndarray:
         """Return each pair's weight in a test on new trials: more for what the fit found."""

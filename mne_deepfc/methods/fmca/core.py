@@ -54,6 +54,7 @@ class FMCACore(NetworkFit):
                 "with a notch filter, or with band and band_y, before you report dependence.",
                 stacklevel=3,
             )
+        _warn_of_artefacts(views)
         if self.uses_bank():
             half = min(view.n_times / view.sfreq for view in views) / 2
             bank = Bank(self.n_components, self.window or min(_BANK_WINDOW, half), band, [*lines])
@@ -73,7 +74,10 @@ class FMCACore(NetworkFit):
         for view, own in zip(("first", "second"), (self.band, self.band_y), strict=True):
             spots += [f"the {view} view outside {tuple(own)} Hz"] if own else []
         slow = f"changes slower than about {self.block_size} trials"
-        self.not_searched_: tuple[str, ...] = (*spots, slow if self.block_size else "differences between groups")
+        self.not_searched_: tuple[str, ...] = (
+            *spots,
+            slow if self.block_size else "differences between groups",
+        )
 
     def read_view(self, view: int, X: EpochsLike) -> Trials:
         """Read the channels of ``view``, 0 or 1, from ``X``, filtered and scaled as in ``fit``."""
@@ -149,3 +153,15 @@ class FMCACore(NetworkFit):
         neighbours = read_neighbours((X, y if is_view(y) else X), views, groups, self.block_size)
         phi, psi = self._functions(views)
         return phi, psi, neighbours
+
+
+def _warn_of_artefacts(views: Sequence[Trials]) -> None:
+    """Name the trials that are so large that they would outweigh the others."""
+    for name, view in zip(("first", "second"), views, strict=True):
+        sizes = np.array([trial.std(axis=-1).mean() for trial in view.data])
+        if (rows := np.flatnonzero(sizes > 8 * np.quantile(sizes, 0.9, method="lower"))).size:
+            warnings.warn(
+                f"In the {name} view, trials {rows.tolist()} are over 8 times as large as the "
+                "others, and can hide coherence. Drop such artefacts from both views.",
+                stacklevel=4,
+            )

@@ -216,13 +216,16 @@ class FMCA(TransformerMixin, FMCACore):
     ) -> np.ndarray:
         """Return lower bounds of the eigenvalues from new trials, shape (n_components,), falling.
 
-        They are squared correlations of the frozen eigenfunctions between neighbouring trials, so
-        they lie near 0 for independent views. The arguments are as in :meth:`fit`.
+        They are squared correlations of the frozen eigenfunctions between neighbouring trials. Few
+        trials make such values large by chance, so one is 0 unless it is significant here or was
+        in ``fit``. The arguments are as in :meth:`fit`.
         """
         phi, psi, neighbours = self._new_trials(X, y, groups)
         count = len(self.eigenvalues_)
         if self.bank_ is None:
-            return held_out_eigenvalues(phi, psi, neighbours)[:count]
+            confirmed = significant_pairs(phi, psi, self.seed_, neighbours)[0][:count]
+            real = (confirmed > 0) | (self.eigenvalues_ > 0)
+            return held_out_eigenvalues(phi, psi, neighbours)[:count] * real
         return np.sort(self.bank_.new_eigenvalues(phi, psi, neighbours)[:count])[::-1].copy()
 
     def calibrate(

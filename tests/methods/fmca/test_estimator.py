@@ -50,6 +50,19 @@ def test_four_shared_classes_give_three_eigenvalues(cost):
     assert unlike.mean() == pytest.approx(0, abs=0.3)
 
 
+@pytest.mark.parametrize("encoder", ["bank", "compact"])
+def test_few_new_trials_of_independent_views_give_no_eigenvalue(encoder):
+    fmca = fit(*oracles.independent_views(60), encoder=encoder)
+    assert not fmca.eigenvalues(*oracles.independent_views(20, seed=1)).any()
+
+
+def test_a_huge_artefact_is_named(pair):
+    x = pair[0].copy()
+    x.get_data(copy=False)[7] *= 30
+    with pytest.warns(UserWarning, match=r"first view, trials \[7\]"):
+        fit(x, pair[1])
+
+
 def test_independent_views_are_reported_as_independent():
     fmca = fit(*oracles.independent_views(100), n_components=16)
     test = oracles.independent_views(300, seed=1)
