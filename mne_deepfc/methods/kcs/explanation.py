@@ -126,12 +126,16 @@ class KernelClassifier(NeuralClassifier):
         freqs = np.linspace(0, trials.sfreq / 2, round(trials.sfreq / 2) + 1)
         low, high = self._held_band(trials.sfreq)
         inside, nodes = (low - 0.5 <= freqs) & (freqs <= high + 0.5), self._trunk.n_nodes
-        shape = (len(trials), inside.sum(), nodes * (nodes - 1))
+        count = 1 if self.times_ is None else len(self.times_)
+        count = count if count > 1 and trials.n_times >= count * trials.sfreq / 2 else 0
+        shape = (len(trials), inside.sum(), (1 + count) * nodes * (nodes - 1))
         check_memory(4.0 * np.prod(shape, dtype=float), "Pass fewer trials")
         links = np.empty(shape, np.float32)
         for start in range(0, len(trials), 16):
             x = self._trunk.nodes(as_tensor(trials.data[start : start + 16])).numpy()
-            links[start : start + 16] = spectral_links(x, trials.sfreq)[:, inside]
+            spans = [x, *(np.array_split(x, count, axis=-1) if count else ())]
+            parts = [spectral_links(span, trials.sfreq)[:, inside] for span in spans]
+            links[start : start + 16] = np.concatenate(parts, axis=-1)
         return freqs, inside, standardised(links)
 
     def _fingerprints(self, X: EpochsLike) -> np.ndarray:
@@ -165,8 +169,9 @@ class KernelClassifier(NeuralClassifier):
     ) -> tuple[np.ndarray, np.ndarray]:
         """Return the frequencies at which links differ between the classes.
 
-        Each frequency gets its own kernel and correlation for every link. The value is the largest
-        share of their variance that the classes explain there, however strong the rhythm is.
+        Each frequency gets its own kernel and correlation for every link, in the whole trial and
+        in each of the model's windows. The value is the largest share of their variance that the
+        classes explain there, however strong the rhythm is.
 
         Parameters
         ----------

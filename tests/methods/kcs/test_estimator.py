@@ -131,3 +131,16 @@ def test_unfiltered_edf_epochs_from_plain_mne(shared_data):
     assert epochs.ch_names[0] == "Fc5."
     model, folds = dfc.make("kcs-fcnet", random_state=0), StratifiedKFold(3)
     assert cross_val_score(model, epochs, epochs.events[:, 2], cv=folds).mean() > 0.8
+
+
+def test_the_band_of_a_link_that_is_early_or_late_is_found():
+    names = ["F3", "F4", "C3", "C4", "P3", "P4"]
+    epochs = dfc.datasets.simulate_imagery(40, skill=0.0, ch_names=names)
+    for label, window in [("left_hand", (0, 1.5)), ("right_hand", (1.5, 3))]:
+        epochs = dfc.datasets.plant_rhythm(
+            epochs, ["F3", "P4"], 27, window=window, where=label, random_state=len(label)
+        )
+    table = dfc.make("kcs-fcnet").fit(epochs).band_relevance_test(epochs, random_state=0)
+    best = table.loc[table["effect"].idxmax()]
+    assert abs(best["freq"] - 27) <= 2
+    assert best["p_value"] < 0.01
