@@ -89,6 +89,8 @@ def compare_links(
             The class with the largest mean.
         ``component``
             For "nbs": the link's component, or −1.
+        ``directed``
+            Whether the links have a direction, so that a saved table still draws arrows.
 
         ``attrs`` holds ``classes``, ``effect`` (in words), ``correction``, ``n_permutations``,
         ``exact``, ``directed`` and ``names``.
@@ -126,7 +128,7 @@ def compare_links(
     effect, about = _effect_size(table["statistic"].to_numpy(), data, group)
     table.insert(list(table).index("statistic"), "effect", effect)
     table = table.iloc[np.lexsort((-table["statistic"].abs(), table["p_value"]))]
-    table = table.reset_index(drop=True)
+    table = table.reset_index(drop=True).assign(directed=data.symmetry != "undirected")
     table.attrs.update(
         classes=data.classes,
         effect=about,

@@ -176,7 +176,9 @@ def relevance_test(
     for name, values in zip(("effect", "statistic", "p_value"), results, strict=True):
         table[name] = values[ends].ravel()
     table = table.iloc[np.lexsort((-table["statistic"].abs(), table["p_value"]))]
-    table = table.reset_index(drop=True)
+    table = table.reset_index(drop=True).assign(directed=symmetry != "undirected")
     about = "Relevance" if label is None else f"Relevance for {label}"
-    table.attrs.update(effect=about, directed=symmetry != "undirected", names=links.names)
+    table.attrs.update(
+        effect=about, correction="max", directed=symmetry != "undirected", names=links.names
+    )
     return table

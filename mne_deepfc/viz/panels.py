@@ -48,9 +48,14 @@ def draw_panels(
     values = np.concatenate([panel.values for panel in panels])
     scale = signed_scale(values, vlim, cmap)
     frames = _frames(axes, len(panels), panels[0].size)
+    mixed = label is None and len({panel.label for panel in panels}) > 1
+    if label is None:
+        label = "As in each title" if mixed else panels[0].label
     for frame, name, panel in zip(frames, items, panels, strict=True):
         panel.draw(frame, scale)
-        if name is not None:
+        if mixed:
+            frame.set_title(f"{name}\n{panel.label}")
+        elif name is not None:
             frame.set_title(str(name))
     figure = frames[0].figure
     if colorbar and (values.size or vlim is not None):
@@ -61,7 +66,7 @@ def draw_panels(
             ax=frames if several else frames[0],
             shrink=0.65,
             extend=("neither", "min", "max", "both")[beyond],
-            label=panels[0].label if label is None else label,
+            label=label,
         )
         if vlim is None and not (values < 0).any():
             bar.ax.set_ylim(bottom=0)

@@ -102,7 +102,9 @@ def _from_table(
     names = list(dict.fromkeys([*table.attrs.get("names", ()), *ends.ravel().tolist()]))
     sources, targets = pd.Index(names).get_indexer(ends.ravel()).reshape(-1, 2).T
     if directed is None:
-        directed = table.attrs.get("directed")
+        directed = (
+            bool(table["directed"].any()) if "directed" in table else table.attrs.get("directed")
+        )
     if directed is None:
         directed = _has_cycle(sources, targets, len(names))
     values, note = table[column].to_numpy(float), ""

@@ -57,7 +57,15 @@ def test_one_person_matches_scipy_exactly():
     values, y = noise(11), np.array(list("aaaaabbbbbb"))
     values[:5, 1, 3] = values[:5, 3, 1] = values[:5, 1, 3] + 4
     table = compare_links(container(values, y))
-    assert list(table) == ["source", "target", "effect", "statistic", "p_value", "higher_in"]
+    assert list(table) == [
+        "source",
+        "target",
+        "effect",
+        "statistic",
+        "p_value",
+        "higher_in",
+        "directed",
+    ]
     assert table.loc[0, ["source", "target", "higher_in"]].tolist() == ["C3", "C4", "a"]
     assert (table.attrs["exact"], table.attrs["n_permutations"]) == (True, 461)
     edges, table = values[:, *UPPER], in_order(table)
@@ -258,7 +266,7 @@ def test_a_constant_link_is_listed_as_no_effect():
     values = noise(20)
     values[:, 0, 1] = values[:, 1, 0] = 0.3
     last = compare_links(container(values, np.arange(20) % 2), n_permutations=99).iloc[-1]
-    assert last.tolist() == ["Fz", "C3", 0, 0, 1, None]
+    assert last.tolist() == ["Fz", "C3", 0, 0, 1, None, False]
 
 
 def test_tests_that_cannot_succeed_and_training_trials_are_warned_of():

@@ -229,6 +229,21 @@ def test_a_table_shows_its_significant_rows_or_says_that_there_are_none(plot, ta
     assert len(arcs(plot(pd.concat([table] * 11), INFO))) == 22
 
 
+def test_panels_of_different_effects_each_name_their_own(table):
+    other = table.copy()
+    other.attrs["effect"] = "d, b − a"
+    figure = viz.plot_links({"first": table, "second": other}, INFO)
+    assert [axes.get_title() for axes in figure.axes[:2]] == ["first\nd, a − b", "second\nd, b − a"]
+    assert colour_bars(figure)[0].get_ylabel() == "As in each title"
+
+
+def test_a_tested_table_keeps_its_arrows_through_a_csv_file(tmp_path):
+    flow = dfc.connectivity.dtf(dfc.datasets.simulate_graphs(24), (8, 30), contrast="time-reversal")
+    dfc.connectivity.compare_links(flow, random_state=0)[:1].to_csv(tmp_path / "links.csv")
+    (arc,) = arcs(viz.plot_circle(pd.read_csv(tmp_path / "links.csv")))
+    assert isinstance(arc.get_arrowstyle(), ArrowStyle.CurveFilledB)
+
+
 def test_a_table_without_attrs_and_the_other_figures_of_a_table(table):
     shown = viz.plot_matrix(table).axes[0].images[0].get_array()
     assert (shown.count(), shown[3, 1]) == (1, -1.5)

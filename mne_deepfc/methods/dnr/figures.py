@@ -110,7 +110,7 @@ def report_figures(model: DNRRegressor, X: Any, y: ArrayLike | None) -> dict[str
         table = model.channel_relevance()
         axes = get_axes(None, (max(6, 0.15 * len(table)), 4))
         table.plot.bar(stacked=True, ax=axes, color=PALETTE, xlabel="Channel", ylabel="Relevance")
-        relevance = cast(Figure, axes.figure)
+        relevance = cast("Figure", axes.figure)
     figures = {"Relevance by band": relevance, "Training": plot_history(model.history_, show=False)}
     if y is not None:
         features = model.extract(X, model.layout_)

@@ -37,7 +37,7 @@ def test_without_a_pulse_nothing_changes(scale, n_times, reason):
 
 
 def test_bad_arguments():
-    with pytest.raises(ValueError, match="beats a minute"):
+    with pytest.raises(ValueError, match="beats per minute"):
         correct_pulse(raw_of(TIMES, DC), heart_rate=(0.7, 2.5))
     with pytest.raises(ValueError, match="n_harmonics"):
         correct_pulse(raw_of(TIMES, DC), n_harmonics=0)

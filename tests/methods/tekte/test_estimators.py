@@ -97,8 +97,20 @@ def test_kappa_reports_the_public_measure(epochs):
 def test_spatial_filters_remove_the_reference(motor, name, options, blind):
     shifted = motor.copy().set_eeg_reference(["C3"])
     model = quick(name, **options).fit(motor)
-    first, second = (model.connectivity(x).get_data() for x in (motor, shifted))
+    first, second = (model.connectivity(x, debias=False).get_data() for x in (motor, shifted))
     assert np.allclose(first, second, atol=1e-3) == blind
+
+
+@pytest.mark.parametrize(
+    ("options", "blind"),
+    [({}, False), ({"laplacian": True}, True), ({"average_reference": True}, True)],
+)
+def test_net_flow_keeps_the_reference_unless_a_filter_is_asked_for(motor, options, blind):
+    model = quick("te-kappa", **options).fit(motor)
+    shifted = motor[:4].set_eeg_reference(["C3"])
+    first, second = (model.connectivity(x).get_data() for x in (motor[:4], shifted))
+    assert np.allclose(first, second, atol=1e-3) == blind
+    assert model.connectivity(motor[:4]).attrs["n_training_trials"] == 4
 
 
 def test_the_automatic_laplacian_needs_positions_and_eight_channels(motor):
