@@ -45,7 +45,7 @@ def as_tensor(data: np.ndarray) -> Tensor:
 @torch.no_grad()
 def in_batches(function: Callable[[Tensor], Tensor], x: Tensor, batch_size: int = 32) -> Tensor:
     """Apply ``function`` to ``batch_size`` rows of ``x`` at a time, without gradients."""
-    with threads_for(x.numel()):
+    with threads_for(4 * x.numel()):
         first = function(x[:batch_size])
         if len(x) <= batch_size:
             return first

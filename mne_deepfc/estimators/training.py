@@ -133,7 +133,7 @@ class _Loop(NeuralNet):
         with torch.autograd.graph.saved_tensors_hooks(count, lambda tensor: tensor):
             step = super().train_step_single(batch, **kwargs)
         threads, self.threads_ = self.threads_, None
-        threads.enter_context(threads_for(sum(sizes)))
+        threads.enter_context(threads_for(4 * sum(sizes)))  # with their gradients and temporaries
         return step
 
     def get_default_callbacks(self) -> list[tuple[str, Callback]]:

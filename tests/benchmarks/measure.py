@@ -9,15 +9,15 @@ import numpy as np
 import psutil
 
 
-def seconds(*functions, repeats=5):
-    """Return each function's median time; they take turns, after one warm-up call each."""
-    times = np.empty((repeats + 1, len(functions)))
+def seconds(*functions, repeats=5, warm=False):
+    """Return each function's median time. They alternate, after a first call unless ``warm``."""
+    times = np.empty((repeats + (not warm), len(functions)))
     for row in times:
         for i, function in enumerate(functions):
             start = time.perf_counter()
             function()
             row[i] = time.perf_counter() - start
-    return np.median(times[1:], axis=0)
+    return np.median(times[-repeats:], axis=0)
 
 
 def compare(what, plain, fast, repeats=5):

@@ -1,6 +1,7 @@
 """Every method's fit time, latency and memory, and their growth with trials and channels."""
 
 import multiprocessing
+import sys
 import time
 from concurrent.futures import ProcessPoolExecutor
 
@@ -13,6 +14,7 @@ from mne_deepfc.datasets.simulated.head import eeg_info
 from tests.benchmarks.measure import seconds, watch_memory
 
 SFREQ = 160.0
+SHORTENED = ("eegnet", "shallowconvnet", "deepconvnet", "braindecode")
 # Trials and channels. Growth starts from the second size, which keeps the run to minutes.
 SIZES = {"main": (36, 64), "base": (36, 16), "trials": (360, 16)}
 
@@ -36,11 +38,18 @@ def fit_data(task, n_samples, n_chans):
     return rest, np.linspace(0.5, 0.9, n_samples), rest[:1]
 
 
+def build(name):
+    """The method's defaults; the baselines' slow networks take six passes."""
+    options = {"frequencies": (13, 17)} if name == "ssvep-ts" else {}
+    options |= {"max_epochs": 6} if name in SHORTENED else {}
+    return dfc.make(name, sfreq=SFREQ, random_state=0, **options)
+
+
 def _measure(name):
     """Measure one method in a process of its own, after a small fit has paid for its imports."""
     mne.set_log_level("error")
     task, row = dfc.get_method(name).task, {}
-    model = dfc.make(name, sfreq=SFREQ, random_state=0)
+    model = build(name)
     model.fit(*fit_data(task, 10, 4)[:2])
     for size in ("base", "main", "trials"):
         X, y, one = fit_data(task, *SIZES[size])
@@ -75,4 +84,4 @@ def main(names=None):
 
 
 if __name__ == "__main__":
-    main()
+    main(sys.argv[1:])

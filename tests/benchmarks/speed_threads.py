@@ -6,7 +6,6 @@ from contextlib import contextmanager
 from unittest.mock import patch
 
 import mne
-import pandas as pd
 import psutil
 import torch
 from threadpoolctl import threadpool_limits
@@ -14,9 +13,7 @@ from threadpoolctl import threadpool_limits
 import mne_deepfc as dfc
 from mne_deepfc.trials import threads
 from tests.benchmarks.measure import seconds
-from tests.benchmarks.speed_methods import SFREQ, SIZES, fit_data
-
-PASSES = dict.fromkeys(("eegnet", "shallowconvnet", "deepconvnet", "braindecode"), 6)
+from tests.benchmarks.speed_methods import SIZES, build, fit_data
 
 
 def _spin(stop):
@@ -55,9 +52,7 @@ def on_all_threads(fit):
 
 
 def _measure(name):
-    model = dfc.make(name, sfreq=SFREQ, random_state=0)
-    if name in PASSES:
-        model.set_params(max_epochs=PASSES[name])
+    model = build(name)
     X, y, _ = fit_data(dfc.get_method(name).task, *SIZES["main"])
 
     def fit():
@@ -65,9 +60,9 @@ def _measure(name):
 
     repeats = 1 if seconds(fit, repeats=1)[0] > 0.6 else 3
     one, every = (lambda: on_one_thread(fit)), (lambda: on_all_threads(fit))
-    idle = seconds(fit, one, every, repeats=repeats)
+    idle = seconds(fit, one, every, repeats=repeats, warm=True)
     with busy_cores():
-        busy = seconds(one, fit, repeats=repeats)
+        busy = seconds(one, fit, repeats=repeats, warm=True)
     return {
         "idle / one thread": idle[0] / idle[1],
         "idle / all threads": idle[0] / idle[2],
@@ -77,9 +72,10 @@ def _measure(name):
 
 def main(names=None):
     mne.set_log_level("error")
-    rows = {name: _measure(name) for name in names or [spec.name for spec in dfc.list_methods()]}
     print("Fit time at 36 × 64 × 481, over that with a fixed number of threads")
-    print(pd.DataFrame(rows).T.to_string(float_format="{:.2f}".format), flush=True)
+    for name in names or [spec.name for spec in dfc.list_methods()]:
+        ratios = "; ".join(f"{what} {ratio:.2f}" for what, ratio in _measure(name).items())
+        print(f"{name:15}{ratios}", flush=True)
 
 
 if __name__ == "__main__":
