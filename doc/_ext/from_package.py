@@ -24,18 +24,6 @@ class _Generated(SphinxDirective):
         return self.parse_text_to_nodes(self.text(), allow_section_headings=True)
 
 
-class MethodTable(_Generated):
-    """The registry's methods."""
-
-    def text(self) -> str:
-        """Return a row a method."""
-        rows = [
-            (f"``{s.name}``", s.task, s.summary, ", ".join(f"``{name}``" for name in s.presets))
-            for s in dfc.list_methods()
-        ]
-        return _table([("Name", "Task", "Summary", "Presets"), *rows])
-
-
 class CheckTable(_Generated):
     """The conformance checks."""
 
@@ -75,7 +63,6 @@ def skip_foreign(app: Any, what: str, name: str, member: Any, *args: Any) -> boo
 
 def setup(app: Any) -> dict[str, bool]:
     """Register the directives."""
-    app.add_directive("method-table", MethodTable)
     app.add_directive("check-table", CheckTable)
     app.add_directive("command-help", CommandHelp)
     app.connect("autodoc-skip-member", skip_foreign)
