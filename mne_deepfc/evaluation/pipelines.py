@@ -60,7 +60,7 @@ class Method:
 
     @property
     def is_regressor(self) -> bool:
-        """Whether it gives one value a subject."""
+        """Whether it gives one value per subject."""
         return self.spec.task == "regression" if self.spec else is_regressor(self.estimator)
 
 
