@@ -74,9 +74,7 @@ def null(people):
         "net flow, one person": false_alarms(flow, shuffled, 40, **quick),
         "net flow, group": false_alarms([flow], shuffled, 1000, n_permutations=1023),
     }
-    print(
-        "Shuffled labels; 210 pairs; PLV in 3 bands, or net TE: share of tests with any link"
-    )
+    print("Shuffled labels; 210 pairs; PLV in 3 bands, or net TE: share of tests with any link")
     print(pd.DataFrame(rows).T.round(3).to_string())
 
 
