@@ -114,7 +114,7 @@ def _checked_order(trials: Trials, order: int | None, average: bool) -> int:
 
 def _collinear(data: np.ndarray) -> bool:
     """Tell whether the channels of (n_trials, C, T) nearly repeat each other, as a cap's do."""
-    products = sum(signals @ signals.T for signals in map(standardised, data))
+    products = np.asarray(sum(signals @ signals.T for signals in map(standardised, data)))
     alive = np.diagonal(products) > 0
     values = np.linalg.eigvalsh(products[np.ix_(alive, alive)])
     return bool(values[-1] > _COLLINEAR * values[0])

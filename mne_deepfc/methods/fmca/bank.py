@@ -267,7 +267,7 @@ class Bank(BaseEstimator):
         _, z = shuffled_correlations(phi, psi, neighbours, 0, seed)
         real = self._significant(z[0])
         values = [carried_over(a, b, neighbours) for a, b in zip(phi, psi, strict=True)]
-        self.eigenvalues_, self.evidence_ = (values * real) ** 2, z[0]
+        self.eigenvalues_, self.evidence_ = (np.array(values) * real) ** 2, z[0]
         order = np.argsort(-self.eigenvalues_, kind="stable")
         self.pairs_ = [self.pairs_[i] for i in order]
         self.baselines_ = [[own[i] for i in order] for own in self.baselines_]
