@@ -10,7 +10,7 @@ from torch import Tensor
 
 from ... import connectivity, viz
 from ...estimators import NeuralClassifier, as_tensor, in_batches
-from ...trials import Trials, as_trials, check_memory, fingerprints, labels_of
+from ...trials import Trials, check_memory, fingerprints, labels_of
 from .network import KCSFCNet
 from .spectrum import explained_variance, spectral_links, standardised
 from .tangent import TangentKCSFCNet
@@ -139,7 +139,7 @@ class KernelClassifier(NeuralClassifier):
         return freqs, inside, standardised(links)
 
     def _fingerprints(self, X: EpochsLike) -> np.ndarray:
-        return fingerprints(as_trials(X, picks=self.picks, sfreq=self.sfreq, like=self.layout_))
+        return fingerprints(self.read_unfiltered(X))
 
     def _known_classes(self, X: EpochsLike, trials: Trials, y: Labels | None) -> np.ndarray | None:
         """Return each trial's class index from ``y``, from ``fit`` or from the events, or None."""
