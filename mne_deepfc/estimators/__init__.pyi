@@ -1,4 +1,11 @@
 from .base import TrialsEstimator as TrialsEstimator
+from .capabilities import SupportsCalibration as SupportsCalibration
+from .capabilities import SupportsConnectivity as SupportsConnectivity
+from .capabilities import SupportsFigures as SupportsFigures
+from .capabilities import SupportsFineTuning as SupportsFineTuning
+from .capabilities import SupportsLinkDeletion as SupportsLinkDeletion
+from .capabilities import SupportsRelevance as SupportsRelevance
+from .capabilities import supports as supports
 from .classifier import TrialsClassifier as TrialsClassifier
 from .continuous import predict_windows as predict_windows
 from .factory import make as make
