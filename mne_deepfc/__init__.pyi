@@ -7,6 +7,7 @@ from . import recordings as recordings
 from . import registry as registry
 from . import testing as testing
 from . import trials as trials
+from . import utils as utils
 from . import viz as viz
 from .estimators import NeuralClassifier as NeuralClassifier
 from .estimators import PipelineClassifier as PipelineClassifier

@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 import mne_deepfc as dfc
-from mne_deepfc._moved import MOVED
+from mne_deepfc._compat.modules import MOVED
 from tests import released_api
 
 RELEASES = sorted(Path(__file__).with_name("released").glob("*.json"))

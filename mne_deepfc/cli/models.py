@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -12,6 +11,7 @@ import click
 
 import mne_deepfc as dfc
 
+from ..utils import ArgumentWarning, warn
 from .recordings import parse_events, reading_options
 
 if TYPE_CHECKING:
@@ -37,10 +37,10 @@ def _check_output(out: Path, overwrite: bool, inputs: tuple[Path, ...]) -> None:
 def _check_kind(method: str, preset: str | None, kind: str) -> None:
     """Warn of a method that is not made for the P300 or SSVEP data that it is given."""
     if kind != "imagery" and kind not in dfc.get_method(method).paradigms_of(preset):
-        warnings.warn(
+        warn(
             f"The classes look like those of the {kind.upper()} paradigm, which {method} is not "
             f"made for. Try --method {_BASELINES[kind]}.",
-            stacklevel=2,
+            ArgumentWarning,
         )
 
 
@@ -127,7 +127,7 @@ def fit(
     _check_output(out, overwrite, files)
     from ..evaluation.pipelines import parse_call
     from ..recordings.epoching import all_classes, open_all, pool
-    from ..recordings.kinds import kind_by_classes
+    from ..recordings.paradigms import kind_by_classes
 
     name, params = parse_call(method)
     if dfc.get_method(name).task != "classification":

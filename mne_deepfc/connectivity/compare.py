@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Sequence
 from numbers import Integral
 from typing import TYPE_CHECKING, Literal
@@ -10,6 +9,7 @@ from typing import TYPE_CHECKING, Literal
 import numpy as np
 
 from ..trials import threads_for
+from ..utils import LeakageWarning, SensitivityWarning, warn
 from . import shuffles
 from .conventions import distinct_links, link_columns
 from .observations import Observations, of_group, of_person
@@ -205,11 +205,11 @@ def _check_settings(correction: str, n_permutations: int, threshold: float) -> N
 
 def _warn_of_training_trials(cons: Sequence[BaseConnectivity]) -> None:
     if count := sum(int(con.attrs.get("n_training_trials") or 0) for con in cons):
-        warnings.warn(
+        warn(
             f"{count} of these trials were training trials of the model that computed their links. "
             "Those links were fitted to the labels, so the p-values are too small. Pass trials "
             "that the model has not seen.",
-            stacklevel=3,
+            LeakageWarning,
         )
 
 
@@ -222,8 +222,8 @@ def _warn_if_powerless(design: shuffles.Design, n_arrangements: int, group: bool
         floor, remedy = 1 / n_arrangements, "Raise n_permutations"
     else:
         return
-    warnings.warn(
+    warn(
         f"With {what} the smallest possible p-value is {floor:.3g}, so no link can be significant "
         f"at {_LEVEL}. {remedy}.",
-        stacklevel=3,
+        SensitivityWarning,
     )

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-import warnings
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Literal
 
 import numpy as np
+
+from ..utils import AssumptionWarning, warn
 
 if TYPE_CHECKING:
     from mne_connectivity.base import BaseConnectivity
@@ -102,10 +103,10 @@ def _without_padding(values: np.ndarray, names: list[str], method: str) -> np.nd
     if bad.any() and not bad.all():
         padding |= bad | bad[:, None]
         if method == "dpli":  # where 0 is also a value: the target always leads
-            warnings.warn(
+            warn(
                 f"Every dPLI of {np.array(names)[bad].tolist()} is 0, as for a bad channel, so "
                 "their links are left out. If they are good, compute dPLI with indices=.",
-                stacklevel=5,
+                AssumptionWarning,
             )
     return np.where(padding[:, :, None, None], np.nan, values)
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Callable
 from numbers import Integral
 from typing import TYPE_CHECKING
@@ -10,6 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..trials import as_trials, check_memory, encode_labels, labels_of, threads_for
+from ..utils import SensitivityWarning, warn
 from .conventions import Links, distinct_links, link_columns, read_links, symmetry_of
 from .shuffles import Design, max_statistic_p
 
@@ -66,10 +66,10 @@ def shuffle_test(
     design = Design(codes, blocks)
     arrangements = design.arrangements(int(n_permutations), np.random.default_rng(random_state))
     if max(design.smallest_p, 1 / len(arrangements)) > 0.05:
-        warnings.warn(
+        warn(
             f"With {len(arrangements)} arrangements of the labels, no p-value can reach 0.05. "
             "Raise n_permutations, add trials, or give groups that hold several classes.",
-            stacklevel=2,
+            SensitivityWarning,
         )
     with threads_for():
         observed = np.asarray(function(classes[codes]), dtype=float)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Callable
 from dataclasses import replace
 from numbers import Integral
@@ -13,6 +12,7 @@ from scipy.signal import detrend
 from scipy.stats import false_discovery_control
 
 from ..trials import Trials, check_memory
+from ..utils import DataWarning, SensitivityWarning, warn
 
 if TYPE_CHECKING:
     from mne_connectivity import SpectralConnectivity
@@ -40,10 +40,10 @@ def check_test(n_surrogates: int, correction: Correction) -> None:
     if correction not in ("max", "fdr", None):
         raise ValueError(f"correction must be 'max', 'fdr' or None, not {correction!r}.")
     if n_surrogates < 20:
-        warnings.warn(
+        warn(
             f"With n_surrogates={n_surrogates}, a lone link cannot have a p-value below "
             f"{1 / (n_surrogates + 1):.2g}. Raise n_surrogates.",
-            stacklevel=3,
+            SensitivityWarning,
         )
 
 
@@ -52,10 +52,10 @@ def by_event(trials: Trials) -> list[np.ndarray]:
     codes = np.zeros(len(trials)) if trials.events is None else trials.events[:, 2]
     groups = [np.flatnonzero(codes == code) for code in np.unique(codes)]
     if alone := [int(group[0]) for group in groups if len(group) == 1 < len(trials)]:
-        warnings.warn(
+        warn(
             f"Epochs {alone} are the only ones of their events, and are left out of the test. "
             "Merge events to use them.",
-            stacklevel=4,
+            DataWarning,
         )
     return [group for group in groups if len(group) > 1]
 

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import math
-import warnings
 from functools import partial
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from ..trials import Trials, as_trials, check_memory, threads_for
+from ..utils import ConfoundWarning, warn
 from .containers import to_container
 from .kernel_te import between_rows
 from .net_te import net_kernel_te, standardised
@@ -188,9 +188,9 @@ def _warn_of_mixing(trials: Trials, significant: np.ndarray) -> None:
     strong = at_once > 0.2 * len(trials) * trials.n_times
     mixed = significant & strong & (at_once > np.maximum(lagged, lagged.T))
     if mixed.any():
-        warnings.warn(
+        warn(
             f"{mixed.sum()} of the {significant.sum()} significant links join channels that are "
             "correlated without delay, as volume conduction or a shared reference makes them. This "
             "test shows dependence, not direction. Set contrast='time-reversal'.",
-            stacklevel=3,
+            ConfoundWarning,
         )

@@ -1,7 +1,6 @@
 """The base of every classifier of trials."""
 
 import copy
-import warnings
 from contextlib import AbstractContextManager
 from dataclasses import replace
 from typing import ClassVar, Self
@@ -13,6 +12,7 @@ from sklearn.metrics import accuracy_score
 
 from ..trials import Trials, as_trials, encode_labels, fingerprints, labels_of, threads_for
 from ..typing import EpochsLike, Labels
+from ..utils import DataWarning, NotAlignedError, warn
 from .alignment import align_subjects, whitener
 from .base import TrialsEstimator
 
@@ -108,7 +108,9 @@ class TrialsClassifier(ClassifierMixin, TrialsEstimator):
         """
         self.check_fitted()
         if self.whitener_ is None:
-            raise ValueError("This model was fitted without alignment. Fit it with align=True.")
+            raise NotAlignedError(
+                "This model was fitted without alignment. Fit it with align=True."
+            )
         like = replace(self.layout_, n_times=None)  # a covariance needs no particular length
         trials = as_trials(X, picks=self.picks, sfreq=self.sfreq, like=like)
         trials = self.preprocessor_.transform(trials)
@@ -138,10 +140,10 @@ class TrialsClassifier(ClassifierMixin, TrialsEstimator):
             probabilities = self.predict_trials(trials)
         shift = trials.tmin - self.layout_.tmin
         if trials.named and self.layout_.named and abs(shift) > max(0.05, 2 / trials.sfreq):
-            warnings.warn(
+            warn(
                 f"These epochs start {shift:+.2f} s from those in fit, which had "
                 f"tmin={self.layout_.tmin:g}. If their events mean the same, cut them alike.",
-                stacklevel=3,
+                DataWarning,
             )
         return trials, probabilities
 
@@ -149,10 +151,10 @@ class TrialsClassifier(ClassifierMixin, TrialsEstimator):
         """Return the probability of each of ``classes_``, shape (n_trials, n_classes)."""
         trials, probabilities = self._read_and_predict(X)
         if trials.kept is not None:
-            warnings.warn(
+            warn(
                 f"Epochs {np.flatnonzero(~trials.kept).tolist()} were rejected on load and get no "
                 "prediction. Call epochs.drop_bad() first to keep the events in step.",
-                stacklevel=2,
+                DataWarning,
             )
         return probabilities
 

@@ -10,6 +10,7 @@ from numbers import Real
 import numpy as np
 from sklearn.base import BaseEstimator
 
+from ..utils import internals
 from .archive import require
 
 #: The bytes that rebuilding a network may take while a file is loaded; None at other times.
@@ -41,10 +42,10 @@ def check_compiled_parts(model: object) -> None:
     """Refuse trees and support vector machines that would index outside their arrays."""
     for part in _estimators(model):
         kind = type(getattr(part, "tree_", None))
-        if (kind.__module__, kind.__name__) == ("sklearn.tree._tree", "Tree"):
+        if (kind.__module__, kind.__name__) == internals.TREE_TYPE:
             _check_tree(part)
-        if "_dual_coef_" in vars(part) and not getattr(part, "_sparse", False):
-            _check_svm(part)
+        if (arrays := internals.svm_arrays(part)) is not None:
+            _check_svm(part, arrays)
         for member in _members(part):
             if getattr(member, "n_features_in_", 0) > getattr(part, "n_features_in_", np.inf):
                 raise ValueError("an ensemble's member takes more features than the ensemble")
@@ -91,8 +92,8 @@ def _check_tree(estimator: BaseEstimator) -> None:
         raise ValueError("a decision tree points to a node or feature that does not exist")
 
 
-def _check_svm(svm: BaseEstimator) -> None:
-    n_vectors, n_classes = len(svm.support_), len(svm._n_support)
+def _check_svm(svm: BaseEstimator, arrays: internals.SVMArrays) -> None:
+    n_vectors, n_classes = len(svm.support_), len(arrays.n_support)
     n_pairs = n_classes * (n_classes - 1) // 2
     vectors_fit = svm.kernel == "precomputed" or callable(svm.kernel)
     if vectors_fit:
@@ -101,10 +102,10 @@ def _check_svm(svm: BaseEstimator) -> None:
         vectors_fit = svm.support_vectors_.shape == (n_vectors, svm.n_features_in_)
     if not (
         vectors_fit
-        and svm._dual_coef_.shape == (n_classes - 1, n_vectors)
-        and svm._intercept_.shape == (n_pairs,)
-        and (svm._n_support >= 0).all()
-        and (not hasattr(svm, "classes_") or svm._n_support.sum() == n_vectors)
-        and all(len(getattr(svm, name, ())) in (0, n_pairs) for name in ("_probA", "_probB"))
+        and arrays.dual_coef.shape == (n_classes - 1, n_vectors)
+        and arrays.intercept.shape == (n_pairs,)
+        and (arrays.n_support >= 0).all()
+        and (not hasattr(svm, "classes_") or arrays.n_support.sum() == n_vectors)
+        and all(len(terms) in (0, n_pairs) for terms in arrays.platt_terms)
     ):
         raise ValueError("the arrays of a support vector machine do not fit each other")

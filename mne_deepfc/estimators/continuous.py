@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
@@ -10,6 +9,7 @@ import mne
 import numpy as np
 
 from ..trials import Channels, Layout, Trials, as_trials
+from ..utils import DataWarning, warn
 from .runtime import progress
 
 if TYPE_CHECKING:
@@ -193,8 +193,8 @@ def _warn_of_marks(status: np.ndarray) -> None:
     hint = ""
     if counts.sum() == len(status) and "flat" in kinds:
         hint = " Check the recording's unit, and repair or leave out dead channels."
-    warnings.warn(
+    warn(
         f"{counts.sum()} of {len(status)} windows are not classified: {listing}. The status "
         f"column marks them.{hint}",
-        stacklevel=3,
+        DataWarning,
     )

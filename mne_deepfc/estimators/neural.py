@@ -11,6 +11,7 @@ from torch import Tensor, nn
 
 from ..trials import Trials, threads_for
 from ..typing import EpochsLike, Labels
+from ..utils import DivergedError
 from .base import TrialsEstimator
 from .classifier import TrialsClassifier
 from .consistency import build_limit, check_network_args
@@ -197,7 +198,7 @@ class NeuralClassifier(TrialsClassifier, NetworkEstimator):
         self.train_network(X, target, criterion, **more)
         with torch.no_grad():
             if not prepared_forward(module)(X[:2]).isfinite().all():
-                raise RuntimeError("Training diverged: the output is NaN. Lower learning_rate.")
+                raise DivergedError("Training diverged: the output is NaN. Lower learning_rate.")
 
     def predict_trials(self, trials: Trials) -> np.ndarray:
         """Return the softmax of the network's logits."""

@@ -21,6 +21,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from ..registry import list_methods, plugin_problems
 from ..trials import Channels, Layout, Preprocessor
+from ..utils import internals
 from .archive import (
     LIMIT_VARIABLE,
     OversizedError,
@@ -53,7 +54,7 @@ _VALUES = {
     *(f"{cls.__module__}.{cls.__name__}" for cls in (Channels, Layout, Preprocessor)),
     "builtins.range",
     "numpy.dtype",
-    "sklearn.tree._tree.Tree",
+    ".".join(internals.TREE_TYPE),
 }
 
 
@@ -174,13 +175,13 @@ def _load(path: Path, limit: float) -> BaseEstimator:
 def _needs_newer_skops(path: Path, schema: dict[str, Any]) -> ValueError | None:
     """Return the error for a file that could not be read, if a later skops wrote it."""
     import skops
-    from skops.io._protocol import PROTOCOL
 
     def numbers(text: object) -> list[int]:
         return [int(part) for part in re.findall(r"\d{1,9}", str(text))[:2]]
 
     wrote = schema.get("_skops_version")
-    if numbers(wrote) > numbers(skops.__version__) or numbers(schema.get("protocol")) > [PROTOCOL]:
+    newer_protocol = numbers(schema.get("protocol")) > [internals.skops_protocol()]
+    if numbers(wrote) > numbers(skops.__version__) or newer_protocol:
         return ValueError(
             f"{path} was written with a newer skops (version {wrote}, protocol "
             f"{schema.get('protocol')}) than the installed {skops.__version__}. Upgrade it with "

@@ -19,6 +19,7 @@ from optuna.distributions import (
 
 from ..registry import Choice, Integer, Real
 from ..trials import EpochTooShortError
+from ..utils import DivergedError
 from .runtime import progress
 
 Setting = dict[str, Any]  # constructor arguments
@@ -73,9 +74,7 @@ def _attempt(evaluate: Callable[[Setting], list[float]], params: Setting) -> Any
     try:
         with mne.use_log_level("warning"):
             scores = np.array(evaluate(params), dtype=float)
-    except (EpochTooShortError, MemoryError, RuntimeError) as error:
-        if isinstance(error, RuntimeError) and "diverged" not in str(error):
-            raise
+    except (EpochTooShortError, MemoryError, DivergedError) as error:
         return error.with_traceback(None)  # which would keep the failed fit's arrays alive
     if not np.isfinite(scores).any():
         return ValueError("The score is NaN in every fold. Change scoring, or use larger folds.")

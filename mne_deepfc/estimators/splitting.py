@@ -21,6 +21,7 @@ from ..trials import (
     stratified_folds,
 )
 from ..trials.folds import Folds
+from ..utils import LeakageWarning, warn
 
 if TYPE_CHECKING:
     from sklearn.base import BaseEstimator
@@ -110,10 +111,10 @@ class LabelledTrials:
                 return folds
             remedy = "Those that overlap a fold's test trials are left out of its training set."
         if len(pairs):
-            warnings.warn(
+            warn(
                 f"{len(np.unique(pairs))} of {len(self.labels)} trials share samples with others: "
                 f"they overlap, or are duplicates. {remedy}",
-                stacklevel=2,
+                LeakageWarning,
             )
         return folds
 

@@ -2,24 +2,17 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ..trials import frequency_of
+
 if TYPE_CHECKING:
     from ..typing import Label
 
-_NUMBER = r"(?<![\d.])\d+(?:\.\d+)?(?![\d.])"
 _SLOWEST = 3.0  # Hz; smaller numbers, as in "1" and "2", count the classes
-
-
-def _frequency(name: Label) -> float | None:
-    if not isinstance(name, str):
-        return None
-    numbers = re.findall(f"({_NUMBER}) ?hz", name.lower()) or re.findall(_NUMBER, name)
-    return float(numbers[0]) if len(numbers) == 1 else None
 
 
 def stimulus_frequencies(
@@ -53,7 +46,7 @@ def stimulus_frequencies(
             raise ValueError(f"frequencies must be numbers above 0, in Hz, not {frequencies!r}.")
         return given.tolist()
     names = [(class_names or {}).get(label, label) for label in classes.tolist()]
-    found = sorted({value for value in map(_frequency, names) if value is not None})
+    found = sorted({value for value in map(frequency_of, names) if value is not None})
     if not found or found[0] < _SLOWEST:
         raise ValueError(
             f"The classes {names} do not name stimulus frequencies. Name them as in '13' or "

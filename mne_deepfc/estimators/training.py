@@ -14,6 +14,7 @@ from torch import Tensor, nn
 from torch.utils.data import Dataset
 
 from ..trials import recount_threads, threads_for
+from ..utils import DivergedError
 from .runtime import progress
 from .tensors import choose_device
 
@@ -109,8 +110,8 @@ class _Scorer(Callback):
         net.history.record("valid_score", self.function(outputs, targets))
 
 
-def _diverged(net: NeuralNet) -> RuntimeError:
-    return RuntimeError(
+def _diverged(net: NeuralNet) -> DivergedError:
+    return DivergedError(
         f"Training diverged: the loss is NaN or unbounded in pass {len(net.history)}. "
         f"Lower learning_rate (now {net.lr:g})."
     )

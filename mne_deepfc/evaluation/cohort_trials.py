@@ -2,7 +2,6 @@
 
 import shutil
 import tempfile
-import warnings
 import weakref
 from collections import Counter
 from collections.abc import Callable
@@ -18,6 +17,7 @@ from moabb.paradigms.base import BaseParadigm
 from ..trials import shared_samples
 from ..trials.channels import brief
 from ..trials.reading import same_rate
+from ..utils import DataWarning, warn
 from .subject_trials import Loaded, Subject, SubjectTrials, load, name_events
 
 SMALLER = "Use fewer subjects or channels, or give the paradigm resample=128"
@@ -132,10 +132,10 @@ def _common_channels(parts: dict[Subject, _Part]) -> list[str]:
         layouts = Counter(tuple(part.info.ch_names) for part in parts.values())
         return list(layouts.most_common(1)[0][0])
     if dropped := [n for n in counts if n not in common and any(n in names for names in near)]:
-        warnings.warn(
+        warn(
             f"Channels {brief(dropped)} are bad or missing in some subjects, and are left out of "
             "all. To keep them, repair them with interpolate_bads().",
-            stacklevel=1,
+            DataWarning,
         )
     return common
 

@@ -17,6 +17,7 @@ from moabb.datasets.download import get_dataset_path, nemar_store
 
 from ..datasets.own import OwnDataset
 from ..datasets.simulated.base import SimulatedDataset
+from ..utils import internals
 from .identity import digest
 
 _PROVIDER = "MOABB_DOWNLOAD_PROVIDER"
@@ -150,7 +151,7 @@ def read_sessions(
     def read() -> dict[str, dict[str, mne.io.BaseRaw]]:
         if isinstance(dataset, PhysionetMI):
             _check_physionet(dataset, int(subject))
-        return dataset._get_single_subject_data(subject)
+        return internals.subject_reader(dataset)(subject)
 
     if isinstance(dataset, OwnDataset | SimulatedDataset | LocalBIDSDataset):
         return read()

@@ -1,17 +1,16 @@
 """Fit a method on one fold, and calibrate it on the first trials of a new subject."""
 
 import time
-import warnings
 from dataclasses import dataclass, field
 
 import mne
 import numpy as np
-from moabb.evaluations.utils import _ensure_fitted
 from sklearn.base import BaseEstimator, clone
 from sklearn.utils.metadata_routing import get_routing_for_object
 
 from ..estimators import TrialsClassifier
 from ..estimators.tuning import TunedEstimator
+from ..utils import ArgumentWarning, NotAlignedError, internals, warn
 from .pipelines import Method, with_unset
 from .subject_trials import Loaded
 
@@ -80,7 +79,7 @@ class Fitter:
         if len(set(owners)) > 1 and self._requests("subjects"):
             routed["subjects"] = owners[rows]
         fitted.model.fit(self.lend(rows), fitted.encode(self.trials.y[rows]), **routed)
-        _ensure_fitted(fitted.model)
+        internals.mark_fitted(fitted.model)
         return fitted
 
     def _fit_once(self, rows: np.ndarray) -> Fitted:
@@ -126,9 +125,7 @@ def _recentred(model: BaseEstimator, X: mne.BaseEpochs | np.ndarray) -> BaseEsti
     if hasattr(model, "calibrate"):
         try:
             return model.calibrate(X)
-        except ValueError as error:
-            if "align=True" not in str(error):
-                raise
+        except NotAlignedError as error:
             reason = str(error)
-    warnings.warn(f"It makes no use of unlabelled calibration trials. {reason}", stacklevel=1)
+    warn(f"It makes no use of unlabelled calibration trials. {reason}", ArgumentWarning)
     return model

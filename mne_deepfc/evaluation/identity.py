@@ -23,6 +23,7 @@ from sklearn.base import BaseEstimator
 from sklearn.frozen import FrozenEstimator
 
 from ..registry import MethodSpec
+from ..utils import internals
 
 # They change what is shown, not what is computed.
 _COSMETIC = ("verbose",)
@@ -143,6 +144,6 @@ def describe_source(spec: MethodSpec) -> dict[str, str]:
 
 def describe_dataset(dataset: object) -> dict[str, Any]:
     """Describe a dataset's options, but not which subjects it holds."""
-    apart = ("subject_list", "_all_subjects", "metadata", *getattr(dataset, "by_subject", ()))
+    apart = (*internals.SUBJECT_LISTS, "metadata", *getattr(dataset, "by_subject", ()))
     options = {key: value for key, value in vars(dataset).items() if key not in apart}
     return {"class": describe(type(dataset)), **describe(options)}

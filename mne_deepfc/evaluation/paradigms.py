@@ -1,7 +1,6 @@
 """The paradigm of a dataset: the caller's, made ready for it, or the default of its kind."""
 
 import copy
-import warnings
 from typing import TypeAlias
 
 import moabb.paradigms
@@ -11,8 +10,10 @@ from moabb.paradigms import RestingStateToP300Adapter as RestingState
 from moabb.paradigms.base import BaseParadigm
 
 from ..datasets.own import EpochsDataset, OwnDataset
-from ..recordings.kinds import frequencies, kind_by_classes
+from ..recordings.paradigms import frequencies, kind_by_classes
 from ..trials import in_group, plain_name
+from ..trials.class_names import states_hertz
+from ..utils import ArgumentWarning, AssumptionWarning, warn
 from .datasets import instance_of
 
 ParadigmLike: TypeAlias = str | BaseParadigm | type[BaseParadigm]
@@ -33,14 +34,14 @@ def _kind_by_classes(dataset: OwnDataset) -> str:
     else:  # in a BIDS folder, numbers that were not renamed are trigger codes
         codes = {name: int(name) for name in getattr(dataset, "renames", ()) if name.isdecimal()}
     kind, rates = kind_by_classes(names, codes), frequencies(names)
-    if kind != "ssvep" or all(name.lower().endswith("hz") for name in rates):
+    if kind != "ssvep" or all(map(states_hertz, rates)):
         return kind
     if motor_only:
         return "imagery"
-    warnings.warn(
+    warn(
         f"The classes {list(rates)} of {dataset.code} are taken for SSVEP frequencies in Hz. Name "
         "a paradigm, SSVEP or MotorImagery, to settle it.",
-        stacklevel=5,
+        AssumptionWarning,
     )
     return kind
 
@@ -114,9 +115,9 @@ def with_paradigm(
             "paradigm with one wide band, and a method that splits it, such as kcs-fc."
         )
     if paradigm.tmin >= (length := dataset.interval[1] - dataset.interval[0]):
-        warnings.warn(
+        warn(
             f"The trials of {dataset.code} last {length:g} s, and {type(paradigm).__name__} starts "
             f"at {paradigm.tmin:g} s, after their end. Check its tmin and tmax.",
-            stacklevel=4,
+            ArgumentWarning,
         )
     return dataset, paradigm

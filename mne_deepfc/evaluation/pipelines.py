@@ -1,6 +1,5 @@
 """Methods as MOABB pipelines."""
 
-import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from numbers import Integral
@@ -10,6 +9,7 @@ from sklearn.base import BaseEstimator, clone, is_regressor
 
 from .. import estimators
 from ..registry import MethodSpec, get_method, list_methods
+from ..utils import ArgumentWarning, warn
 from .identity import describe
 from .options import parse_call
 
@@ -149,7 +149,7 @@ def _build(item: object, name: object, tune: int | None, fill: dict[str, object]
         if tune and get_method(registered).search_space:
             estimator = estimators.tune(registered, n_trials=tune, **arguments)
         elif tune:
-            warnings.warn(f"{registered} has no search space, and is not tuned.", stacklevel=5)
+            warn(f"{registered} has no search space, and is not tuned.", ArgumentWarning)
         name, preset = item.strip() if name is None else name, arguments.get("preset")
     elif isinstance(item, BaseEstimator):
         if tune:

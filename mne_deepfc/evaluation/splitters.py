@@ -4,7 +4,6 @@ MOABB passes them the trials' row numbers as ``X``. ``pairs``, (n_pairs, 2), hol
 share samples; without any, the folds are MOABB's own.
 """
 
-import warnings
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -12,6 +11,7 @@ from moabb.evaluations.splitters import LearningCurveSplitter
 from sklearn.model_selection import BaseCrossValidator, LeaveOneGroupOut
 
 from ..trials import purged, stratified_folds
+from ..utils import IncompleteRunWarning, internals, warn
 
 Splits = Iterator[tuple[np.ndarray, np.ndarray]]
 
@@ -67,10 +67,10 @@ class CurveApart(LearningCurveSplitter):
                 "learning curve a size of at most that."
             )
         if beyond := [size for size in self.sizes if size > most]:
-            warnings.warn(
+            warn(
                 f"The learning curve lacks the sizes {beyond} where a session has fewer training "
                 "trials of a class.",
-                stacklevel=1,
+                IncompleteRunWarning,
             )
         self.data_size = {"policy": "per_class", "value": [s for s in self.sizes if s <= most]}
         return super()._get_data_size_subsets(y)
@@ -86,5 +86,5 @@ class CurveApart(LearningCurveSplitter):
             train, test = stratified_folds(y, pairs, 5, seed)[0]
             train = np.random.default_rng(seed).permutation(train)
             for subset in self._get_data_size_subsets(y[train]):
-                self._current_perm, self._current_data_size = repetition, len(subset)
+                internals.set_curve_position(self, repetition, len(subset))
                 yield train[subset], test

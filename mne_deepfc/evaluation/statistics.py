@@ -7,6 +7,8 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
+from ..utils import internals
+
 BASELINES = ("ts-lr", "csp-lda", "eegnet", "shallowconvnet", "deepconvnet")
 
 #: The columns of a learning curve and of a calibration, whose values are never averaged together.
@@ -18,7 +20,7 @@ def metric_name(scoring: str | Callable | list | dict, pretty: bool = False) -> 
     if isinstance(scoring, dict | list):
         scoring = str(next(iter(scoring)))
     if not isinstance(scoring, str):
-        scoring = getattr(getattr(scoring, "_score_func", scoring), "__name__", "score")
+        scoring = getattr(internals.score_function(scoring), "__name__", "score")
     return "ROC-AUC" if pretty and scoring == "roc_auc" else scoring
 
 

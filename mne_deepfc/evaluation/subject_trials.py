@@ -1,7 +1,6 @@
 """Read one subject's trials through MOABB, with the channels that a method is to get."""
 
 import copy
-import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, TypeAlias
@@ -17,6 +16,7 @@ from ..recordings import reconcile
 from ..recordings.continuous import safe_name
 from ..trials import DATA_TYPES, GROUPS, Channels, plain_name, shared_samples
 from ..trials.channels import brief
+from ..utils import DataWarning, internals, warn
 from .downloads import read_sessions
 
 Subject = int | str
@@ -115,10 +115,10 @@ def _usual(info: mne.Info, modalities: bool | Mapping[str, Any], also: list[str]
     brain = [name for name in good if types[name] in DATA_TYPES]
     if eeg := [name for name in brain if types[name] == "eeg"]:
         if others := sorted({types[name] for name in brain if name not in eeg + also}):
-            warnings.warn(
+            warn(
                 f"Only the EEG is used. For the dataset's other signals, give their type as the "
                 f"channels: {', '.join(others)}.",
-                stacklevel=1,
+                DataWarning,
             )
         return eeg
     if set(brain) & set(also):
@@ -206,7 +206,7 @@ class _Reader:
 def serving(dataset: BaseDataset, request: Request, across_machines: bool = False) -> BaseDataset:
     """Return a copy of ``dataset`` whose recordings have the channels of ``request``."""
     served = copy.copy(dataset)
-    served._get_single_subject_data = _Reader(dataset, request, across_machines)
+    internals.set_subject_reader(served, _Reader(dataset, request, across_machines))
     served.return_all_modalities = True
     return served
 
@@ -271,7 +271,9 @@ def _pairs_as_given(
         given = given[used].crop(epochs.tmin, epochs.tmax, verbose="error")
         if len(pairs := _pairs(given, y[rows])):
             found.append(rows[pairs])
-            onsets = given.events[:, 0] * (epochs._raw_sfreq / given._raw_sfreq)
+            onsets = given.events[:, 0] * (
+                internals.event_rate(epochs) / internals.event_rate(given)
+            )
             epochs.events[rows, 0] = np.round(onsets) + epochs.events[:, 0].max() + 1
     return found
 
@@ -282,7 +284,8 @@ def load(served: BaseDataset, paradigm: BaseParadigm, subject: Subject) -> Subje
     Unlike MOABB's, the Epochs keep the names of their classes.
     """
     epochs, y, metadata = _cut(served, paradigm, subject)
-    reader = served._get_single_subject_data
+    reader = internals.subject_reader(served)
+    assert isinstance(reader, _Reader)
     if reader.disguised:
         epochs.set_channel_types(reader.disguised, on_unit_change="ignore")
     epochs.event_id = name_events(epochs.events, y)

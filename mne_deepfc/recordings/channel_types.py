@@ -1,7 +1,6 @@
 """Recognise channels that are typed EEG but carry something else."""
 
 import re
-import warnings
 from collections.abc import Mapping
 from typing import TypeAlias
 
@@ -10,6 +9,7 @@ import numpy as np
 
 from ..trials.channels import brief
 from ..trials.electrodes import is_electrode, other_signal
+from ..utils import AssumptionWarning, internals, warn
 
 Recording: TypeAlias = mne.io.BaseRaw | mne.BaseEpochs
 
@@ -69,8 +69,8 @@ def set_types(recording: Recording, types: Mapping[str, str]) -> None:
     """Set channel types, and drop the projectors that would mix those channels into the EEG."""
     if types:
         projs = recording.info["projs"]
-        with recording.info._unlock():
-            recording.info["projs"] = [p for p in projs if not {*types} & {*p["data"]["col_names"]}]
+        kept = [p for p in projs if not {*types} & {*p["data"]["col_names"]}]
+        internals.set_info(recording.info, projs=kept)
         recording.set_channel_types(dict(types), on_unit_change="ignore", verbose="error")
 
 
@@ -82,10 +82,10 @@ def announce(kinds: Mapping[str, str], source: str) -> None:
         if (names := [name for name in kinds if kinds[name] == kind])
     ]
     if found:
-        warnings.warn(
+        warn(
             f"Channels of {source} are typed EEG but were recognised, {', '.join(found)}. They are "
             "not decoded as EEG; to use one, name it among the channels.",
-            stacklevel=3,
+            AssumptionWarning,
         )
 
 

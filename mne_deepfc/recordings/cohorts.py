@@ -14,6 +14,7 @@ import numpy as np
 
 from ..trials.channels import brief
 from ..trials.reading import same_rate
+from ..utils import AssumptionWarning, warn
 from .epoching import all_classes, announce_retyped, check_known, cut, select
 from .events import EventNames, as_labels
 from .file_names import epochs_files, origins
@@ -170,10 +171,10 @@ def _from_folder(folder: Path, label_column: str | None, task: str | None) -> li
         for subject in subjects:
             owners.setdefault(subject, set()).add(entry.subject)
     if shared := [sorted(names) for names in owners.values() if len(names) > 1]:
-        warnings.warn(
+        warn(
             f"In {folder}, the files {brief(shared[0], 3)} have one subject in their metadata, and "
             "count as its sessions or runs. To say otherwise, name them as in sub-01-epo.fif.",
-            stacklevel=4,
+            AssumptionWarning,
         )
         entries = [
             e._replace(subject=own[0]) if own else e for e, own in zip(entries, inside, strict=True)
@@ -230,10 +231,10 @@ def _split(
     owners = epochs.metadata[column]
     if given is not None:
         if owners.nunique() > 1:
-            warnings.warn(
+            warn(
                 f"The metadata of {source} has {owners.nunique()} values of {column!r}, but all "
                 f"its epochs count as {column} {given}. Split them if that is wrong.",
-                stacklevel=4,
+                AssumptionWarning,
             )
         return [(given, epochs)]
     if owners.isna().any():

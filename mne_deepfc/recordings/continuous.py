@@ -1,12 +1,12 @@
 """Recordings in the form that MOABB cuts: a Raw with only the classes and bad spans annotated."""
 
-import warnings
 from collections.abc import Mapping, Sequence
 
 import mne
 import numpy as np
 
 from ..trials.reading import same_rate
+from ..utils import DataWarning, warn
 from .epoching import cut, select, usable
 from .pooling import to_rate
 from .source import Source
@@ -41,7 +41,7 @@ def annotated(
     samples, spans = np.array(list(chosen)), source.bad_spans(labels)
     whole, losses = usable(source, samples, interval, spans)
     if not whole.all():
-        warnings.warn(losses, stacklevel=2)
+        warn(losses, DataWarning)
     if not whole.any():
         return None
     kept = _signals(source.data.info)

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import os
 import re
-import warnings
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
@@ -16,6 +15,7 @@ import pandas as pd
 
 from ..trials.channels import brief
 from ..trials.reading import same_rate
+from ..utils import DataWarning, warn
 from .channel_types import announce
 from .events import EventNames, as_labels
 from .pooling import borrowed, check_rates, event_codes, join, reconcile, to_rate
@@ -169,10 +169,10 @@ def pool(
 def select(source: Source, labels: Mapping[str, str]) -> dict[int, str]:
     """Return the class at each sample or epoch that ``labels`` selects; warn if there is none."""
     if not (chosen := source.select(labels)):
-        warnings.warn(
+        warn(
             f"{source.table or source.name} has none of the events {brief(list(labels))}, so "
             f"{Path(source.name).name} is left out.",
-            stacklevel=3,
+            DataWarning,
         )
     return chosen
 
@@ -227,7 +227,7 @@ def cut(
         if not kept.any():
             raise ValueError(f"{losses} Choose a shorter window or other events.")
         if not kept.all():
-            warnings.warn(losses, stacklevel=2)
+            warn(losses, DataWarning)
         onsets = positions[kept] / source.data.info["sfreq"]
         epochs = _cut_raw(source, positions[kept], tmin, tmax, sfreq)
         names, onsets = names[kept][epochs.selection], onsets[epochs.selection]
@@ -289,7 +289,7 @@ def _unbroken(
         message = f"{broken.sum()} of the {len(rows)} epochs in {source.name} cross a boundary"
         if broken.all():
             raise ValueError(f"{message}. Choose a shorter window.")
-        warnings.warn(f"{message}, and are left out.", stacklevel=3)
+        warn(f"{message}, and are left out.", DataWarning)
     return ~broken
 
 

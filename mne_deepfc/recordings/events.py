@@ -2,7 +2,6 @@
 
 import re
 import unicodedata
-import warnings
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
@@ -10,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..trials.channels import brief
+from ..utils import AssumptionWarning, DataWarning, warn
 from .text import Table, column_name, read_table
 
 #: From each event name to where it occurs: samples of a Raw, or indices of Epochs.
@@ -53,10 +53,10 @@ def default_classes(names: Collection[str], source: str) -> list[str]:
     if len(names) - len(doubtful) < 2:  # such as good and bad
         return sorted(names)
     if doubtful:
-        warnings.warn(
+        warn(
             f"The events {brief(doubtful)} of {source} are taken to mark spans, as in MNE. If they "
             "are classes, name all classes in events=.",
-            stacklevel=3,
+            AssumptionWarning,
         )
     return sorted(set(names) - set(doubtful))
 
@@ -113,10 +113,10 @@ def warn_of_twins(present: Iterable[str], chosen: Mapping[str, str], source: str
     for twins in spellings.values():
         classes = {chosen.get(name) for name in twins}
         if len(classes) > 1:
-            warnings.warn(
+            warn(
                 f"{source} has the events {twins}, which count as different ones. If they are "
                 "one, correct their spelling, or give them one name in events=.",
-                stacklevel=3,
+                AssumptionWarning,
             )
 
 
@@ -153,16 +153,16 @@ def read_event_table(path: Path, label_column: str | None = None) -> EventTable:
         )
         if label_column is not None:
             raise ValueError(message)
-        warnings.warn(message, stacklevel=2)
+        warn(message, AssumptionWarning)
     onsets = table.numbers("onset", "seconds")
     durations = table.numbers("duration", "seconds") if "duration" in table.columns else 0 * onsets
     usual = [table.columns[name] for name in _LABEL_COLUMNS if name in table.columns]
     marks = [next(filter(None, (cells[i] for cells in usual)), "") for i in range(len(onsets))]
     if (untimed := np.isnan(onsets)).any():
-        warnings.warn(
+        warn(
             f"{path} has {untimed.sum()} rows without an onset, first in line "
             f"{table.lines[untimed.argmax()]}, which are left out.",
-            stacklevel=2,
+            DataWarning,
         )
     if "duration" not in table.columns and any(is_span(m) and not is_cut(m) for m in marks):
         raise ValueError(f"{path} marks bad spans but has no column named duration. Add it.")

@@ -1,12 +1,12 @@
 """Whose each file is: the subjects, sessions and runs of a folder."""
 
 import re
-import warnings
 from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
 from ..trials.channels import brief
+from ..utils import AssumptionWarning, warn
 
 _START, _END = r"(?<![a-z])", r"(?![a-z0-9])"
 _SUBJECT = re.compile(
@@ -83,10 +83,10 @@ def origins(names: Sequence[str], source: str, task: str | None = None) -> dict[
             found |= {n: found[n]._replace(session="") for n in own_files if "ses-" not in n}
     for subject, own_files in files.items():
         if len(own_files) > 1 and not all(f"sub-{subject}" in name for name in own_files):
-            warnings.warn(
+            warn(
                 f"In {source}, files such as {brief(own_files, 3)} are taken for the sessions or "
                 "runs of one subject. To say otherwise, name them as in sub-01_ses-1_epo.fif.",
-                stacklevel=3,
+                AssumptionWarning,
             )
             break
     return found

@@ -12,6 +12,7 @@ from pathlib import Path
 import mne
 import numpy as np
 
+from ..utils import DataWarning, warn
 from .channel_types import Recording
 from .text import read_text
 from .xdf import read_xdf
@@ -55,9 +56,9 @@ def open_file(path: Path) -> Recording:
                 continue
         for warning in caught:
             if warning.category is UserWarning and Path(warning.filename).parent == _HERE:
-                warnings.warn(warning.message, stacklevel=2)
+                warn(str(warning.message), warning.category)
             elif re.search(_LOSSES, str(warning.message)):
-                warnings.warn(f"{path}: {warning.message}", stacklevel=2)
+                warn(f"{path}: {warning.message}", DataWarning)
         return recording
     cause = " ".join(str(errors[0]).split()).partition(". ")[0][:160].rstrip(".")
     raise ValueError(
@@ -91,10 +92,10 @@ def _readers(path: Path) -> list[Callable[[Path], Recording]]:
         return [mne.io.read_raw, mne.read_epochs_eeglab]
     if suffix in (".edf", ".bdf"):
         if _start(path)[195:197] == b"+D":
-            warnings.warn(
+            warn(
                 f"{path} is marked as discontinuous, but is read as one piece. If it has gaps, "
                 "later events are misplaced: export it as continuous EDF+.",
-                stacklevel=3,
+                DataWarning,
             )
         return [mne.io.read_raw, partial(mne.io.read_raw, encoding="latin1")]
     return [mne.io.read_raw]

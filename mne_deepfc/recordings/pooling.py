@@ -1,7 +1,5 @@
 """Make the runs and sessions of one person fit to be pooled."""
 
-import copy
-import warnings
 from collections import Counter
 from collections.abc import Iterable, Mapping
 
@@ -12,6 +10,7 @@ import pandas as pd
 from ..trials import DATA_TYPES, plain_name
 from ..trials.channels import brief
 from ..trials.reading import same_rate
+from ..utils import DataWarning, internals, warn
 from .channel_types import Recording, announce, other_signals, set_kinds
 
 
@@ -92,10 +91,10 @@ def _share_channels(recordings: Mapping[str, Recording], source: str) -> None:
                 f"{poorest} lacks the channels {brief(lacking)} of the other recordings. Give "
                 "recordings from one cap, or rename their channels alike."
             )
-        warnings.warn(
+        warn(
             f"Channels {brief(lost)} are missing from some of {source}, such as {poorest}, and are "
             "left out of all.",
-            stacklevel=3,
+            DataWarning,
         )
     for part in parts:
         # A stimulus channel holds its own recording's events.
@@ -108,10 +107,10 @@ def _share_bads(recordings: Mapping[str, Recording]) -> None:
     marked = {name: at for at, part in recordings.items() for name in part.info["bads"]}
     parts = list(recordings.values())
     if some := [n for n in marked if any(n not in part.info["bads"] for part in parts)]:
-        warnings.warn(
+        warn(
             f"Channels {brief(some)} are bad in some recordings, such as {marked[some[0]]}, and "
             "count as bad in the others too. To keep them, repair them with interpolate_bads().",
-            stacklevel=3,
+            DataWarning,
         )
     for part in parts:
         part.info["bads"] = [name for name in marked if name in part.ch_names]
@@ -124,14 +123,13 @@ def _share_sensor_space(parts: list[Recording], source: str) -> None:
         if not any(mne.utils.object_diff(part.info[key], first[key]) for part in parts[1:]):
             continue
         if key == "dev_head_t" and len(mne.pick_types(first, meg=True)):
-            warnings.warn(
+            warn(
                 f"The head lies differently in {source}, which are pooled sensor by sensor. To "
                 "realign them, use mne.preprocessing.maxwell_filter.",
-                stacklevel=3,
+                DataWarning,
             )
         for part in parts:
-            with part.info._unlock():
-                part.info[key] = blank
+            internals.set_info(part.info, **{key: blank})
 
 
 def borrowed(epochs: mne.BaseEpochs, rows: np.ndarray | None = None) -> mne.BaseEpochs:
@@ -139,13 +137,7 @@ def borrowed(epochs: mne.BaseEpochs, rows: np.ndarray | None = None) -> mne.Base
     if not epochs.preload:
         with mne.use_log_level("error"):
             epochs = epochs.copy().load_data()
-    data = epochs._data.view()
-    data.flags.writeable = False
-    part = copy.deepcopy(epochs, {id(epochs._data): data})
-    if rows is not None and len(rows) < len(data):
-        part._getitem(rows, copy=False, select_data=False)
-        part._data = data[rows[0] : rows[-1] + 1] if np.ptp(rows) < len(rows) else data[rows]
-    return part
+    return internals.copy_sharing_data(epochs, rows)
 
 
 def relabel_rate(recording: Recording, sfreq: float) -> None:
@@ -153,14 +145,12 @@ def relabel_rate(recording: Recording, sfreq: float) -> None:
     stretch = recording.info["sfreq"] / sfreq
     if stretch == 1:
         return
-    with recording.info._unlock():
-        recording.info["sfreq"] = float(sfreq)
-        recording.info["lowpass"] = min(recording.info["lowpass"], sfreq / 2)
+    lowpass = min(recording.info["lowpass"], sfreq / 2)
+    internals.set_info(recording.info, sfreq=float(sfreq), lowpass=lowpass)
     if isinstance(recording, mne.BaseEpochs):
         first = round(recording.tmin * sfreq * stretch)
-        recording._set_times((first + np.arange(len(recording.times))) / sfreq)
-        recording._raw_times = recording.times
-        recording._raw_sfreq = recording._raw_sfreq / stretch
+        internals.set_times(recording, (first + np.arange(len(recording.times))) / sfreq)
+        internals.set_event_rate(recording, internals.event_rate(recording) / stretch)
     else:
         recording.annotations.onset *= stretch
         recording.annotations.duration *= stretch
@@ -180,11 +170,8 @@ def to_rate(recording: Recording, sfreq: float) -> Recording:
         # MNE may round the last sample away, and with it the end of the window.
         count, first = round(span * sfreq) + 1, round(recording.tmin * sfreq)
         lacking = max(count - len(recording.times), 0)
-        recording._data = np.pad(recording._data, [(0, 0), (0, 0), (0, lacking)], "edge")[
-            ..., :count
-        ]
-        recording._set_times((first + np.arange(count)) / sfreq)
-        recording._raw_times = recording.times
+        padded = np.pad(recording.get_data(copy=False), [(0, 0), (0, 0), (0, lacking)], "edge")
+        internals.set_times(recording, (first + np.arange(count)) / sfreq, padded[..., :count])
     return recording
 
 
@@ -219,11 +206,13 @@ def join(parts: Mapping[str, mne.BaseEpochs]) -> mne.BaseEpochs:
     length = min(part.shape[-1] for part in data)
     known = {name: code for part in items for name, code in part.event_id.items()}
     codes = event_codes(known, known)
-    clock = max(part._raw_sfreq for part in items)  # the rate that events count in
+    clock = max(internals.event_rate(part) for part in items)  # the rate that events count in
     events, offset = [], 0
     for part in items:
         recode = {code: codes[name] for name, code in part.event_id.items()}
-        samples = np.round(part.events[:, 0] * clock / part._raw_sfreq).astype(int) + offset
+        samples = (
+            np.round(part.events[:, 0] * clock / internals.event_rate(part)).astype(int) + offset
+        )
         events += [(at, 0, recode[c]) for at, c in zip(samples, part.events[:, 2], strict=True)]
         offset = samples.max() + round((length / sfreq + 10) * clock)
     tables = [
@@ -254,5 +243,5 @@ def _common_start(parts: Mapping[str, mne.BaseEpochs]) -> float:
         message = f"The epochs differ in tmin or tmax: {both}"
         if stop <= start:
             raise ValueError(f"{message}. Cut them alike.")
-        warnings.warn(f"{message}. All are cropped to {start:g} to {stop:g} s.", stacklevel=4)
+        warn(f"{message}. All are cropped to {start:g} to {stop:g} s.", DataWarning)
     return float(start)

@@ -3,7 +3,6 @@
 import glob
 import hashlib
 import re
-import warnings
 from collections.abc import Iterable
 from pathlib import Path
 
@@ -12,6 +11,7 @@ import numpy as np
 
 from ..trials import plain_name
 from ..trials.channels import brief
+from ..utils import DataWarning, warn
 from .channel_types import Recording, set_types
 from .text import Table, read_json, read_table
 
@@ -105,7 +105,7 @@ def apply_sidecars(recording: Recording, path: Path) -> None:
         try:
             step(recording, path)
         except ValueError as error:  # neither decides which trials or channels there are
-            warnings.warn(f"{error} Until then it is not used.", stacklevel=2)
+            warn(f"{error} Until then it is not used.", DataWarning)
 
 
 def _rows_by_channel(recording: Recording, table: Table) -> tuple[dict[str, int], list[str]]:
@@ -137,13 +137,13 @@ def _apply_channels(recording: Recording, table: Table) -> None:
         )
     if unknown or unlisted:
         which = "lists channels that the recording lacks" if unknown else "says nothing of"
-        warnings.warn(f"{table.path} {which}: {brief(unknown or unlisted)}.", stacklevel=3)
+        warn(f"{table.path} {which}: {brief(unknown or unlisted)}.", DataWarning)
     near = [n for n in table.columns if re.search("bad|good|stat|qual|exclu|rejec", n)]
     if "status" not in table.columns and (near := [n for n in near if "description" not in n]):
-        warnings.warn(
+        warn(
             f"{table.path} has the column {near[0]!r}, which is not read. Mark channels good or "
             "bad in a column named status.",
-            stacklevel=3,
+            DataWarning,
         )
     set_types(recording, _changed_types(table, rows, present))
     if "status" in table.columns:
@@ -159,7 +159,7 @@ def _apply_channels(recording: Recording, table: Table) -> None:
 
 def _changed_types(table: Table, rows: dict[str, int], present: dict[str, str]) -> dict[str, str]:
     if "type" not in table.columns:
-        warnings.warn(f"{table.path} has no column named type, so it sets no types.", stacklevel=4)
+        warn(f"{table.path} has no column named type, so it sets no types.", DataWarning)
         return {}
     given = {name: table.columns["type"][row].casefold() for name, row in rows.items()}
     # The recording's own type says more of MEG and optical sensors, and of a Laplacian.
@@ -169,10 +169,10 @@ def _changed_types(table: Table, rows: dict[str, int], present: dict[str, str]) 
         if kind and not kind.startswith(("meg", "nirs", "hlu")) and present[name] != "csd"
     }
     if odd := [name for name, kind in given.items() if kind not in _TYPES]:
-        warnings.warn(
+        warn(
             f"{table.path} gives {brief(odd)} a type that BIDS lacks, such as "
             f"{given[odd[0]].upper()!r}, so they are not decoded. Write EEG for EEG.",
-            stacklevel=4,
+            DataWarning,
         )
     types = {name: _TYPES.get(kind, "misc") for name, kind in given.items()}
     return {name: kind for name, kind in types.items() if kind != present[name]}
@@ -218,9 +218,9 @@ def _check_description(recording: Recording, path: Path) -> None:
         stated, sfreq = read_json(file).get("SamplingFrequency"), recording.info["sfreq"]
         if isinstance(stated, int | float):
             if abs(stated - sfreq) > 0.01 * sfreq:
-                warnings.warn(
+                warn(
                     f"{file} gives a SamplingFrequency of {stated:g} Hz, but the recording's own "
                     f"{sfreq:g} Hz is used. Correct the one that is wrong.",
-                    stacklevel=3,
+                    DataWarning,
                 )
             return

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -13,6 +12,7 @@ import numpy as np
 
 from ..trials import plain_name
 from ..trials.channels import brief
+from ..utils import AssumptionWarning, DataWarning, internals, warn
 from .channel_types import Recording, announce, other_signals, set_kinds
 from .events import (
     Events,
@@ -122,7 +122,7 @@ class Source:
         """Wrap loaded ``epochs``, whose channel types it corrects."""
         source = cls(name, epochs, retyped=other_signals(epochs))
         set_kinds(epochs, source.retyped)
-        epochs._raw_sfreq = float(np.ravel(epochs._raw_sfreq)[0])  # FIF files give an array
+        internals.set_event_rate(epochs, internals.event_rate(epochs))  # FIF files give an array
         names, codes = {code: own for own, code in epochs.event_id.items()}, epochs.events[:, 2]
         rows = range(len(codes))
         source.events = [group([names[code] for code in codes], rows), group(codes, rows)]
@@ -157,7 +157,7 @@ class Source:
             if named:
                 self.events = [pulses(raw, named[:1], self.name)]
                 if not self.events[0] and not lenient:
-                    warnings.warn(f"{named[0]!r} of {self.name} holds no codes.", stacklevel=2)
+                    warn(f"{named[0]!r} of {self.name} holds no codes.", DataWarning)
                 self.retyped.pop(named[0], None)
                 set_kinds(raw, {named[0]: "marker"})
                 return
@@ -215,10 +215,10 @@ class Source:
         if not any(matches(name, way) for name in labels for way in ways):
             ways = self.fallback
             if not quiet and any(matches(name, way) for name in labels for way in ways):
-                warnings.warn(
+                warn(
                     f"{self.table} has none of the events {brief(list(labels))}, so they are "
                     "taken from the recording's own markers.",
-                    stacklevel=2,
+                    AssumptionWarning,
                 )
         chosen: dict[int, str] = {}
         repeats = 0
@@ -234,10 +234,10 @@ class Source:
                             f"both mark sample {position}. Choose events that do not coincide."
                         )
         if repeats and not quiet:
-            warnings.warn(
+            warn(
                 f"{self.table or self.name} has {repeats} events twice at the same sample, and "
                 "each counts once.",
-                stacklevel=2,
+                DataWarning,
             )
         return dict(sorted(chosen.items()))
 
@@ -285,9 +285,9 @@ def _column(epochs: mne.BaseEpochs, wanted: str, source: str, lenient: bool) -> 
         for cell, missing in zip(cells.tolist(), cells.isna(), strict=True)
     ]
     if "" in labels and not lenient:
-        warnings.warn(
+        warn(
             f"{labels.count('')} epochs of {source} have no {wanted!r}, and are left out.",
-            stacklevel=3,
+            DataWarning,
         )
     return labels
 

@@ -6,13 +6,14 @@ import io
 import json
 import re
 import unicodedata
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
 
 import numpy as np
+
+from ..utils import AssumptionWarning, warn
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -44,10 +45,10 @@ def read_text(path: Path) -> str:
             content.decode("utf-8", "surrogateescape"),
         )
         if word := re.search(r"\w*[^\x00-\x7fµ°\xa0]\w*", text):
-            warnings.warn(
+            warn(
                 f"{path} is not UTF-8 and was read as Windows-1252, as in {word[0]!r}. If that is "
                 "wrong, save it as UTF-8.",
-                stacklevel=2,
+                AssumptionWarning,
             )
     return unicodedata.normalize("NFC", re.sub(r"\r+\n?", "\n", text.translate(_INVISIBLE)))
 

@@ -1,11 +1,12 @@
 """Events from the codes on a stimulus or marker channel."""
 
 import itertools
-import warnings
 from collections import Counter
 
 import mne
 import numpy as np
+
+from ..utils import DataWarning, internals, warn
 
 _SETTLING = 0.004  # seconds within which the bits of one code have all switched
 
@@ -30,10 +31,10 @@ def pulses(raw: mne.io.BaseRaw, channels: list[str], source: str) -> dict[str, n
         for sample, code in events:
             found.setdefault(code, []).append(sample)
     if merged:
-        warnings.warn(
+        warn(
             f"In {source}, {merged} trigger codes arise only while the bits of another code "
             "switch, and are not counted as events.",
-            stacklevel=2,
+            DataWarning,
         )
     return {str(code): np.unique(found[code]) for code in sorted(found)}
 
@@ -49,7 +50,7 @@ def _codes(raw: mne.io.BaseRaw, name: str) -> np.ndarray:
     if len(signal) != raw.n_times:
         signal = signal[np.arange(raw.n_times) * len(signal) // raw.n_times]
     if np.abs(signal).max() < 0.5:  # the format took the codes for voltages
-        signal = signal * (1e3 if own._orig_units.get(name) == "mV" else 1e6)
+        signal = signal * (1e3 if internals.unit_in_file(own, name) == "mV" else 1e6)
     codes = np.round(signal).astype(np.int64)
     # The upper bits of BioSemi's status channel describe the amplifier, not the stimulus.
     return codes & (2**16 - 1) if file.lower().endswith(".bdf") else np.abs(codes)

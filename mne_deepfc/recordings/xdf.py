@@ -1,13 +1,13 @@
 """XDF, the format of Lab Streaming Layer recordings, as MNE's Raw."""
 
 import logging
-import warnings
 from pathlib import Path
 
 import mne
 import numpy as np
 
 from ..trials.reading import same_rate
+from ..utils import AssumptionWarning, DataWarning, warn
 
 _BRAIN = ("eeg", "ecog", "seeg", "exg")
 _TYPES = {
@@ -63,7 +63,7 @@ def read_xdf(path: Path) -> mne.io.BaseRaw:
     finally:
         logger.removeFilter(keep)
     if faults:
-        warnings.warn(f"{path} is damaged, and a part of it is lost: {faults[0]}", stacklevel=2)
+        warn(f"{path} is damaged, and a part of it is lost: {faults[0]}", DataWarning)
     stream = _signal_stream([s for s in streams if not _holds_markers(s)], path)
     stamps, gaps, sfreq = _regular(stream["time_stamps"])
     raw = _as_raw(stream, sfreq, path)
@@ -74,10 +74,10 @@ def read_xdf(path: Path) -> mne.io.BaseRaw:
         if abs(stamps[sample] - time) * sfreq <= 1.5:
             marks.append((sample, name))
     if lost := len(gaps) + len(markers) - len(marks):
-        warnings.warn(
+        warn(
             f"{lost} of the {len(markers)} markers in {path} were sent while no signal was "
             "recorded, and are left out.",
-            stacklevel=2,
+            DataWarning,
         )
     onsets = [sample / raw.info["sfreq"] for sample, _ in marks]
     return raw.set_annotations(mne.Annotations(onsets, 0, [name for _, name in marks]))
@@ -93,7 +93,7 @@ def _signal_stream(streams: list[dict], path: Path) -> dict:
     )
     *others, chosen = [_text(stream["info"], "name") for stream in streams]
     if others:
-        warnings.warn(f"Of {path}, the stream {chosen!r} is read, and not {others}.", stacklevel=3)
+        warn(f"Of {path}, the stream {chosen!r} is read, and not {others}.", AssumptionWarning)
     return streams[-1]
 
 
@@ -128,10 +128,10 @@ def _as_raw(stream: dict, sfreq: float, path: Path) -> mne.io.BaseRaw:
     if same_rate(sfreq, nominal):
         sfreq = nominal
     elif abs(sfreq - nominal) > 0.01 * sfreq:
-        warnings.warn(
+        warn(
             f"{path} states {nominal:g} Hz, but its time stamps give {sfreq:.5g} Hz, which is "
             "used. If samples were lost, markers may be misplaced.",
-            stacklevel=3,
+            DataWarning,
         )
     described = _child(info, "desc", "channels", "channel")
     described = described if len(described) == len(data) else [None] * len(data)

@@ -2,7 +2,6 @@
 
 import difflib
 import os
-import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
@@ -13,13 +12,14 @@ from typing import Any, NamedTuple
 
 import pluggy
 
+from ..utils import DeepFCWarning, warn
 from . import hooks
 from .spec import MethodSpec
 
 DISABLE_VARIABLE = "MNE_DEEPFC_DISABLE_PLUGINS"
 
 
-class PluginWarning(UserWarning):
+class PluginWarning(DeepFCWarning):
     """A plugin, or one of its methods, was left out."""
 
 
@@ -123,7 +123,7 @@ def list_methods() -> list[MethodSpec]:
     """
     methods, problems = _registry()
     for problem in problems:
-        warnings.warn(str(problem), PluginWarning, stacklevel=2)
+        warn(str(problem), PluginWarning)
     return [methods[name] for name in sorted(methods)]
 
 

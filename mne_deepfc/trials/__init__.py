@@ -1,15 +1,17 @@
 """Epochs, lists and arrays in; one validated Trials value out."""
 
+from ..utils.memory import check_memory
+from ..utils.threads import recount_threads, threads_for
 from .channels import DATA_TYPES, FRONTAL, GROUPS, SENSORIMOTOR, Channels, in_group, plain_name
+from .class_names import Limbs, frequency_of, limbs_of
 from .filtering import band_pass, resampled_length
 from .folds import groups_of, purged, stratified_folds
 from .identity import fingerprints, shared_samples
 from .labels import encode_labels, labels_of
 from .laplacian import laplacian_matrix
-from .limits import EpochTooShortError, check_duration, check_memory
+from .limits import EpochTooShortError, check_duration
 from .preprocessor import Preprocessor
 from .reading import Layout, as_trials
-from .threads import recount_threads, threads_for
 from .value import Trials
 
 __all__ = [
@@ -20,6 +22,7 @@ __all__ = [
     "Channels",
     "EpochTooShortError",
     "Layout",
+    "Limbs",
     "Preprocessor",
     "Trials",
     "as_trials",
@@ -28,10 +31,12 @@ __all__ = [
     "check_memory",
     "encode_labels",
     "fingerprints",
+    "frequency_of",
     "groups_of",
     "in_group",
     "labels_of",
     "laplacian_matrix",
+    "limbs_of",
     "plain_name",
     "purged",
     "recount_threads",

@@ -5,6 +5,8 @@ from collections.abc import Callable
 
 import numpy as np
 
+from ..utils import internals
+
 _BLOCK = 2**21  # values at a time
 
 
@@ -13,7 +15,7 @@ def disk_map(data: np.ndarray) -> mmap.mmap | None:
     owner: object = data
     while isinstance(owner, np.ndarray):
         if isinstance(owner, np.memmap) and owner.mode == "r":
-            return getattr(owner, "_mmap", None)
+            return internals.file_mapping(owner)
         owner = owner.base
     return None
 

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import mne
 import numpy as np
 
+from ..utils import internals
 from .blocks import by_blocks
 from .reading import as_trials
 from .value import Trials
@@ -117,7 +118,7 @@ def _by_events(X: EpochsLike, trials: Trials, steps: np.ndarray) -> np.ndarray:
     if trials.events is None:
         return none
     first = X[0] if isinstance(X, list | tuple) else X
-    event_rate = np.ravel(getattr(first, "_raw_sfreq", trials.sfreq))[0]  # before any resampling
+    event_rate = internals.event_rate(first) if isinstance(first, mne.BaseEpochs) else trials.sfreq
     onsets = trials.events[:, 0] * trials.sfreq / event_rate
     # A recording ends where the events start again.
     recording = np.cumsum(np.diff(onsets, prepend=onsets[0]) < 0)

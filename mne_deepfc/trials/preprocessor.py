@@ -1,11 +1,11 @@
 """Bring trials to a method's band, rate and unit."""
 
-import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from ..utils import DataWarning, warn
 from .blocks import by_blocks
 from .filtering import Band, band_pass, resampled_length
 from .laplacian import laplacian_matrix
@@ -67,10 +67,10 @@ class Preprocessor:
         scaled = self._scaled(self._filter(trials), trials)
         ratio = np.sqrt(np.vdot(scaled.data, scaled.data) / scaled.data.size)
         if ratio > 3e2 or 1e-10 < ratio < 3e-3:
-            warnings.warn(
+            warn(
                 f"The signal is {ratio:.2g} times its amplitude in fit. Give the data in the unit "
                 "that the model was fitted on (Epochs are in volts, MOABB's arrays in microvolts).",
-                stacklevel=4,
+                DataWarning,
             )
         return scaled
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
@@ -10,6 +9,7 @@ from typing import TYPE_CHECKING
 import mne
 import numpy as np
 
+from ..utils import AssumptionWarning, DataWarning, warn
 from .blocks import by_blocks
 from .channels import Channels, brief
 from .electrodes import other_signal
@@ -125,10 +125,10 @@ def _select(channels: Channels, named: bool, picks: Picks, like: Layout | None) 
     if named and like.named:
         index = channels.find(like.channels.names)
         if bads := [n for n in channels.take(index).bads if n not in like.channels.bads]:
-            warnings.warn(
+            warn(
                 f"Channels {bads} are marked bad, but the model needs them. Repair them with "
                 "epochs.interpolate_bads(), or fit again without them.",
-                stacklevel=4,
+                DataWarning,
             )
         return index
     # Without names on both sides, only the position can tell the channels apart.
@@ -146,10 +146,10 @@ def _select(channels: Channels, named: bool, picks: Picks, like: Layout | None) 
 def _warn_of_other_signals(channels: Channels) -> None:
     names = [channels.names[i] for i in channels.of_type("eeg")]
     if 0 < len(odd := list(filter(other_signal, names))) < len(names):
-        warnings.warn(
+        warn(
             f"Channels {brief(odd)} are typed EEG and are used, but their names are those of other "
             "signals. Retype them with mne_deepfc.recordings.retype_channels, or set picks=.",
-            stacklevel=5,
+            AssumptionWarning,
         )
 
 
@@ -211,11 +211,11 @@ def _from_epochs(items: Sequence[mne.BaseEpochs], picks: Picks, like: Layout | N
         parts.append(_conform(part, layout, "the first Epochs of the list"))
     starts = [epochs.tmin for epochs in loaded]
     if np.ptp(starts) > 1.01 / layout.sfreq:
-        warnings.warn(
+        warn(
             f"The Epochs of the list start at different times, with tmin from {min(starts):g} to "
             f"{max(starts):g} s, and all count as starting at {first.tmin:g} s. Crop them to one "
             "span, or use epochs.shift_time() if their events mark different moments.",
-            stacklevel=4,
+            DataWarning,
         )
     data = parts[0].data if len(parts) == 1 else np.concatenate([part.data for part in parts])
     events, event_id = _join_events(loaded)

@@ -11,7 +11,7 @@ import torch
 from threadpoolctl import threadpool_limits
 
 import mne_deepfc as dfc
-from mne_deepfc.trials import threads
+from mne_deepfc.utils import threads
 from tests.benchmarks.measure import seconds
 from tests.benchmarks.speed_methods import SIZES, build, fit_data
 

@@ -6,7 +6,6 @@ C is channels.
 
 from __future__ import annotations
 
-import re
 from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
@@ -15,6 +14,7 @@ import pandas as pd
 from scipy import signal, stats
 
 from ...trials import Channels, Trials
+from ...trials.class_names import hand_of
 
 if TYPE_CHECKING:
     from ...typing import Label
@@ -26,26 +26,6 @@ _LOADING = 0.3  # of the mean variance, added to the covariance's diagonal
 _START, _LENGTH = 0.5, 3.5  # seconds: after the response to the cue, and before the beta rebound
 _SHORTEST = 0.5  # seconds
 _POOLED_ALPHA = 0.05
-
-_SIDES = {"left": "left", "l": "left", "lh": "left", "right": "right", "r": "right", "rh": "right"}
-_HAND = {"hand", "fist", "wrist", "finger", "fingers", "thumb", "arm"}
-_NEUTRAL = {"mi", "imagery", "imagined", "imagine", "executed", "motor", "move", "movement", "cue"}
-_OTHER = {"foot", "feet", "leg", "legs", "tongue", "both"}
-
-
-def hand_of(name: Label) -> str | None:
-    """Return "left" or "right" if a class's name means that hand.
-
-    Examples
-    --------
-    >>> [hand_of(name) for name in ["left_hand", "RightFist", "L", "left_leg", "visual/left"]]
-    ['left', 'right', 'left', None, None]
-    """
-    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|(?i:(?<=left)|(?<=right))", " ", str(name))
-    words = set(re.findall("[a-z]+", spaced.casefold()))
-    sides, others = {_SIDES[word] for word in words if word in _SIDES}, words - set(_SIDES)
-    is_hand = others <= _NEUTRAL or (others & _HAND and not others & _OTHER)
-    return sides.pop() if len(sides) == 1 and is_hand else None
 
 
 def renamed(labels: np.ndarray, class_names: Mapping[Label, str] | None) -> list[str]:

@@ -16,6 +16,7 @@ import pandas as pd
 
 from ... import connectivity
 from ...trials import Channels, Trials, plain_name
+from ...utils import IncompleteRunWarning, warn
 from ..records import pack_array, unpack_array
 
 if TYPE_CHECKING:
@@ -53,7 +54,7 @@ class HeldOutLinks:
             positions = pack_array(_positions(X, names))
         except Exception as error:  # a picture must not cost the score
             self._failed = True
-            warnings.warn(f"Its links are not kept ({type(error).__name__}: {error})", stacklevel=1)
+            warn(f"Its links are not kept ({type(error).__name__}: {error})", IncompleteRunWarning)
             return
         self._means.append(np.array([values[mask].mean(axis=0) for mask in masks]))
         self._about = {"names": names, "positions": positions, "measure": str(con.method)}

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import base64
 import io
-import warnings
 from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING
+
+from ...utils import IncompleteRunWarning, warn
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -29,7 +30,7 @@ def draw(figures: Callable[[], Mapping[str, Figure]]) -> dict[str, str]:
                 tight = None if figure.get_layout_engine() else "tight"  # it draws once more
                 pictures[str(title)] = as_png(figure, bbox_inches=tight)
     except Exception as error:
-        warnings.warn(f"Its figures failed ({type(error).__name__}: {error})", stacklevel=1)
+        warn(f"Its figures failed ({type(error).__name__}: {error})", IncompleteRunWarning)
     finally:
         for number in set(plt.get_fignums()) - before:
             plt.close(number)

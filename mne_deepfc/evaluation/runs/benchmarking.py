@@ -5,7 +5,6 @@ from __future__ import annotations
 import platform
 import sys
 import uuid
-import warnings
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, closing, suppress
 from datetime import UTC, datetime
@@ -22,6 +21,7 @@ import pandas as pd
 from ...estimators.files import write_atomically
 from ...estimators.runtime import draw_seed, progress
 from ...trials.channels import brief
+from ...utils import DeepFCWarning, IncompleteRunWarning, warn
 from ..datasets import DatasetLike, as_datasets
 from ..identity import digest
 from ..paradigms import ParadigmLike
@@ -43,7 +43,7 @@ _PACKAGES = ("mne-deepfc", "moabb", "mne", "numpy", "scipy", "pandas", "scikit-l
 _PACKAGES += ("torch", "skorch", "braindecode", "optuna")  # type: ignore[assignment]
 
 
-class FailedUnitsWarning(UserWarning):
+class FailedUnitsWarning(IncompleteRunWarning):
     """Some units of a benchmark failed, and have no row in its results."""
 
 
@@ -281,13 +281,13 @@ def _publish(folder: Folder) -> None:
             if (built := content()) is not None:
                 write_atomically(path, built)
         except OSError as error:
-            warnings.warn(
+            warn(
                 f"{path} is out of date: it could not be replaced ({error.strerror or error}). If "
                 "it is open in another program, close it and run again; no unit is redone.",
-                stacklevel=1,
+                IncompleteRunWarning,
             )
         except Exception as error:
-            warnings.warn(f"{name} could not be updated: {error!r}", stacklevel=1)
+            warn(f"{name} could not be updated: {error!r}", IncompleteRunWarning)
 
     def csv(name: str, build: Callable[[list[Record]], pd.DataFrame]) -> bytes | None:
         table = build(records)
@@ -312,13 +312,12 @@ def _warn(records: list[Record]) -> None:
         for note in record.get("warnings", ()):
             notes.setdefault(note, {})[record["pipeline"]] = None
     for note, pipelines in notes.items():
-        warnings.warn(f"{', '.join(pipelines)}: {note}", stacklevel=3)
+        warn(f"{', '.join(pipelines)}: {note}", DeepFCWarning)
     if failed := [record for record in records if "error" in record]:
         first = failed[0]
-        warnings.warn(
+        warn(
             f"{len(failed)} of {len(records)} units failed and have no score; "
             f"results.attrs['failures'] lists them. The first: {first['pipeline']} on subject "
             f"{first['identity']['subject']} of {first['dataset']}, {first['error']}",
             FailedUnitsWarning,
-            stacklevel=3,
         )

@@ -1,6 +1,5 @@
 """What a score unit keeps of its folds besides the scores."""
 
-import warnings
 from collections import Counter, defaultdict
 from collections.abc import Mapping
 from typing import Any
@@ -11,6 +10,7 @@ from sklearn.base import BaseEstimator
 from ...estimators import TrialsEstimator
 from ...trials import plain_name
 from ...trials.channels import brief
+from ...utils import ArgumentWarning, DataWarning, IncompleteRunWarning, warn
 from ..moabb_scoring import HeldOut
 from ..pipelines import Method, parts_of
 from ..records import Record
@@ -51,10 +51,10 @@ def band_in_use(method: Method, own: Edges, passed: Edges) -> Edges:
     low_cut = wanted[0] and used[0] and used[0] > wanted[0]
     high_cut = wanted[1] and used[1] and used[1] < wanted[1]
     if low_cut or high_cut:
-        warnings.warn(
+        warn(
             f"The paradigm's filter, {_span(passed)}, cuts into the method's band, {_span(own)}, "
             f"and leaves {_span(used)}. For the whole band, give the paradigm fmin=None:fmax=None.",
-            stacklevel=1,
+            ArgumentWarning,
         )
     return used
 
@@ -97,10 +97,10 @@ class FoldNotes:
             name for name in self.trials.ch_names if plain_name(name) in map(plain_name, asked)
         ]
         if unused := [name for name in named if name not in self.record["channels"]]:
-            warnings.warn(
+            warn(
                 f"It leaves out {brief(unused)}, which are bad or no brain signal. To decode them, "
                 "name them in the method's own argument picks.",
-                stacklevel=1,
+                DataWarning,
             )
 
     def _add_predictions(self, test: HeldOut) -> None:
@@ -112,7 +112,7 @@ class FoldNotes:
             predicted = np.asarray(model.predict(test.X)).ravel()
             own = model.predict_proba(test.X) if hasattr(model, "predict_proba") else None
         if not np.isin(predicted, test.fitted.labels).all():
-            warnings.warn("It predicts labels that it was not given; none is kept.", stacklevel=1)
+            warn("It predicts labels that it was not given; none is kept.", IncompleteRunWarning)
             return
         key = (*owners[["subject", "session"]].iloc[0], *test.sizes.values())
         self.folds[key] += 1

@@ -3,7 +3,6 @@
 import json
 import os
 import uuid
-import warnings
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -11,6 +10,7 @@ from typing import Any
 from filelock import FileLock
 
 from ...estimators.files import write_atomically
+from ...utils import DataWarning, warn
 from ..records import Record
 from .record_files import parse, read_json, read_record
 
@@ -129,7 +129,5 @@ def _read(path: Path) -> Record | None:
     aside = path.with_suffix(f".{uuid.uuid4().hex[:8]}.damaged")
     with suppress(FileNotFoundError):
         path.rename(aside)
-        warnings.warn(
-            f"{path} is damaged: {cause}. It is kept as {aside.name}, and redone.", stacklevel=2
-        )
+        warn(f"{path} is damaged: {cause}. It is kept as {aside.name}, and redone.", DataWarning)
     return None

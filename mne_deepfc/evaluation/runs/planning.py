@@ -1,6 +1,5 @@
 """Cut a benchmark into units, refusing at once what cannot work."""
 
-import warnings
 from collections.abc import Iterable, Iterator
 from dataclasses import asdict
 from numbers import Integral, Real
@@ -12,6 +11,7 @@ from moabb.paradigms.base import BaseParadigm
 
 from ...datasets.own import OwnDataset
 from ...trials import GROUPS
+from ...utils import ArgumentWarning, warn
 from ..datasets import content_of, narrow, select_subjects, without_unused_runs
 from ..identity import describe, describe_dataset, describe_source, digest
 from ..moabb_scoring import EVALUATIONS, Design
@@ -110,10 +110,10 @@ def _warn_of_mismatch(methods: list[Method], dataset: BaseDataset) -> None:
         remedy = f" Methods for it: {', '.join(usual)}." if usual else ""
         if isinstance(dataset, OwnDataset):
             remedy += " If it is of another kind, name its paradigm, such as P300 or SSVEP."
-        warnings.warn(
+        warn(
             f"{method.name} is made for the paradigm {' or '.join(suited)}, and {dataset.code} is "
             f"{kind}, so it may score near chance.{remedy}",
-            stacklevel=5,
+            ArgumentWarning,
         )
 
 

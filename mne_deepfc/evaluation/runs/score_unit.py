@@ -1,7 +1,6 @@
 """The unit that scores a classifier on one subject, or on one cross-subject fold."""
 
 import sys
-import warnings
 from collections.abc import Iterator
 from contextlib import suppress
 
@@ -11,6 +10,7 @@ from moabb.datasets.base import BaseDataset
 from sklearn.model_selection import GroupKFold
 
 from ...trials import check_memory
+from ...utils import DataWarning, warn
 from ..cohort_trials import SMALLER, CohortTrials, load_cohort
 from ..fitting import Fitter
 from ..moabb_scoring import evaluate
@@ -122,7 +122,7 @@ class ScoreUnit(Unit):
             reasons = " ".join(cohort.left_out.values())
             raise ValueError(f"No other subject is left to train on. {reasons}")
         for reason in cohort.left_out.values():
-            warnings.warn(reason, stacklevel=1)
+            warn(reason, DataWarning)
         assert self.held_out is not None
         if n_splits is None:
             return [self.held_out]
@@ -154,4 +154,4 @@ def _warn_of_shared_samples(trials: Loaded, evaluation: str, calibrating: bool) 
         what = "Some trials overlap. Calibration trials that overlap test trials are left out."
     else:
         return
-    warnings.warn(what, stacklevel=1)
+    warn(what, DataWarning)  # no LeakageWarning: the folds prevent the leak

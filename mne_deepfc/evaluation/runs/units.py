@@ -13,6 +13,7 @@ import pandas as pd
 from moabb.datasets.base import BaseDataset
 from moabb.paradigms.base import BaseParadigm
 
+from ...utils import DeepFCWarning, warn
 from ..downloads import data_folder
 from ..identity import digest
 from ..moabb_scoring import Design
@@ -136,7 +137,7 @@ class Unit:
             found = result, [str(item.message) for item in caught]
             forms[refusal if isinstance(result, MemoryError) else self.request] = found
         for note in found[1]:
-            warnings.warn(note, stacklevel=1)
+            warn(note, DeepFCWarning)
         if isinstance(found[0], Exception):
             raise found[0]
         return found[0]

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import tempfile
-import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, cast
 
@@ -20,6 +19,7 @@ from ...estimators.regressor import SubjectFeatures
 from ...trials import Layout, Trials
 from ...trials.channels import plain_name
 from ...trials.subjects import blame, scores_of
+from ...utils import DataWarning, SensitivityWarning, warn
 from .permutations import Folds
 from .predictions import (
     check_permutations,
@@ -215,7 +215,7 @@ class SkillEvaluation(BaseEvaluation):
         n_subjects = len(dataset.subject_list)
         check_cohort_size(n_subjects, dataset.code)
         if note := shortfall(n_subjects):
-            warnings.warn(f"{dataset.code}: {note}", stacklevel=3)
+            warn(f"{dataset.code}: {note}", SensitivityWarning)
         scores, features, signals = self._read_cohort(dataset, pipelines, seed)
         for name, estimator in pipelines.items():
             inputs = features[name] if feature_source(estimator) else signals
@@ -270,9 +270,9 @@ class SkillEvaluation(BaseEvaluation):
                 signals.append([run.to_epochs() for run in runs] * (len(scores[-1]) // len(runs)))
             del runs, run
         if len(counts := {len(own) for own in scores}) > 1:
-            warnings.warn(
+            warn(
                 f"Only the first {min(counts)} runs, which all subjects have, are used.",
-                stacklevel=4,
+                DataWarning,
             )
         table = np.array([scores_of(subjects, run) for run in zip(*scores, strict=False)])
         features = {

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cache, partial
@@ -16,6 +15,7 @@ from ...estimators import SubjectRegressor, draw_seed
 from ...estimators.regressor import SubjectFeatures
 from ...estimators.tuning import TunedRegressor
 from ...trials.subjects import scores_of
+from ...utils import SensitivityWarning, warn
 from .baselines import baselines
 from .permutations import Folds
 from .scores import check_cohort_size, shortfall
@@ -172,7 +172,7 @@ def predict_runs(
         features.append(own[rows])
         values.append(scores_of(own.names, given, own.named)[rows])
     if note := shortfall(len(first)):
-        warnings.warn(note, stacklevel=2)
+        warn(note, SensitivityWarning)
     folds = Folds(estimator, features, np.array(values), transfer, n_jobs)
     return score_folds(folds, features, n_permutations, seed)
 

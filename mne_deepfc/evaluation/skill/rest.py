@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from itertools import islice
@@ -26,6 +25,7 @@ from ...trials import (
     stratified_folds,
 )
 from ...trials.subjects import Subjects, as_subjects, scores_of
+from ...utils import DataWarning, warn
 from ..pipelines import with_unset
 
 if TYPE_CHECKING:
@@ -166,7 +166,7 @@ def read_rest(
             f"a task, which is most of them. {_remedy(raws, dataset, paradigm)}"
         )
     if lost:
-        warnings.warn("Windows of rest that overlap a task are left out.", stacklevel=2)
+        warn("Windows of rest that overlap a task are left out.", DataWarning)
     if not found or (by_run and len(found) < len(raws)):
         raise ValueError(
             f"No rest was found around the events {plan[0]}{' in some run' * by_run}. "
@@ -241,7 +241,7 @@ def _folds(
     if not any(map(len, pairs)):
         yield from WithinSessionSplitter(n_splits, random_state=seed).split(y, metadata)
         return
-    warnings.warn("Trials that share samples are kept in one fold to measure skill.", stacklevel=1)
+    warn("Trials that share samples are kept in one fold to measure skill.", DataWarning)
     for rows, own in zip(sessions, pairs, strict=True):
         for train, test in stratified_folds(y[rows], own, n_splits, seed):
             yield rows[train], rows[test]

@@ -1,16 +1,14 @@
 """What the preprocessing steps need to know about an optical recording."""
 
 import re
-import warnings
-from inspect import currentframe
-from itertools import pairwise, takewhile
-from traceback import walk_stack
+from itertools import pairwise
 from typing import TypeAlias
 
 import mne
 import numpy as np
 
 from ...trials import Channels
+from ...utils import DataWarning, warn
 
 #: What most steps take and return.
 Recording: TypeAlias = mne.io.BaseRaw | mne.BaseEpochs
@@ -25,20 +23,13 @@ NO_POSITIONS = (
 )
 
 
-class SkippedStepWarning(UserWarning):
+class SkippedStepWarning(DataWarning):
     """A recording lacks what a step needs, so that step leaves the data as it is."""
 
 
 def skip(step: str, reason: str) -> None:
     """Tell the user that ``step`` was left out, and what is missing."""
     warn(f"Skipped {step}: {reason}.", SkippedStepWarning)
-
-
-def warn(message: str, category: type[Warning] = UserWarning) -> None:
-    """Warn from the caller's own line, however deep in the pipeline the cause is found."""
-    modules = (frame.f_globals.get("__package__") for frame, _ in walk_stack(currentframe()))
-    depth = sum(1 for _ in takewhile(lambda package: package == __package__, modules))
-    warnings.warn(message, category, stacklevel=depth + 1)
 
 
 def optical(info: mne.Info, *types: str, bads: bool = False) -> list[int]:

@@ -8,6 +8,7 @@ import mne
 import numpy as np
 import pandas as pd
 
+from ...utils import AssumptionWarning, ConfoundWarning, DataWarning, warn
 from .recording import (
     NO_POSITIONS,
     SUFFIXES,
@@ -18,7 +19,6 @@ from .recording import (
     optode_positions,
     pair_of,
     skip,
-    warn,
 )
 
 logger = logging.getLogger("mne")
@@ -166,7 +166,8 @@ def _chosen(grid: VoxelGrid | Literal["auto"], inst: Recording, ends: np.ndarray
     warn(
         f"Only {reached.sum()} of {len(ends)} channels reach the default grid over the motor "
         f"cortex, so the grid follows the probe: {own}. To give several recordings the same "
-        "voxels, pass grid=VoxelGrid.covering(*recordings); grid=VoxelGrid() is the default one."
+        "voxels, pass grid=VoxelGrid.covering(*recordings); grid=VoxelGrid() is the default one.",
+        AssumptionWarning,
     )
     return own
 
@@ -231,13 +232,14 @@ def _check_cover(weights: np.ndarray, ends: np.ndarray, grid: VoxelGrid) -> None
     )
     logger.info(used)
     if reached.mean() < 0.5:
-        warn(f"Most of the recording is lost: only {used}. {_COVER}")
+        warn(f"Most of the recording is lost: only {used}. {_COVER}", DataWarning)
     if unplaced := np.isnan(ends).any(axis=(1, 2)).sum():
         skip(f"{unplaced} channels in the projection to voxels", "they have no positions")
     if _is_flat(ends):
         warn(
             "The positions are those of a flat probe, not of a head, so the voxels stand for no "
-            "part of the brain. Give digitised positions with set_positions(raw, montage)."
+            "part of the brain. Give digitised positions with set_positions(raw, montage).",
+            ConfoundWarning,
         )
 
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import logging
-import warnings
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
@@ -14,6 +13,7 @@ from scipy.signal.windows import hann
 
 from ...estimators import as_tensor
 from ...trials import Trials, threads_for
+from ...utils import SensitivityWarning, warn
 from .maps import as_mne, channel_shares, local_dependence
 from .network import ChannelEncoder, FrameEncoder, Layer
 
@@ -104,10 +104,10 @@ def _read(fmca: FMCA, X: EpochsLike, view: str, ridge: float) -> tuple[FMCA, int
         fmca = fmca.calibrate(X)
         logger.info("The fit found no dependence, so the map is calibrated on these trials")
     if not fmca.eigenvalues_.any():
-        warnings.warn(
+        warn(
             "The fit found no dependence between the views, so the map is 0. Weak dependence needs "
             f"more trials: see calibrate. Not looked for: {'; '.join(fmca.not_searched_)}.",
-            stacklevel=4,
+            SensitivityWarning,
         )
     return fmca, "xy".index(view), trials
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import logging
-import warnings
 from dataclasses import replace
 from typing import TYPE_CHECKING, Literal, Self, cast
 
@@ -14,6 +13,7 @@ from sklearn.pipeline import Pipeline, make_pipeline
 
 from ...estimators import PipelineClassifier, Positive
 from ...trials import Trials, as_trials, check_duration, labels_of
+from ...utils import AssumptionWarning, warn
 from .estimator import FMCA
 from .settings import FMCASettings
 from .views import is_view, read_like, read_views, split_picks
@@ -180,10 +180,10 @@ class FMCAClassifier(PipelineClassifier, FMCASettings):
         message = "FMCA-T takes two disjoint time windows of each trial as its views"
         logger.info(f"{message}, and no EMG")
         if self.views == "auto":
-            warnings.warn(
+            warn(
                 f"There is no EMG channel, so {message}. Name mistyped channels with emg=[...], "
                 "or set views='windows' to silence this.",
-                stacklevel=4,
+                AssumptionWarning,
             )
 
     def build_pipeline(self) -> Pipeline:

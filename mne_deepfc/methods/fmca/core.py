@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -12,6 +11,7 @@ from torch import Tensor
 
 from ...estimators import Count, Positive
 from ...trials import Trials, threads_for
+from ...utils import ConfoundWarning, LeakageWarning, SensitivityWarning, warn
 from .bank import Bank
 from .mains import find_lines
 from .order import FEWEST, Neighbours, read_neighbours
@@ -49,10 +49,10 @@ class FMCACore(NetworkFit):
         lines = find_lines(views, *band)
         if locked := [f"{line:g}" for line in lines if lines[line]]:
             remedy = "It is left out, but" if self.uses_bank() else "It counts as dependence:"
-            warnings.warn(
+            warn(
                 f"Both views hold the same mains at {' and '.join(locked)} Hz. {remedy} remove it "
                 "with a notch filter, or with band and band_y, before you report dependence.",
-                stacklevel=3,
+                ConfoundWarning,
             )
         _warn_of_artefacts(views)
         if self.uses_bank():
@@ -145,10 +145,10 @@ class FMCACore(NetworkFit):
             raise ValueError(f"Eigenvalues need {FEWEST} trials or more, and got {len(views[0])}.")
         known = self.signatures_
         if known is not None and (seen := count_known(signatures(*views), known)):
-            warnings.warn(
+            warn(
                 f"{seen} of these {len(views[0])} trials were used in training, so even "
                 "independent views look dependent. Pass new trials, or report eigenvalues_.",
-                stacklevel=3,
+                LeakageWarning,
             )
         neighbours = read_neighbours((X, y if is_view(y) else X), views, groups, self.block_size)
         phi, psi = self._functions(views)
@@ -160,8 +160,8 @@ def _warn_of_artefacts(views: Sequence[Trials]) -> None:
     for name, view in zip(("first", "second"), views, strict=True):
         sizes = np.array([trial.std(axis=-1).mean() for trial in view.data])
         if (rows := np.flatnonzero(sizes > 8 * np.quantile(sizes, 0.9, method="lower"))).size:
-            warnings.warn(
+            warn(
                 f"In the {name} view, trials {rows.tolist()} are over 8 times as large as the "
                 "others, and can hide coherence. Drop such artefacts from both views.",
-                stacklevel=4,
+                SensitivityWarning,
             )

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import copy
 import logging
-import warnings
 from dataclasses import replace
 from numbers import Integral
 from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self, cast
@@ -17,6 +16,7 @@ from sklearn.base import TransformerMixin
 
 from ...estimators import draw_seed
 from ...trials import Layout, Preprocessor, threads_for
+from ...utils import LeakageWarning, warn
 from . import attribution
 from .core import FMCACore
 from .decomposition import density_ratio
@@ -173,10 +173,10 @@ class FMCA(TransformerMixin, FMCACore):
             views = [self.learn_input(first), self.preprocessor_y_.fit_transform(second)]
             self._solve(views, neighbours)
             if not self.validation_fraction:
-                warnings.warn(
+                warn(
                     "With validation_fraction=0, eigenvalues_ comes from the training trials and "
                     "can be high for independent signals. Report eigenvalues(x, y) on new trials.",
-                    stacklevel=2,
+                    LeakageWarning,
                 )
             if not self.eigenvalues_.any():
                 logger.info(f"No dependence found. Not looked for: {'; '.join(self.not_searched_)}")

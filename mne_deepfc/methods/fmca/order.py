@@ -6,7 +6,6 @@ between trials that are neighbours in time, and trials are only ever shuffled am
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
@@ -16,6 +15,7 @@ import pandas as pd
 from scipy.sparse import csr_array
 
 from ...trials import Trials
+from ...utils import ConfoundWarning, warn
 from .views import epochs_in
 
 if TYPE_CHECKING:
@@ -158,10 +158,10 @@ def read_neighbours(
     columns = [pd.factorize(values)[0] for _, values in table.items()]
     codes = np.unique(np.column_stack([recordings, *columns]), axis=0, return_inverse=True)[1]
     if groups is None and len(codes) - codes.max() <= max(FEWEST - 1, len(codes) // 4):
-        warnings.warn(
+        warn(
             f"The metadata columns {list(dict.fromkeys(table))} leave too few trials per group, so "
             "differences between groups count as dependence. Pass groups= to choose the groups.",
-            stacklevel=4,
+            ConfoundWarning,
         )
         codes = recordings
     codes, blocks, count = codes.ravel(), np.empty(len(positions), int), 0

@@ -12,6 +12,7 @@ from torch import Tensor
 
 from ...estimators import as_tensor, in_batches, seeded
 from ...trials import Trials
+from ...utils import DivergedError
 from .decomposition import AdaptiveCost, blocks, joint_moments, normalise
 from .network import ChannelEncoder, EncoderPair
 from .order import Neighbours
@@ -54,7 +55,7 @@ class NetworkFit(FMCASettings):
         with seeded(self.seed_):
             f, g = self._train(views, held)
         if not (f.isfinite().all() and g.isfinite().all()):
-            raise RuntimeError("Training diverged: the output is NaN. Lower learning_rate.")
+            raise DivergedError("Training diverged: the output is NaN. Lower learning_rate.")
         self._decompose(f, g, held, neighbours[held.numpy()])
 
     def _train(self, views: Sequence[Trials], held: Tensor) -> list[Tensor]:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import inspect
 import math
-import warnings
 from typing import TYPE_CHECKING, Any, ClassVar, Literal, cast
 
 import numpy as np
@@ -13,6 +12,7 @@ from torch import nn
 from ...connectivity import frequency_response, link_relevance
 from ...estimators import Count, NeuralClassifier, Positive, as_tensor, in_batches
 from ...trials import Trials
+from ...utils import ConfoundWarning, warn
 from .base import DirectedClassifier
 from .maximisation import maximise_activation
 from .network import TEKTENet
@@ -170,11 +170,11 @@ class TEKTENetClassifier(NeuralClassifier, DirectedClassifier):
 
     def _warn_of_delays(self) -> None:
         if not self._network.filters.zero_phase:
-            warnings.warn(
+            warn(
                 "With zero_phase=False, as in the published presets, the filters delay channels "
                 "against each other, so these links can point the wrong way. Read directions "
                 "from connectivity(X) with debias=True.",
-                stacklevel=3,
+                ConfoundWarning,
             )
 
     def relevance(self, label: Label | None = None) -> Connectivity:

@@ -6,7 +6,7 @@ from unittest import mock
 import mne
 import numpy as np
 
-from ...trials.limits import MEMORY_VARIABLE
+from ...utils.memory import MEMORY_VARIABLE
 from ..case import Case, NotApplicable, require, require_error
 from ..planted import with_data
 

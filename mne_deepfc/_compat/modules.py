@@ -6,12 +6,13 @@ from collections.abc import Sequence
 from importlib.machinery import ModuleSpec
 from types import ModuleType
 
+_PACKAGE = "mne_deepfc"
 _SIMULATORS = (
     "base cohort cohort_dataset graphs head imagery imagery_dataset movement movement_dataset "
     "optical optical_dataset sinwav"
 )
 
-#: From a module's path in release 0.1 to its present one, both within the package.
+#: From a module's path in an earlier release to its present one, both within the package.
 MOVED = {
     **{f"datasets.{name}": f"datasets.simulated.{name}" for name in _SIMULATORS.split()},
     "evaluation.charts": "evaluation.report.figures",
@@ -32,6 +33,8 @@ MOVED = {
     "evaluation.tables": "evaluation.report.tables",
     "evaluation.units": "evaluation.runs.units",
     "evaluation.workers": "evaluation.runs.workers",
+    "recordings.kinds": "recordings.paradigms",
+    "trials.threads": "utils.threads",
     "trials.files": "recordings.source",
 }
 
@@ -44,7 +47,7 @@ class MovedModules:
     ) -> ModuleSpec | None:
         """Claim the paths in ``MOVED``."""
         package, _, inner = name.partition(".")
-        if package == __package__ and inner in MOVED:
+        if package == _PACKAGE and inner in MOVED:
             return ModuleSpec(name, self, loader_state=MOVED[inner])  # type: ignore[arg-type]
         return None
 
@@ -54,7 +57,7 @@ class MovedModules:
     def exec_module(self, module: ModuleType) -> None:
         """Put the real module in the placeholder's place."""
         assert module.__spec__ is not None
-        present = f"{__package__}.{module.__spec__.loader_state}"
+        present = f"{_PACKAGE}.{module.__spec__.loader_state}"
         sys.modules[module.__name__] = importlib.import_module(present)
 
 

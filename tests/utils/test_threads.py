@@ -10,7 +10,7 @@ from torch import nn
 
 import mne_deepfc as dfc
 from mne_deepfc.trials import recount_threads, threads, threads_for
-from mne_deepfc.trials.threads import LARGE
+from mne_deepfc.utils.threads import LARGE
 
 
 def counts():

@@ -1,16 +1,14 @@
 """The kind of experiment that the names of its classes suggest."""
 
-import re
 from collections.abc import Collection, Mapping
 
-_RARE = ({"target"}, {"deviant"}, {"oddball"}, {"rare"})
-_COMMON = {"nontarget", "standard", "frequent"}
+from ..trials.class_names import frequency_of, is_oddball, states_hertz
 
 
 def frequencies(names: Collection[str]) -> dict[str, float]:
     """Return the classes that are named like a flicker frequency, as "13" or "stim/8.57Hz"."""
-    found = {n: re.fullmatch(r"(\d+\.?\d*)|.*?(\d+\.?\d*) ?hz", n.lower()) for n in names}
-    return {name: float(match[1] or match[2]) for name, match in found.items() if match}
+    found = {name: frequency_of(name) for name in names}
+    return {name: hertz for name, hertz in found.items() if hertz is not None}
 
 
 def kind_by_classes(names: Collection[str], codes: Mapping[str, int]) -> str:
@@ -23,13 +21,12 @@ def kind_by_classes(names: Collection[str], codes: Mapping[str, int]) -> str:
     >>> kind_by_classes(["11", "21"], {"11": 11, "21": 21})
     'imagery'
     """
-    words = {re.sub(r"[^a-z]", "", name.lower()) for name in names}
-    if words & _COMMON and words - _COMMON in _RARE:
+    if is_oddball(names):
         return "p300"
     rates = frequencies(names)
     if len(rates) < 2 or len(names) > len(rates) + 1:
         return "imagery"
-    if all(name.lower().endswith("hz") for name in rates):
+    if all(map(states_hertz, rates)):
         return "ssvep"
     triggers = all(codes.get(name) == rate for name, rate in rates.items())
     return (

@@ -1,0 +1,13 @@
+from .exceptions import ArgumentWarning as ArgumentWarning
+from .exceptions import AssumptionWarning as AssumptionWarning
+from .exceptions import ConfoundWarning as ConfoundWarning
+from .exceptions import DataWarning as DataWarning
+from .exceptions import DeepFCWarning as DeepFCWarning
+from .exceptions import DivergedError as DivergedError
+from .exceptions import IncompleteRunWarning as IncompleteRunWarning
+from .exceptions import LeakageWarning as LeakageWarning
+from .exceptions import NotAlignedError as NotAlignedError
+from .exceptions import SensitivityWarning as SensitivityWarning
+from .exceptions import warn as warn
+from .memory import check_memory as check_memory
+from .threads import threads_for as threads_for
