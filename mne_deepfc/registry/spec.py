@@ -73,6 +73,9 @@ class MethodSpec:
     choices : mapping of str to callable, default empty
         For an argument that takes one of many names, a function that returns each name with a
         line about it. ``mne-deepfc list NAME`` calls it.
+    baseline : bool, default False
+        It is one of the field's standard methods. A benchmark's report compares the other
+        methods with the baselines.
 
     Examples
     --------
@@ -102,6 +105,7 @@ class MethodSpec:
     version: str = ""
     preset_paradigms: Mapping[str, Sequence[str]] = field(default_factory=dict)
     choices: Mapping[str, Callable[[], Mapping[str, str]]] = field(default_factory=dict)
+    baseline: bool = False
 
     def __post_init__(self) -> None:
         if not re.fullmatch(r"[a-z0-9]+([-_.][a-z0-9]+)*", str(self.name)):
