@@ -34,6 +34,8 @@ from .similarity import correlation_edges as correlation_edges
 from .similarity import gaussian_edges as gaussian_edges
 from .similarity import gaussian_kernel as gaussian_kernel
 from .similarity import matrix_to_edges as matrix_to_edges
+from .similarity import median_exponent as median_exponent
+from .similarity import middle_pair as middle_pair
 from .takens import Takens as Takens
 from .te_significance import TransferEntropyTest as TransferEntropyTest
 from .te_significance import transfer_entropy_test as transfer_entropy_test

@@ -6,9 +6,12 @@ from .graphs import plot_links as plot_links
 from .graphs import plot_matrix as plot_matrix
 from .graphs import plot_node_strength as plot_node_strength
 from .predictions import plot_predictions as plot_predictions
+from .sensors import draw_head as draw_head
+from .sensors import scalp_positions as scalp_positions
 from .style import DIVERGING as DIVERGING
 from .style import PALETTE as PALETTE
 from .style import SEQUENTIAL as SEQUENTIAL
+from .style import Limits as Limits
 from .style import colour_scale as colour_scale
 from .style import finish as finish
 from .style import get_axes as get_axes

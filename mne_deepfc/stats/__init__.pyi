@@ -1,0 +1,11 @@
+from .arguments import aliases as aliases
+from .arguments import check_n_permutations as check_n_permutations
+from .components import component_p as component_p
+from .corrections import combined_p as combined_p
+from .corrections import corrected_p as corrected_p
+from .p_values import p_from_null as p_from_null
+from .p_values import sequential_p as sequential_p
+from .shuffles import count_arrangements as count_arrangements
+from .shuffles import label_arrangements as label_arrangements
+from .shuffles import shuffled_indices as shuffled_indices
+from .shuffles import smallest_exact_p as smallest_exact_p
