@@ -1,8 +1,11 @@
 """The command line: thin commands over the public API, which import it only when they run."""
 
+import io
 import os
 import re
+import sys
 import warnings
+from typing import Any
 
 import click
 
@@ -37,8 +40,22 @@ def _show_warning(message: Warning | str, category: type[Warning], *args: object
         click.echo(f"Warning: {_one_line(message)}", err=True)
 
 
+def _escape_unencodable_output() -> None:
+    """Write a letter that the output's encoding lacks as an escape, as Python does on stderr.
+
+    A pipe or a file on Windows has a code page such as cp1252, without Greek letters.
+    """
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper) and not stream.encoding.lower().startswith("utf"):
+            stream.reconfigure(errors="backslashreplace")
+
+
 class _Group(click.Group):
     """Report every error and warning in one line; ``MNE_DEEPFC_DEBUG=1`` keeps the traceback."""
+
+    def main(self, *args: Any, **kwargs: Any) -> Any:
+        _escape_unencodable_output()  # before parsing, which prints --help
+        return super().main(*args, **kwargs)
 
     def invoke(self, ctx: click.Context) -> object:
         with warnings.catch_warnings():
