@@ -5,6 +5,7 @@ from . import evaluation as evaluation
 from . import methods as methods
 from . import recordings as recordings
 from . import registry as registry
+from . import stats as stats
 from . import testing as testing
 from . import trials as trials
 from . import utils as utils
