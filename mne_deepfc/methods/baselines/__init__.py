@@ -22,6 +22,7 @@ def deepfc_methods() -> list[MethodSpec]:
             citation="Barachant et al. (2012). Multiclass brain-computer interface classification "
             "by Riemannian geometry. IEEE Transactions on Biomedical Engineering 59(4).",
             search_space=_PENALTY,
+            baseline=True,
         ),
         MethodSpec(
             name="csp-lda",
@@ -30,6 +31,7 @@ def deepfc_methods() -> list[MethodSpec]:
             citation="Koles, Lazar and Zhou (1990). Spatial patterns underlying population "
             "differences in the background EEG. Brain Topography 2(4).",
             search_space={"n_filters": Integer(2, 10)},
+            baseline=True,
         ),
         MethodSpec(
             name="acm-ts",
@@ -38,6 +40,7 @@ def deepfc_methods() -> list[MethodSpec]:
             citation="Carrara and Papadopoulo (2023). Classification of BCI-EEG based on augmented "
             "covariance matrix. arXiv:2302.04508.",
             search_space={"order": Integer(1, 8), "lag": Real(0.004, 0.04), **_PENALTY},
+            baseline=True,
         ),
         MethodSpec(
             name="fbcsp",
@@ -46,6 +49,7 @@ def deepfc_methods() -> list[MethodSpec]:
             citation="Ang et al. (2008). Filter bank common spatial pattern (FBCSP) in "
             "brain-computer interface. IEEE International Joint Conference on Neural Networks.",
             search_space={"n_filters": Integer(2, 6), "n_features": Integer(4, 24), **_PENALTY},
+            baseline=True,
         ),
         MethodSpec(
             name="xdawn-ts",
@@ -56,6 +60,7 @@ def deepfc_methods() -> list[MethodSpec]:
             "application to brain-computer interface. IEEE Transactions on Biomedical Engineering "
             "56(8).",
             search_space={"n_filters": Integer(1, 8), **_PENALTY},
+            baseline=True,
         ),
         MethodSpec(
             name="ssvep-ts",
@@ -65,6 +70,17 @@ def deepfc_methods() -> list[MethodSpec]:
             citation="Kalunga et al. (2016). Online SSVEP-based BCI using Riemannian geometry. "
             "Neurocomputing 191.",
             search_space={"bandwidth": Real(0.5, 3), "n_harmonics": Integer(1, 3), **_PENALTY},
+            baseline=True,
+        ),
+        MethodSpec(
+            name="cca",
+            estimator=f"{__name__}.cca:CCAClassifier",
+            summary="Baseline for SSVEP: canonical correlation with sinusoids, without training",
+            paradigms=("ssvep",),
+            citation="Lin et al. (2007). Frequency recognition based on canonical correlation "
+            "analysis for SSVEP-based BCIs. IEEE Transactions on Biomedical Engineering 54(6).",
+            search_space={"n_harmonics": Integer(1, 5)},
+            baseline=True,
         ),
         MethodSpec(
             name="eegnet",
@@ -75,6 +91,7 @@ def deepfc_methods() -> list[MethodSpec]:
             "EEG-based brain-computer interfaces. Journal of Neural Engineering 15(5).",
             search_space={**_TRAINING, "n_filters": Choice([4, 8, 16])},
             check_params={"max_epochs": 20},
+            baseline=True,
         ),
         MethodSpec(
             name="shallowconvnet",
@@ -83,6 +100,7 @@ def deepfc_methods() -> list[MethodSpec]:
             citation=_SCHIRRMEISTER,
             search_space=_TRAINING,
             check_params={"max_epochs": 10, "n_filters": 8},
+            baseline=True,
         ),
         MethodSpec(
             name="deepconvnet",
@@ -91,6 +109,7 @@ def deepfc_methods() -> list[MethodSpec]:
             citation=_SCHIRRMEISTER,
             search_space=_TRAINING,
             check_params={"max_epochs": 20, "n_filters": 8},
+            baseline=True,
         ),
         MethodSpec(
             name="braindecode",
@@ -105,5 +124,6 @@ def deepfc_methods() -> list[MethodSpec]:
             },
             check_params={"max_epochs": 12, "learning_rate": 1e-2, "F1": 4, "kernel_length": 32},
             choices={"model": classifiers},
+            baseline=True,
         ),
     ]
