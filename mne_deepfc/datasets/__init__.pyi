@@ -7,6 +7,7 @@ from .simulated.cohort_dataset import SimulatedCohort as SimulatedCohort
 from .simulated.coupling import plant_coupling as plant_coupling
 from .simulated.graphs import GRAPHS as GRAPHS
 from .simulated.graphs import simulate_graphs as simulate_graphs
+from .simulated.head import dipole_patterns as dipole_patterns
 from .simulated.imagery import simulate_imagery as simulate_imagery
 from .simulated.imagery import simulate_imagery_raw as simulate_imagery_raw
 from .simulated.imagery_dataset import SimulatedMotorImagery as SimulatedMotorImagery

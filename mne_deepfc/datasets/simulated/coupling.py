@@ -11,10 +11,20 @@ from scipy.ndimage import gaussian_filter1d
 from scipy.signal import detrend
 from scipy.stats import norm, rankdata
 
-from .planting import amplitude, channel_rows, delayed, envelope, in_band, writable_copy
+from .head import dipole_patterns
+from .planting import (
+    amplitude,
+    channel_rows,
+    check_delay,
+    delayed,
+    envelope,
+    in_band,
+    source_noise,
+    writable_copy,
+)
 
 if TYPE_CHECKING:
-    from ...typing import Band, Labels
+    from ...typing import Band, Labels, RandomState
 
 _KINDS = ("coherent", "power", "nonlinear")
 _FEWEST = 5  # trials over which spectra and variances are estimated
@@ -31,12 +41,14 @@ def plant_coupling(
     delay: float = 0.02,
     window: tuple[float, float] | None = None,
     where: str | Labels | None = None,
+    dipoles: bool = False,
+    random_state: RandomState = None,
 ) -> mne.BaseEpochs:
     """Return a copy in which a muscle depends on one brain channel's own rhythm.
 
-    Only ``target`` changes, so the EEG stays as it was recorded, and the neighbours of ``source``
-    share in the coupling as far as they share its rhythm. ``strength`` holds if the two channels
-    were independent before.
+    By default only ``target`` changes, so the EEG stays as it was recorded, and the neighbours of
+    ``source`` share in the coupling as far as they share its rhythm. ``strength`` holds if the two
+    channels were independent before.
 
     Parameters
     ----------
@@ -58,6 +70,12 @@ def plant_coupling(
         When the coupling is active, in seconds from the event. None is the whole epoch.
     where : str | array-like of bool or int | None, default None
         The trials that get the coupling: an event name or tag, a mask or positions. None is all.
+    dipoles : bool, default False
+        Add a dipole beneath ``source`` to all trials (see :func:`dipole_patterns`), as large as
+        that channel's own ``band``. The muscle depends on the dipole, to which ``strength`` then
+        refers; any one electrode shows less.
+    random_state : int | numpy.random.Generator | None, default None
+        For the dipole's noise.
 
     Returns
     -------
@@ -80,9 +98,13 @@ def plant_coupling(
     sfreq, (start, end) = planted.info["sfreq"], channel_rows(planted, [source, target])
     if len(rows) < _FEWEST:
         raise ValueError(f"A coupling needs {_FEWEST} trials or more, and got {len(rows)}.")
-    if not 0 <= delay < len(planted.times) / sfreq / 2:
-        raise ValueError(f"delay must be from 0 s to half an epoch, not {delay!r}. It is in s.")
+    check_delay(delay, planted)
     sent, own = in_band(data[rows, start], sfreq, band), detrend(data[rows, end])
+    if dipoles:
+        noise = source_noise(np.random.default_rng(random_state), data[:, start].shape, sfreq, band)
+        dipole = amplitude(sent, source) * noise  # (n_trials, T)
+        data += dipole_patterns(planted, [source]) @ dipole[:, None]
+        sent = dipole[rows]
     sent, size = sent / amplitude(sent, source), amplitude(own, target)
     active, odds = envelope(planted.times, window), strength / (1 - strength)
     if kind == "coherent":

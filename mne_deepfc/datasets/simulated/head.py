@@ -11,8 +11,10 @@ from ...trials import SENSORIMOTOR, Channels
 #: The simulated cap: the sensorimotor strip, six frontal electrodes and five others.
 CAP = ("Fp1", "Fp2", "AF7", "AF8", "F7", "F8", "Fz", *SENSORIMOTOR, "P3", "Pz", "P4", "Oz")
 
-_CENTRE = np.array([0.0, 0.01, 0.04])
-_RADIUS = 0.095
+_CENTRE = np.array([0.0, 0.01, 0.04])  # of an average head, in head coordinates and metres
+_RADIUS = 0.095  # metres
+_DEPTH = 0.72  # a dipole's distance from the centre, in radii; the model's brain ends at 0.9
+_PEAK_GAIN = 170.0  # V/(A·m): about what such a radial dipole gives at the electrode above it
 
 
 def eeg_info(ch_names: Sequence[str], sfreq: float) -> mne.Info:
@@ -58,11 +60,57 @@ def lead_field(
     directions = directions / np.linalg.norm(directions, axis=1, keepdims=True)
     normals = directions if normals is None else normals
     normals = normals / np.linalg.norm(normals, axis=1, keepdims=True)
-    points = {"rr": _CENTRE + 0.72 * _RADIUS * directions, "nn": normals}
+    points = {"rr": _CENTRE + _DEPTH * _RADIUS * directions, "nn": normals}
     sources = mne.setup_volume_source_space(pos=points, verbose="error")
     forward = mne.make_forward_solution(info, None, sources, _sphere(), meg=False, verbose="error")
     gain = forward["sol"]["data"].reshape(len(info["ch_names"]), -1, 3)
-    return np.einsum("csk,sk->cs", gain, normals) / 170.0
+    return np.einsum("csk,sk->cs", gain, normals) / _PEAK_GAIN
+
+
+def dipole_patterns(epochs: mne.BaseEpochs, electrodes: Sequence[str]) -> np.ndarray:
+    """Return how the channels see a radial dipole beneath each of some electrodes.
+
+    The dipoles lie in MNE's four-shell sphere model, at 72% of the head's radius. If the epochs
+    have an average reference, so do the patterns.
+
+    Parameters
+    ----------
+    epochs : mne.Epochs
+        Its EEG channels need a montage or 10-05 names.
+    electrodes : list of str
+        Names of its EEG channels.
+
+    Returns
+    -------
+    ndarray, shape (n_channels, n_electrodes)
+        1 at the electrode above the dipole, and 0 at channels that are not EEG.
+
+    Examples
+    --------
+    >>> import mne_deepfc as dfc
+    >>> epochs = dfc.datasets.simulate_imagery(4, ch_names=["C3", "C1", "C4"])
+    >>> dfc.datasets.dipole_patterns(epochs, ["C3"])[:, 0].round(1)
+    array([ 1. ,  0.5, -0.1])
+    """
+    channels = Channels.from_info(epochs.info)
+    above, eeg = channels.find(electrodes), channels.of_type("eeg")
+    positions = channels.positions()
+    unplaced = [
+        channels.names[i] for i in {*above, *eeg} if i not in eeg or np.isnan(positions[i]).any()
+    ]
+    if unplaced:
+        raise ValueError(
+            f"Dipoles need EEG channels with positions, which {sorted(unplaced)} are not. Set a "
+            "montage, drop those channels, or plant in single channels with dipoles=False."
+        )
+    patterns = np.zeros((len(channels), len(above)))
+    patterns[eeg] = lead_field(channels.take(eeg).to_info(1.0), positions[above] - _CENTRE)
+
+    good = [i for i in eeg if channels.names[i] not in channels.bads]
+    recorded = epochs.get_data(good, item=0, verbose="error")[0]  # (n_good, T)
+    if recorded.mean(axis=0).std() < 1e-4 * recorded.std():  # the channels sum to zero
+        patterns[good] -= patterns[good].mean(axis=0)
+    return patterns / patterns[above, np.arange(len(above))]
 
 
 def pink_noise(rng: np.random.Generator, shape: tuple[int, ...], sfreq: float) -> np.ndarray:

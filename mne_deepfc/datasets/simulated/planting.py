@@ -11,9 +11,11 @@ from scipy.signal import detrend
 from scipy.signal.windows import tukey
 
 from ...trials import Channels, band_pass
-from .head import rhythm
+from .head import dipole_patterns, pink_noise, rhythm
 
 if TYPE_CHECKING:
+    from numpy.typing import ArrayLike
+
     from ...typing import Band, Labels, RandomState
 
 
@@ -23,13 +25,15 @@ def plant_link(
     target: str,
     *,
     delay: float = 0.02,
-    strength: float = 0.5,
+    strength: ArrayLike = 0.5,
     band: Band | None = None,
     window: tuple[float, float] | None = None,
     where: str | Labels | None = None,
     keep_power: bool = False,
+    dipoles: bool = False,
+    random_state: RandomState = None,
 ) -> mne.BaseEpochs:
-    """Return a copy in which one channel drives another.
+    """Return a copy in which one channel, or the cortex beneath it, drives another.
 
     A delayed copy of ``source`` is added to ``target``. Run your analysis on the result to learn
     whether it would find a link of this size in your recording.
@@ -41,8 +45,8 @@ def plant_link(
         Channel names.
     delay : float, default 0.02
         Seconds by which the target follows the source; 0 imitates volume conduction.
-    strength : float, default 0.5
-        The amplitude of the added signal, as a multiple of the target's own in ``band``.
+    strength : float | array-like, shape (n_trials,), default 0.5
+        The amplitude of the added signal, as a multiple of the channel's own in ``band``.
     band : (float, float) | None, default None
         The frequencies that pass, in Hz. None passes all but the linear trend.
     window : (float, float) | None, default None
@@ -51,6 +55,12 @@ def plant_link(
         The trials that get the link: an event name or tag, a mask or positions. None is all.
     keep_power : bool, default False
         Scale the target so that each trial keeps its power in ``band``, and only coupling changes.
+        With ``dipoles``, the trials outside ``where`` get the same two dipoles, unconnected.
+    dipoles : bool, default False
+        Add two sources, which spread over the electrodes (see :func:`dipole_patterns`). The one
+        beneath ``source`` is 1/f noise in ``band``, and the one beneath ``target`` follows it.
+    random_state : int | numpy.random.Generator | None, default None
+        For the dipoles' noise.
 
     Returns
     -------
@@ -66,11 +76,24 @@ def plant_link(
     """
     planted, data, rows = writable_copy(epochs, where)
     sfreq, (start, end) = planted.info["sfreq"], channel_rows(planted, [source, target])
-    if not 0 <= delay < len(planted.times) / sfreq / 2:
-        raise ValueError(f"delay must be from 0 s to half an epoch, not {delay!r}. It is in s.")
-    sent, own = (in_band(data[:, row], sfreq, band) for row in (start, end))
-    gain = strength * amplitude(own, target) / amplitude(sent, source)
-    mixed = own + gain * delayed(sent, delay * sfreq) * envelope(planted.times, window)
+    check_delay(delay, planted)
+    gain = _per_trial(strength, len(data)) * envelope(planted.times, window)  # (n_trials, T)
+    sent, own = in_band(data[:, start], sfreq, band), in_band(data[:, end], sfreq, band)
+    source_size, target_size = amplitude(sent, source), amplitude(own, target)
+
+    if dipoles:
+        rng = np.random.default_rng(random_state)
+        leader, follower = _linked_noise(rng, sent.shape, sfreq, band, delay)
+        unlinked = np.setdiff1d(np.arange(len(data)), rows)
+        if keep_power:
+            follower[unlinked] = _linked_noise(rng, sent.shape, sfreq, band, delay)[1][unlinked]
+        else:
+            gain[unlinked] = 0
+        sources = np.stack([source_size * gain * leader, target_size * gain * follower], axis=1)
+        data += dipole_patterns(planted, [source, target]) @ sources
+        return planted
+
+    mixed = own + gain * target_size / source_size * delayed(sent, delay * sfreq)
     if keep_power:
         mixed *= own.std(axis=1, keepdims=True) / mixed.std(axis=1, keepdims=True)
     data[rows, end] += (mixed - own)[rows]
@@ -83,11 +106,12 @@ def plant_rhythm(
     freq: float,
     *,
     width: float = 1.0,
-    strength: float = 0.5,
+    strength: ArrayLike = 0.5,
     coherent: bool = True,
     window: tuple[float, float] | None = None,
     where: str | Labels | None = None,
     random_state: RandomState = None,
+    dipoles: bool = False,
 ) -> mne.BaseEpochs:
     """Return a copy with narrow-band noise added to some channels.
 
@@ -101,13 +125,16 @@ def plant_rhythm(
         Channel names, or each name's gain.
     freq, width : float
         The centre and the standard deviation of the rhythm's amplitude spectrum, in Hz.
-    strength : float, default 0.5
+    strength : float | array-like, shape (n_trials,), default 0.5
         The rhythm's amplitude, as a multiple of the channels' mean amplitude without their trend.
     coherent : bool, default True
         Give all channels the same waveform, as one source would; False gives each its own.
     window, where
         As in :func:`plant_link`.
     random_state : int | numpy.random.Generator | None, default None
+    dipoles : bool, default False
+        Put the rhythm in a dipole beneath each of ``channels``, from where it spreads over the
+        electrodes (see :func:`dipole_patterns`).
 
     Returns
     -------
@@ -124,7 +151,9 @@ def plant_rhythm(
     """
     planted, data, rows = writable_copy(epochs, where)
     names = [channels] if isinstance(channels, str) else list(channels)
-    gains = np.array([channels[n] if isinstance(channels, Mapping) else 1.0 for n in names])
+    gains = np.ones(len(names))
+    if isinstance(channels, Mapping):
+        gains[:] = list(channels.values())
     sfreq, index = planted.info["sfreq"], channel_rows(planted, names)
     if not (0 < freq < sfreq / 2 and width > 0):
         raise ValueError(f"Give freq between 0 and {sfreq / 2:g} Hz, and a width above 0.")
@@ -133,10 +162,47 @@ def plant_rhythm(
     # Twice the length is drawn, so that a trial's end does not continue its start.
     shape = (len(rows), 1 if coherent else len(index), 2 * n_times)
     waves = rhythm(np.random.default_rng(random_state), shape, sfreq, freq, width)[..., :n_times]
-    data[rows[:, None], index] += (
-        strength * size * gains[:, None] * waves * envelope(planted.times, window)
-    )
+    trial_gain = _per_trial(strength, len(data))[rows] * envelope(planted.times, window)
+    sources = size * trial_gain[:, None] * gains[:, None] * waves  # (n_rows, n_names, T)
+    if dipoles:
+        data[rows] += dipole_patterns(planted, names) @ sources
+    else:
+        data[rows[:, None], index] += sources
     return planted
+
+
+def _per_trial(strength: ArrayLike, n_trials: int) -> np.ndarray:
+    """Return each trial's strength, shape (n_trials, 1)."""
+    values = np.asarray(strength, dtype=float)
+    if values.shape not in ((), (n_trials,)) or not np.isfinite(values).all():
+        raise ValueError(
+            f"strength must be one finite number, or one for each of the {n_trials} trials."
+        )
+    return np.broadcast_to(values, n_trials)[:, None]
+
+
+def _linked_noise(
+    rng: np.random.Generator, shape: tuple[int, ...], sfreq: float, band: Band | None, delay: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return 1/f noise in ``band``, and the same ``delay`` seconds later; each (n_trials, T)."""
+    leader = source_noise(rng, (shape[0], 3 * shape[1]), sfreq, band)
+    follower = delayed(leader, delay * sfreq)
+    middle = slice(shape[1], 2 * shape[1])  # away from the edges of the filter and of the delay
+    return leader[:, middle], follower[:, middle]
+
+
+def source_noise(
+    rng: np.random.Generator, shape: tuple[int, ...], sfreq: float, band: Band | None
+) -> np.ndarray:
+    """Return 1/f noise in ``band``, with unit variance; time is the last axis."""
+    noise = in_band(pink_noise(rng, shape, sfreq), sfreq, band)
+    return noise / noise.std()
+
+
+def check_delay(delay: float, epochs: mne.BaseEpochs) -> None:
+    """Refuse a delay that is negative, or so long that it was probably given in milliseconds."""
+    if not 0 <= delay < len(epochs.times) / epochs.info["sfreq"] / 2:
+        raise ValueError(f"delay must be from 0 s to half an epoch, not {delay!r}. It is in s.")
 
 
 def writable_copy(
