@@ -11,7 +11,8 @@ from .labels import encode_labels, labels_of
 from .laplacian import laplacian_matrix
 from .limits import EpochTooShortError, check_duration
 from .preprocessor import Preprocessor
-from .reading import Layout, as_trials
+from .reading import Layout, as_trials, same_rate
+from .subjects import scores_of
 from .value import Trials
 
 __all__ = [
@@ -41,6 +42,8 @@ __all__ = [
     "purged",
     "recount_threads",
     "resampled_length",
+    "same_rate",
+    "scores_of",
     "shared_samples",
     "stratified_folds",
     "threads_for",
