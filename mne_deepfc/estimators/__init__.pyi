@@ -8,6 +8,7 @@ from .capabilities import SupportsRelevance as SupportsRelevance
 from .capabilities import supports as supports
 from .classifier import TrialsClassifier as TrialsClassifier
 from .continuous import predict_windows as predict_windows
+from .deletion import deletion_test as deletion_test
 from .factory import make as make
 from .files import check_destination as check_destination
 from .files import write_atomically as write_atomically
@@ -20,7 +21,10 @@ from .parameters import Positive as Positive
 from .parameters import Whole as Whole
 from .persistence import load as load
 from .persistence import save as save
+from .pipeline import DRIFT_EDGE as DRIFT_EDGE
+from .pipeline import ERP_BAND as ERP_BAND
 from .pipeline import PipelineClassifier as PipelineClassifier
+from .pipeline import SlowWavePipeline as SlowWavePipeline
 from .regressor import SubjectFeatures as SubjectFeatures
 from .regressor import SubjectRegressor as SubjectRegressor
 from .runtime import draw_seed as draw_seed

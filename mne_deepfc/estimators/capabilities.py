@@ -46,8 +46,8 @@ class SupportsRelevance(Protocol):
         kind : "pattern" | "weight"
             A weight says how the decision depends on a link, and may be large for a link that
             only cancels noise. A pattern says how a link varies with the decision, and is the
-            one to interpret (Haufe et al. 2014, NeuroImage 87, 96-110). A method offers both,
-            and chooses its default.
+            one to interpret (Haufe et al. 2014, NeuroImage 87, 96-110). The built-in methods
+            offer both; a plugin may leave this argument out.
         """
 
 

@@ -9,9 +9,14 @@ from pyriemann.tangentspace import TangentSpace
 from sklearn.linear_model import LogisticRegression
 from sklearn.pipeline import Pipeline, make_pipeline, make_union
 
-from ...estimators import Count, Positive
-from ...estimators.pipeline import DRIFT_EDGE, ERP_BAND, SlowWavePipeline
-from ...estimators.stimuli import stimulus_frequencies
+from ...estimators import (
+    DRIFT_EDGE,
+    ERP_BAND,
+    Count,
+    Positive,
+    SlowWavePipeline,
+    stimulus_frequencies,
+)
 from ...typing import Label
 from .riemann import CovarianceClassifier, DefiniteCovariances
 from .steps import Butterworth

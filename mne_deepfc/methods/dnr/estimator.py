@@ -15,11 +15,11 @@ from ...estimators import (
     NetworkEstimator,
     NonNegative,
     Positive,
+    SubjectFeatures,
     SubjectRegressor,
     as_tensor,
     seeded,
 )
-from ...estimators.regressor import SubjectFeatures
 from ...trials import Preprocessor, Trials, check_memory
 from . import screening
 from .features import (
@@ -39,7 +39,7 @@ if TYPE_CHECKING:
     from mne_connectivity import SpectralConnectivity
     from numpy.typing import ArrayLike
 
-    from ...viz.style import Limits
+    from ...viz import Limits
 
 _STILL = 1e-5  # features are of order 1, so a smaller deviation is rounding error
 _FARTHEST = 5.0  # standard deviations
@@ -268,13 +268,46 @@ class DNRRegressor(SubjectRegressor, NetworkEstimator):
         mne_connectivity.SpectralConnectivity
             Dense shape (n_channels, n_channels, n_bands); ``freqs`` are the bands' centres.
         """
-        links = np.moveaxis(self._attribution()[0], 0, -1)
-        if "links" not in self.kinds_:
+        return self._link_container(self._attribution()[0])
+
+    def relevance(
+        self, label: None = None, kind: Literal["weight", "pattern"] = "weight"
+    ) -> "SpectralConnectivity":
+        """Return how much each link, in each band, tells about skill.
+
+        Parameters
+        ----------
+        label : None
+            A regressor has no classes. The argument is there so that all methods are called alike.
+        kind : "weight" | "pattern", default "weight"
+            "weight" is :meth:`link_relevance`: how far the link moves the prediction. "pattern" is
+            the link's correlation with the training subjects' scores, by which the model selects
+            its features.
+
+        Returns
+        -------
+        mne_connectivity.SpectralConnectivity
+            Dense shape (n_channels, n_channels, n_bands); ``freqs`` are the bands' centres.
+        """
+        self.check_fitted()
+        if label is not None:
+            raise ValueError(f"A regressor has no classes. Leave label=None, not {label!r}.")
+        if kind not in ("weight", "pattern"):
+            raise ValueError(f'kind must be "pattern" or "weight", not {kind!r}.')
+        if kind == "weight":
+            return self.link_relevance()
+        links, _ = split_features(self.correlations_.mean(axis=0), self.kinds_, len(self.nodes_))
+        return self._link_container(links)
+
+    def _link_container(self, links: np.ndarray | None) -> "SpectralConnectivity":
+        """Wrap ``links``, (n_bands, C, C)."""
+        if links is None or "links" not in self.kinds_:
             raise ValueError(
                 "This model has no link features. Use channel_relevance(), or fit with 'links' "
                 "among features."
             )
-        return to_container(links, self.nodes_, "relevance", freqs=self.band_centres_)
+        bands_last = np.moveaxis(links, 0, -1)
+        return to_container(bands_last, self.nodes_, "relevance", freqs=self.band_centres_)
 
     def plot_relevance(
         self,

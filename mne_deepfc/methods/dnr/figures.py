@@ -15,13 +15,14 @@ from ...trials.subjects import scores_of
 from ...viz import (
     PALETTE,
     SEQUENTIAL,
+    draw_head,
     finish,
     get_axes,
     plot_history,
     plot_predictions,
+    scalp_positions,
     signed_scale,
 )
-from ...viz.sensors import draw_head, scalp_positions
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -30,7 +31,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
     from numpy.typing import ArrayLike
 
-    from ...viz.style import Limits
+    from ...viz import Limits
     from .estimator import DNRRegressor
 
 

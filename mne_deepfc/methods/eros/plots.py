@@ -12,8 +12,7 @@ from matplotlib.figure import Figure
 
 from ...trials import Channels
 from ...typing import Label, Picks
-from ...viz import finish, signed_scale
-from ...viz.style import Limits
+from ...viz import Limits, finish, signed_scale
 
 _LEVELS = ("high", "low")
 

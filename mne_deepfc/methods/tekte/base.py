@@ -5,7 +5,7 @@ from __future__ import annotations
 import copy
 import logging
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any, ClassVar, Literal
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, get_args
 
 import numpy as np
 
@@ -23,6 +23,14 @@ if TYPE_CHECKING:
     from ...typing import EpochsLike, Label, Labels
 
 logger = logging.getLogger("mne")
+
+Kind = Literal["pattern", "weight"]
+
+
+def check_kind(kind: Kind) -> None:
+    """Refuse an unknown kind of relevance."""
+    if kind not in get_args(Kind):
+        raise ValueError(f'kind must be "pattern" or "weight", not {kind!r}.')
 
 
 class DirectedClassifier(TrialsClassifier):
@@ -70,6 +78,9 @@ class DirectedClassifier(TrialsClassifier):
     def _flow_options(self) -> dict:
         """Return the fitted model's own arguments of the net transfer entropy."""
         raise NotImplementedError
+
+    def _warn_of_delays(self) -> None:
+        """Warn if the model's own filters can reverse the direction of its features."""
 
     def _record_power(self, trials: Trials, y: np.ndarray) -> None:
         """Keep each class's power in dB, against the mean of the classes."""
@@ -139,13 +150,32 @@ class DirectedClassifier(TrialsClassifier):
             matrices = net_kernel_te(trials.data, trials.sfreq, max_delay=max_delay, **options)
             attrs = {"contrast": "time-reversal", "antisymmetric": 1}
         else:
+            self._warn_of_delays()
             matrices = np.zeros((len(trials), len(names), len(names)))
             matrices[:, ~np.eye(len(names), dtype=bool)] = self._features(trials)
         return to_container(matrices, names, "transfer_entropy", trials=trials, **attrs)
 
-    def relevance(self, label: Label | None = None) -> Connectivity:
-        """Return how much each link speaks for the class ``label``."""
+    def relevance(self, label: Label | None = None, kind: Kind = "pattern") -> Connectivity:
+        """Return how much each link tells about the class ``label``."""
         raise NotImplementedError
+
+    def _classify_links(self, links: np.ndarray) -> np.ndarray:
+        """Return the probabilities for links from :meth:`_features`."""
+        raise NotImplementedError
+
+    def _mean_links(self) -> np.ndarray:
+        """Return the mean of :meth:`_features` over the training trials."""
+        raise NotImplementedError
+
+    def predict_without_links(self, X: EpochsLike, removed: np.ndarray) -> np.ndarray:
+        """Return the probabilities with each set of links at its training mean.
+
+        See :class:`~mne_deepfc.estimators.SupportsLinkDeletion`.
+        """
+        links, mean = self._features(self.read(X)), self._mean_links()
+        off_diagonal = ~np.eye(len(self.ch_names_), dtype=bool)
+        sets = np.asarray(removed, dtype=bool)[:, off_diagonal]
+        return np.stack([self._classify_links(np.where(gone, mean, links)) for gone in sets])
 
     def plot_relevance(
         self,

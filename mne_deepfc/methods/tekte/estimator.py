@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING, Any, ClassVar, Literal, cast
 import numpy as np
 from torch import nn
 
-from ...connectivity import frequency_response, link_relevance
+from ...connectivity import frequency_response, link_relevance, score_patterns
 from ...estimators import Count, NeuralClassifier, Positive, as_tensor, in_batches
 from ...trials import Trials
 from ...utils import ConfoundWarning, warn
-from .base import DirectedClassifier
+from .base import DirectedClassifier, Kind, check_kind
 from .maximisation import maximise_activation
 from .network import TEKTENet
 
@@ -83,6 +83,8 @@ class TEKTENetClassifier(NeuralClassifier, DirectedClassifier):
     ----------
     link_mean_, link_std_ : ndarray, shape (n_channels * (n_channels - 1),)
         Of the links over the training trials, in nats.
+    patterns_ : ndarray, shape (n_classes, n_channels * (n_channels - 1))
+        What :meth:`relevance` returns with ``kind="pattern"``.
     power_ : ndarray, shape (n_classes, n_channels)
         Each class's power in ``band`` over the training trials, in dB against the mean of classes.
 
@@ -96,7 +98,7 @@ class TEKTENetClassifier(NeuralClassifier, DirectedClassifier):
     True
     """
 
-    stored_defaults: ClassVar[dict[str, None]] = {"train_samples": None}
+    stored_defaults: ClassVar[dict[str, None]] = {"train_samples": None, "patterns_": None}
 
     filter_length: Positive = 0.25
     zero_phase: bool = True
@@ -153,6 +155,9 @@ class TEKTENetClassifier(NeuralClassifier, DirectedClassifier):
         super().learn(trials, y, **more)
         links = self._nats(trials)
         self.link_mean_, self.link_std_ = links.mean(axis=0), links.std(axis=0)
+        standardised = (links - self.link_mean_) / np.where(self.link_std_ > 0, self.link_std_, 1)
+        logits = in_batches(self._network.head, as_tensor(links)).numpy()
+        self.patterns_ = score_patterns(standardised, logits)
         self._record_power(trials, y)
 
     def _nats(self, trials: Trials) -> np.ndarray:
@@ -160,8 +165,14 @@ class TEKTENetClassifier(NeuralClassifier, DirectedClassifier):
         return in_batches(self._network.links, as_tensor(trials.data), batch_size).numpy()
 
     def _features(self, trials: Trials) -> np.ndarray:
-        self._warn_of_delays()
         return self._nats(trials) / math.log(2)
+
+    def _classify_links(self, links: np.ndarray) -> np.ndarray:
+        logits = in_batches(self._network.head, as_tensor(links * math.log(2)))
+        return logits.double().softmax(dim=1).numpy()
+
+    def _mean_links(self) -> np.ndarray:
+        return self.link_mean_ / math.log(2)
 
     def _flow_options(self) -> dict:
         layer = self._network.transfer_entropy
@@ -177,28 +188,41 @@ class TEKTENetClassifier(NeuralClassifier, DirectedClassifier):
                 ConfoundWarning,
             )
 
-    def relevance(self, label: Label | None = None) -> Connectivity:
-        """Return the change of the links that most excites a class (activation maximisation).
+    def relevance(self, label: Label | None = None, kind: Kind = "weight") -> Connectivity:
+        """Return how much each link tells about a class.
 
-        The head's input starts at the training mean, and moves no further than a typical training
-        trial lies from it. This says what the model uses, which may be power: for coupling, see
-        :meth:`connectivity`. :func:`~mne_deepfc.connectivity.relevance_test` gives its null.
+        This says what the model uses, which may be power: for coupling, see :meth:`connectivity`.
+        :func:`~mne_deepfc.connectivity.relevance_test` gives its null.
 
         Parameters
         ----------
         label : one of ``classes_`` | None, default None
-            That class's signed values: positive where a stronger link speaks for it. None takes the
-            root mean square over the classes.
+            That class's signed values: positive where a stronger link is evidence for it. None
+            takes the root mean square over the classes.
+        kind : "weight" | "pattern", default "weight"
+            "weight" is the paper's activation maximisation: the change of the links that most
+            raises the class's logit. It starts at the training mean, and moves no further than a
+            typical training trial lies from it. For a linear head that is the weight vector.
+            "pattern" is the correlation of each link with that logit, over the training trials.
 
         Returns
         -------
         mne_connectivity.Connectivity
             Row = source, in standard deviations of each link over the training trials.
         """
+        check_kind(kind)
         self._warn_of_delays()
-        head = self._network.head
-        changes = maximise_activation(head, as_tensor(self.link_mean_), as_tensor(self.link_std_))
-        return link_relevance(changes.numpy(), self.ch_names_, self.classes_, label, directed=True)
+        if kind == "weight":
+            mean, std = as_tensor(self.link_mean_), as_tensor(self.link_std_)
+            values = maximise_activation(self._network.head, mean, std).numpy()
+        elif self.patterns_ is None:
+            raise ValueError(
+                "This model was stored before version 0.3, without its patterns. Use "
+                'kind="weight", or fit it again.'
+            )
+        else:
+            values = self.patterns_
+        return link_relevance(values, self.ch_names_, self.classes_, label, directed=True)
 
     def filter_spectra(self) -> tuple[np.ndarray, np.ndarray]:
         """Return the amplitude gain of each channel's filter, which acts after ``band``.

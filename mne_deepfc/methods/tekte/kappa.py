@@ -10,10 +10,10 @@ from sklearn.linear_model import LogisticRegression
 from sklearn.pipeline import Pipeline, make_pipeline
 from sklearn.preprocessing import StandardScaler
 
-from ...connectivity import activation_patterns, link_relevance, median_kernel_te
+from ...connectivity import activation_patterns, class_weights, link_relevance, median_kernel_te
 from ...estimators import Count, PipelineClassifier, Positive
 from ...trials import Trials
-from .base import DirectedClassifier
+from .base import DirectedClassifier, Kind, check_kind
 
 if TYPE_CHECKING:
     from mne_connectivity import Connectivity
@@ -50,7 +50,7 @@ class KernelTEClassifier(PipelineClassifier, DirectedClassifier):
     measure_args_ : dict
         The arguments of the transfer entropy in ``fit``.
     patterns_ : ndarray, shape (n_classes, n_channels * (n_channels - 1))
-        What :meth:`relevance` returns.
+        What :meth:`relevance` returns by default.
     power_ : ndarray, shape (n_classes, n_channels)
         As in :class:`~mne_deepfc.TEKTENetClassifier`.
 
@@ -94,13 +94,19 @@ class KernelTEClassifier(PipelineClassifier, DirectedClassifier):
 
     def predict_trials(self, trials: Trials) -> np.ndarray:
         """Return the classifier's probabilities for the links of ``trials``."""
-        return self.pipeline_.predict_proba(self._features(trials))
+        return self._classify_links(self._features(trials))
 
     def _flow_options(self) -> dict:
         return {name: self.measure_args_[name] for name in ("order", "max_samples")}
 
-    def relevance(self, label: Label | None = None) -> Connectivity:
-        """Return the correlation of each link with a class's score, over the training trials.
+    def _classify_links(self, links: np.ndarray) -> np.ndarray:
+        return self.pipeline_.predict_proba(links)
+
+    def _mean_links(self) -> np.ndarray:
+        return self.pipeline_[0].mean_
+
+    def relevance(self, label: Label | None = None, kind: Kind = "pattern") -> Connectivity:
+        """Return how much each link tells about a class.
 
         These links also follow the channels' spectra: for coupling, see :meth:`connectivity`.
 
@@ -108,11 +114,16 @@ class KernelTEClassifier(PipelineClassifier, DirectedClassifier):
         ----------
         label : one of ``classes_`` | None, default None
             That class's signed values. None takes the root mean square over the classes.
+        kind : "pattern" | "weight", default "pattern"
+            The correlation of each link with the class's score over the training trials, or the
+            classifier's weight on the standardised link.
 
         Returns
         -------
         mne_connectivity.Connectivity
             Row = source.
         """
-        names = self.ch_names_
-        return link_relevance(self.patterns_, names, self.classes_, label, directed=True)
+        self.check_fitted()
+        check_kind(kind)
+        values = self.patterns_ if kind == "pattern" else class_weights(self.pipeline_[-1].coef_)
+        return link_relevance(values, self.ch_names_, self.classes_, label, directed=True)
