@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Literal
 
 import click
 
@@ -43,9 +44,16 @@ def _echo_table(rows: Sequence[Sequence[str]]) -> None:
 @click.command("new-plugin")
 @click.argument("name")
 @click.option("--out", type=click.Path(path_type=Path), help="The new folder. [default: ./NAME]")
-def new_plugin(name: str, out: Path | None) -> None:
+@click.option(
+    "--kind",
+    type=click.Choice(["network", "connectivity"]),
+    default="network",
+    show_default=True,
+    help="Start from a torch network, or from a measure of links with a linear classifier.",
+)
+def new_plugin(name: str, out: Path | None, kind: Literal["network", "connectivity"]) -> None:
     """Write an installable package with a working method called NAME."""
-    folder = testing.new_plugin(name, out).absolute()
+    folder = testing.new_plugin(name, out, kind=kind).absolute()
     click.echo(f'Wrote {folder}. Next:\n  pip install -e "{folder}"')
     click.echo(f"  mne-deepfc check-plugin {name}")
 

@@ -49,6 +49,45 @@ def planted_trials(
     return _epochs(data, sfreq, codes)
 
 
+def planted_pair(first: str, second: str, n_trials: int = 40) -> mne.BaseEpochs:
+    """Return Epochs whose classes differ in two channels alone.
+
+    In the second class, ``first`` carries a broadband source, and drives ``second`` 24 ms later.
+    """
+    rng, sfreq = np.random.default_rng(0), 128.0
+    data = _noise(rng, n_trials, sfreq)
+    codes = rng.permutation(np.arange(n_trials) % 2)
+    source = codes[:, None] * _broadband_source(rng, n_trials, sfreq)
+    data[:, CHANNELS.index(first)] += source
+    data[:, CHANNELS.index(second)] += np.roll(source, round(0.024 * sfreq), axis=-1)
+    return _epochs(data, sfreq, codes, ("absent", "present"))
+
+
+def planted_link(
+    source: str, target: str, delay: float, n_trials: int = 20, seed: int = 0
+) -> tuple[mne.BaseEpochs, mne.BaseEpochs]:
+    """Return trials in which ``source`` drives ``target`` after ``delay`` s, and a control.
+
+    The control has the same signals, but the target's come from other trials. So every channel has
+    the same power and spectrum in both, and only the coupling differs.
+    """
+    rng, sfreq = np.random.default_rng(seed), 128.0
+    coupled = _noise(rng, n_trials, sfreq)
+    signal = _broadband_source(rng, n_trials, sfreq)
+    receiver = CHANNELS.index(target)
+    coupled[:, CHANNELS.index(source)] += signal
+    coupled[:, receiver] += np.roll(signal, round(delay * sfreq), axis=-1)
+    uncoupled = coupled.copy()
+    uncoupled[:, receiver] = np.roll(coupled[:, receiver], 1, axis=0)
+    codes = np.zeros(n_trials, dtype=int)
+    return _epochs(coupled, sfreq, codes), _epochs(uncoupled, sfreq, codes)
+
+
+def _broadband_source(rng: np.random.Generator, n_trials: int, sfreq: float) -> np.ndarray:
+    """Return (n_trials, n_times), three times the background in every band a method may use."""
+    return 3 * pink_noise(rng, (n_trials, round(DURATION * sfreq)), sfreq)
+
+
 def planted_erps(
     n_trials: int, seed: int, sfreq: float = 128.0, n_classes: int = 2
 ) -> mne.BaseEpochs:

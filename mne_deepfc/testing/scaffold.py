@@ -5,20 +5,34 @@ import re
 from importlib.resources import files
 from pathlib import Path
 from string import Template
+from typing import Literal
 
 from ..registry import API_VERSION, list_methods
 
+# From a file in the folder "template" to its place in the new package.
+_SHARED_FILES = {"pyproject.toml": "pyproject.toml", "test.py": "tests/test_contract.py"}
 _FILES = {
-    "pyproject.toml": "pyproject.toml",
-    "README.md": "README.md",
-    "hook.py": "$module/__init__.py",
-    "network.py": "$module/network.py",
-    "estimator.py": "$module/estimator.py",
-    "test.py": "tests/test_contract.py",
+    "network": {
+        "README.md": "README.md",
+        "hook.py": "$module/__init__.py",
+        "network.py": "$module/network.py",
+        "estimator.py": "$module/estimator.py",
+    },
+    "connectivity": {
+        "connectivity/README.md": "README.md",
+        "connectivity/hook.py": "$module/__init__.py",
+        "connectivity/measure.py": "$module/measure.py",
+        "connectivity/estimator.py": "$module/estimator.py",
+    },
 }
 
 
-def new_plugin(name: str, folder: str | os.PathLike[str] | None = None) -> Path:
+def new_plugin(
+    name: str,
+    folder: str | os.PathLike[str] | None = None,
+    *,
+    kind: Literal["network", "connectivity"] = "network",
+) -> Path:
     """Write an installable package that provides the method ``name``.
 
     Parameters
@@ -27,12 +41,17 @@ def new_plugin(name: str, folder: str | os.PathLike[str] | None = None) -> Path:
         Lower-case letters and digits, joined by hyphens or underscores.
     folder : path-like | None, default None
         A new or empty folder; None takes ``./name``.
+    kind : "network" | "connectivity", default "network"
+        Start from a torch network, or from a measure of links with a linear classifier, which has
+        ``connectivity``, ``relevance`` and ``figures``.
 
     Returns
     -------
     pathlib.Path
         The folder.
     """
+    if kind not in _FILES:
+        raise ValueError(f"kind must be one of {list(_FILES)}, not {kind!r}.")
     if not re.fullmatch(r"[a-z][a-z0-9]*([-_][a-z0-9]+)*", name):
         raise ValueError(
             f"{name!r} cannot name a method. Start with a letter, and use lower-case letters, "
@@ -52,7 +71,7 @@ def new_plugin(name: str, folder: str | os.PathLike[str] | None = None) -> Path:
         "stem": "".join(word.capitalize() for word in words),
         "api_version": API_VERSION,
     }
-    for source, target in _FILES.items():
+    for source, target in (_SHARED_FILES | _FILES[kind]).items():
         text = files(__package__).joinpath("template", f"{source}.in").read_text("utf-8")
         path = root / Template(target).substitute(values)
         path.parent.mkdir(parents=True, exist_ok=True)

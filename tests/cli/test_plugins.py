@@ -25,7 +25,7 @@ def test_a_generated_plugin_installs_conforms_and_is_benchmarked(tmp_path, epoch
     offline = ["--no-index", "--no-deps", "--no-build-isolation", "--no-cache-dir"]
     run("pip", "install", *offline, "--target", "site", "./my-net")
     assert "deepfc-my-net" in run("mne_deepfc", "list")
-    assert "41 passed, 1 skipped" in run("mne_deepfc", "check-plugin", "my-net")
+    assert "43 passed, 4 skipped" in run("mne_deepfc", "check-plugin", "my-net")
     assert "1 passed" in run("pytest", "my-net", "-k", "planted_effect")
     run("mne_deepfc", "benchmark", "--methods", "my-net", "--subjects", "1", "--out", "out")
     results = pd.read_csv(tmp_path / "out" / "results.csv")

@@ -1,7 +1,9 @@
 """Each deliberate fault is caught by its own check, which the sound method passes."""
 
+import copy
 import random
 
+import matplotlib.pyplot as plt
 import mne
 import numpy as np
 import pytest
@@ -146,6 +148,13 @@ FAULTS = {
     "model_selection": before_fit(lambda X: X.copy().load_data()),
     "refit": faulty(fit_trials=keeps_first_model),
     "connectivity": faulty(connectivity=lambda self, X: np.ones((len(X), 6, 6))),
+    "relevance": faulty(relevance=lambda self, label=None: 1 / 0),
+    "link_deletion": faulty(
+        predict_without_links=lambda self, X, removed: np.stack([self.predict_proba(X)] * 2)
+    ),
+    "figures": faulty(figures=lambda self, X, y=None: {"Nothing": plt.figure()}),
+    "calibration": faulty(calibrate=lambda self, X: copy.deepcopy(self)),
+    "fine_tuning": faulty(fine_tune=lambda self, X, y=None: copy.deepcopy(self)),
     "moabb": refuses(lambda trials: "left" not in trials.event_id),
 }
 
@@ -169,8 +178,9 @@ def test_the_fault_is_caught_by_its_check(check):
 def test_sound_methods_pass(estimator):
     with temporary_plugin(dfc.MethodSpec("sound", estimator, summary="Sound")):
         results = check_method("sound")
+    capabilities = {"connectivity", "relevance", "link_deletion", "figures", "fine_tuning"}
     skipped = {result.name for result in results if result.status == "skipped"}
-    assert skipped == {"divergence_error", "device", "connectivity"}
+    assert skipped == {"divergence_error", "device", *capabilities}
 
 
 def test_an_exemption_is_declared_and_reported():

@@ -28,6 +28,23 @@ def test_the_page_shows_the_template(page, file, holding, tmp_path):
     assert block(page, holding) == source.split("\n", 2)[2].strip()
 
 
+@pytest.mark.parametrize(
+    "method", ["connectivity", "relevance", "predict_without_links", "figures"]
+)
+def test_the_capabilities_page_shows_the_connectivity_template(method, tmp_path):
+    folder = dfc.testing.new_plugin("my-links", tmp_path, kind="connectivity")
+    source = next(folder.rglob("estimator.py")).read_text("utf-8")
+    assert textwrap.indent(block("capabilities.rst", f"def {method}("), "    ") in source
+
+
+def test_the_example_of_adaptation_passes_its_checks():
+    names = {}
+    exec(block("capabilities.rst", "class NearestPower"), names)
+    with dfc.testing.temporary_plugin(dfc.MethodSpec("nearest", names["NearestPower"])):
+        results = dfc.testing.check_method("nearest", ["calibration", "fine_tuning"])
+    assert [result.status for result in results] == ["passed", "passed"]
+
+
 def test_the_erp_plugin_passes_every_check(monkeypatch):
     module = ModuleType("my_package.pipelines")
     exec(block("plugins.rst", "erp_lda"), vars(module))

@@ -3,12 +3,26 @@
 from collections.abc import Callable
 
 from ..case import Case
-from . import channels, ecosystem, errors, inputs, labels, learning, manners
+from . import (
+    adaptation,
+    channels,
+    ecosystem,
+    errors,
+    figures,
+    inputs,
+    labels,
+    learning,
+    links,
+    reproducibility,
+)
+
+_CONTRACT = (learning, inputs, labels, channels, errors, reproducibility, ecosystem)
+_CAPABILITIES = (links, figures, adaptation)
 
 #: Every check by name.
 CHECKS: dict[str, Callable[[Case], None]] = {
     name.removeprefix("check_"): function
-    for module in (learning, inputs, labels, channels, errors, manners, ecosystem)
+    for module in (*_CONTRACT, *_CAPABILITIES)
     for name, function in vars(module).items()
     if name.startswith("check_") and function.__module__ == module.__name__
 }

@@ -1,10 +1,9 @@
-"""The estimator works with scikit-learn, mne-connectivity, model files and MOABB."""
+"""The estimator works with scikit-learn, model files and MOABB."""
 
 import pickle
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-import mne_connectivity
 import numpy as np
 from sklearn.base import clone, is_classifier, is_regressor
 from sklearn.model_selection import GridSearchCV, cross_val_score
@@ -12,7 +11,7 @@ from sklearn.pipeline import Pipeline
 
 from ... import datasets, evaluation
 from ...estimators import load, make, save
-from ..case import Case, NotApplicable, require, require_close
+from ..case import Case, require, require_close
 from ..planted import CHANNELS
 
 
@@ -65,25 +64,6 @@ def check_refit(case: Case) -> None:
     estimator = case.fit(lambda epochs: epochs.pick(list(CHANNELS[:4])).crop(0, 1.5))
     estimator.fit(case.each(case.X, lambda epochs: epochs), case.y)
     require_close(case.output(estimator), case.expected, "after an earlier fit on other shapes")
-
-
-def check_connectivity(case: Case) -> None:
-    """Return mne_deepfc.connectivity.to_container(matrices, names, method, trials=trials)."""
-    if not case.classifies or not hasattr(case.fitted, "connectivity"):
-        raise NotApplicable("it has no per-trial connectivity")
-    for epochs in (case.test_X[:5], case.test_X[0]):
-        found = case.fitted.connectivity(epochs)
-        is_container = isinstance(found, mne_connectivity.base.BaseConnectivity)
-        require(is_container, f"connectivity returns a {type(found).__name__}, not a container.")
-        dense = found.get_data("dense")
-        require(dense.shape[:3] == (len(epochs), 6, 6), f"Its shape is {dense.shape}.")
-        require(np.isfinite(dense).all(), "Its matrices are not full and finite.")
-        require(list(found.names) == epochs.ch_names, "It lacks the channel names.")
-        require(np.array_equal(found.events, epochs.events), "It lacks the events.")
-        with TemporaryDirectory() as folder:
-            found.save(Path(folder) / "links.h5")
-            read = mne_connectivity.read_connectivity(Path(folder) / "links.h5")
-            require_close(read.get_data("dense"), dense, "after read_connectivity")
 
 
 def check_moabb(case: Case) -> None:
