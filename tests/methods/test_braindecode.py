@@ -16,7 +16,7 @@ from mne_deepfc.methods.kcs.tangent import TangentKCSFCNet
 from mne_deepfc.methods.tekte.network import TEKTENet
 from mne_deepfc.testing.planted import planted_trials
 from mne_deepfc.trials import EpochTooShortError
-from tests.benchmarks.every_network import CHANNELS, attempt
+from tests.methods.networks import CHANNELS, attempt
 
 
 @pytest.mark.filterwarnings("ignore::FutureWarning")
