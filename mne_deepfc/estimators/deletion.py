@@ -67,6 +67,8 @@ def deletion_test(
         ``without_top`` and the mean ``without_random``. ``p_value`` is the share of random sets
         that lower the probability of the true class as far as the top links do. That probability
         is finer than accuracy, which ties on few trials. It is not corrected over the fractions.
+        If a single link carries the decision, it cannot fall much below ``fraction``, since that
+        share of the random sets holds this link too.
 
     References
     ----------

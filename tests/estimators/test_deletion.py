@@ -85,7 +85,7 @@ def test_directed_methods_have_both_kinds_and_need_their_top_links(name, kind):
     assert np.corrcoef(first.ravel(), second.ravel())[0, 1] < -0.8
     row = deletion_test(model, *test, fractions=[0.1], kind=kind, random_state=0).iloc[0]
     assert row.n_links == 3  # of 30 directed links
-    assert row.p_value <= 0.05
+    assert row.p_value <= 0.15  # one random set in ten holds the planted link too
     with pytest.raises(ValueError, match="kind must be"):
         model.relevance(kind="weights")
 

@@ -10,8 +10,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.patches import Circle, FancyArrowPatch
 
-from ...trials import Channels
-from ...trials.subjects import scores_of
+from ...trials import Channels, scores_of
 from ...viz import (
     PALETTE,
     SEQUENTIAL,
