@@ -8,6 +8,7 @@ from mne_deepfc.connectivity.graph import clustering_coefficient, proportional_t
 from mne_deepfc.methods.dnr.features import band_connectivity, named_bands
 from mne_deepfc.trials import as_trials
 from tests.cohorts import SFREQ, coupled
+from tests.methods.dnr.real_rest import lag_figures
 
 REST = coupled(1, n_chans=5)[0]
 
@@ -45,8 +46,6 @@ def test_pooled_wpli_is_equation_2(monkeypatch):
 
 
 def test_pooling_lowers_the_floor_of_wpli_on_real_rest(shared_data):
-    from tests.benchmarks.validate_dnr import lag_figures
-
     pooled, each = (lag_figures(1, pool) for pool in (True, False))
     assert pooled["floor"] < 0.15 < 0.35 < each["floor"]
     assert pooled["rise"] > 1.5 * each["rise"] > 0
