@@ -1,12 +1,11 @@
 from .autoregressive import dtf as dtf
-from .autoregressive import dtf_test as dtf_test
 from .autoregressive import pdc as pdc
-from .autoregressive import pdc_test as pdc_test
 from .bands import BANDS as BANDS
 from .bands import band_edges as band_edges
 from .compare import compare_links as compare_links
 from .containers import edges_to_matrix as edges_to_matrix
 from .containers import to_container as to_container
+from .evoked import remove_evoked as remove_evoked
 from .graph import clustering_coefficient as clustering_coefficient
 from .graph import proportional_threshold as proportional_threshold
 from .graph import strength as strength
@@ -20,11 +19,14 @@ from .kernel_te import transfer_entropy as transfer_entropy
 from .links import as_matrix as as_matrix
 from .links import rank_links as rank_links
 from .net_te import net_kernel_te as net_kernel_te
+from .people import ClassMeans as ClassMeans
+from .people import class_means as class_means
 from .phase import morlet_connectivity as morlet_connectivity
 from .phase import phase_locking as phase_locking
 from .phase import plv as plv
 from .phase import weighted_phase_lag as weighted_phase_lag
 from .phase import wpli as wpli
+from .power import band_power as band_power
 from .relevance import relevance_test as relevance_test
 from .relevance import shuffle_test as shuffle_test
 from .renyi import kernel_transfer_entropy as kernel_transfer_entropy
@@ -39,3 +41,5 @@ from .similarity import middle_pair as middle_pair
 from .takens import Takens as Takens
 from .te_significance import TransferEntropyTest as TransferEntropyTest
 from .te_significance import transfer_entropy_test as transfer_entropy_test
+from .var_significance import dtf_test as dtf_test
+from .var_significance import pdc_test as pdc_test

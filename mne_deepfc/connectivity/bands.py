@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..trials import Trials, check_memory
-from .containers import to_container
+from .containers import flat_attrs, to_container
 
 if TYPE_CHECKING:
     from mne_connectivity.base import BaseConnectivity
@@ -27,7 +27,8 @@ def band_edges(bands: Bands | None, sfreq: float, n_times: int) -> np.ndarray:
     ``n_times`` samples.
     """
     if bands is None:
-        held = [b for b in BANDS.values() if b[1] < sfreq / 2 and b[0] * n_times >= 3 * sfreq]
+        lowest = 3 * sfreq / n_times  # in Hz
+        held = [(low, high) for low, high in BANDS.values() if low >= lowest and high < sfreq / 2]
         bands = held or [BANDS["alpha"]]  # which is then refused, with the reason
     try:
         edges = np.array(list(bands.values()) if isinstance(bands, Mapping) else bands, float)
@@ -89,11 +90,32 @@ def empty_result(n_trials: int, n_chans: int, n_bands: int) -> np.ndarray:
     return np.zeros((n_trials, n_chans, n_chans, n_bands))
 
 
+def _band_names(bands: Bands | None, edges: np.ndarray) -> list[str]:
+    """Return the names of the bands that were asked for, or none if they have no names."""
+    if isinstance(bands, Mapping):
+        return [str(name) for name in bands]
+    default_names = {band: name for name, band in BANDS.items()}
+    pairs = [tuple(band) for band in edges.tolist()]
+    if bands is None and set(pairs) <= set(default_names):
+        return [default_names[pair] for pair in pairs]
+    return []
+
+
 def band_container(
-    values: np.ndarray, trials: Trials, method: str, edges: np.ndarray, **attrs: Any
+    values: np.ndarray,
+    trials: Trials,
+    method: str,
+    bands: Bands | None,
+    edges: np.ndarray,
+    **attrs: Any,
 ) -> BaseConnectivity:
     """Wrap ``values``, ([n_trials,] C, C, n_bands); ``freqs`` are the centres of the bands."""
+    names = _band_names(bands, edges)
+    if names:
+        attrs["band_names"] = names
     per_trial = values.ndim == 4
+    if not per_trial:
+        attrs.update(flat_attrs(trials))
     return to_container(
         values,
         trials.channels.names,

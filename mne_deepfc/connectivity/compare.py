@@ -1,62 +1,78 @@
-"""Which links differ between classes, in one person or in a group."""
+"""Which links differ between classes, or between people."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from numbers import Integral
 from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
+from ..stats import aliases, check_n_permutations, count_arrangements, label_arrangements
 from ..trials import threads_for
-from ..utils import LeakageWarning, SensitivityWarning, warn
-from . import shuffles
-from .conventions import distinct_links, link_columns
-from .observations import Observations, of_group, of_person
+from . import cautions
+from .band_column import with_band_names
+from .between import between_people
+from .link_table import link_table
+from .observations import encode_classes, of_trials, trial_labels
+from .people import ClassMeans, within_people
 
 if TYPE_CHECKING:
     import pandas as pd
     from mne_connectivity.base import BaseConnectivity
 
-    from ..typing import Label, Labels, RandomState
-
-_LEVEL = 0.05
+    from ..typing import EpochsLike, Label, Labels, RandomState
 
 
+@aliases(blocks="groups")
 def compare_links(
-    con: BaseConnectivity | Sequence[BaseConnectivity],
+    con: BaseConnectivity | Sequence[BaseConnectivity | ClassMeans],
     y: Labels | None = None,
     *,
     classes: Sequence[Label] | None = None,
-    blocks: Labels | None = None,
+    groups: Labels | None = None,
+    power: EpochsLike | None = None,
+    between: Labels | None = None,
     correction: Literal["max", "fdr", "nbs"] = "max",
     n_permutations: int = 4999,
     threshold: float = 0.01,
     random_state: RandomState = None,
+    blocks: Labels | None = None,
 ) -> pd.DataFrame:
-    """Test which links differ between classes, in one person or in a group.
+    """Test which links differ between classes, or between people.
 
     For one person, the labels of the trials are shuffled. For a group, each person's class means
-    are swapped, so the people are the sample; two classes need at least six of them. The tests are
-    two-sided, and corrected over all links, bands and times together.
+    are swapped, so the people are the sample; two classes need at least six of them. With
+    ``between``, the people's labels are shuffled. The tests are two-sided, and corrected over all
+    links, bands and times together.
 
-    It says that a measure differs, not why: most measures also follow power. Shuffling trials
-    assumes that they are exchangeable, which fails if they overlap, or if classes come in blocks
-    while the recording drifts. Give ``blocks`` then.
+    It says that a measure differs, not why. Every measure follows power, so pass ``power`` before
+    you speak of coupling, and use a measure that ignores zero lag.
 
     Parameters
     ----------
     con : mne-connectivity container | list of them
         One matrix per trial, oriented as in :func:`as_matrix`. A list is a group, with one
-        container per person; channels are matched by name.
+        container or :func:`class_means` per person; channels are matched by name.
     y : array-like, shape (n_trials,) | list of them | None, default None
         The labels, for a group one array per person. None takes the event names.
     classes : sequence of labels | None, default None
-        The classes to compare, in order. None takes all, sorted.
-    blocks : array-like, shape (n_trials,) | list of them | str | None, default None
-        Each trial's run or block, or that column of the Epochs' metadata. Block means are removed,
-        and labels are shuffled within blocks. If each block holds one class, the block means are
-        compared, and whole blocks are shuffled.
+        The classes of trials to compare, in order. None takes all, sorted.
+    groups : array-like, shape (n_trials,) | list of them | str | None, default None
+        Each trial's run or block, or that column of the Epochs' metadata. The runs' means are
+        removed, and labels are shuffled within runs. If each run holds one class, the runs' means
+        are compared, and whole runs are shuffled. Give it if trials overlap, or if classes come in
+        blocks: shuffling single trials then gives p-values that are too small.
+    power : mne.Epochs | ndarray | list of them | None, default None
+        The epochs from which the links were computed, for a group one per person. Over each
+        person's trials, each link is regressed on the log power of its two channels, and what
+        remains is tested. The power is that in the link's band, or in mu and beta for a measure
+        without bands. For other bands, pass the array of :func:`band_power`.
+    between : array-like, shape (n_people,) | None, default None
+        Compare people: by a name each, such as "patient" or "control", or by a number each, such
+        as skill. Two distinct numbers count as names. A person's value is the mean of all trials,
+        so averaged containers serve too; ``power`` is then regressed out across people. One of
+        ``classes`` takes only its trials, and two take their difference. ``groups`` then holds
+        one entry per person, such as the site.
     correction : "max" | "fdr" | "nbs", default "max"
         "max" bounds the chance of any false link, by the maximum statistic. "fdr" bounds the
         expected share of false links (Benjamini-Hochberg, on a null pooled over links). "nbs", the
@@ -67,6 +83,8 @@ def compare_links(
     threshold : float, default 0.01
         For "nbs": the uncorrected p-value below which a link joins a component.
     random_state : int | numpy.random.Generator | None, default None
+    blocks : array-like | str | None, default None
+        Another name for ``groups``.
 
     Returns
     -------
@@ -76,154 +94,109 @@ def compare_links(
         ``source``, ``target``
             A symmetric measure has one row per pair. So has a net flow, which points the way it
             runs on average over the classes.
-        ``band``, ``time``
-            The band's centre in Hz, and seconds, if the container has these axes.
+        ``band``, ``time``, ``band_name``
+            The band's centre in Hz, and seconds, if the container has these axes. A band that has
+            a name also equals it: both ``band < 13`` and ``band == "mu"`` select rows.
         ``effect``
-            For two classes, **the first minus the second** in standard deviations: Cohen's d over
-            trials, or d_z over people. For more classes, partial η².
+            For two classes, **the first minus the second** in standard deviations: Cohen's d, or
+            d_z within people. For more classes, partial η². For a score, Pearson's r.
         ``statistic``
-            Student's t, paired in a group; for more classes, F.
+            Welch's t, or for more classes Brown and Forsythe's F, which allow each class its own
+            spread. Within people, the paired t or repeated-measures F. For a score, the t of r.
         ``p_value``
             Corrected.
         ``higher_in``
-            The class with the largest mean.
+            The class with the largest mean, or "high scores" or "low scores".
         ``component``
             For "nbs": the link's component, or −1.
+        ``unadjusted_effect``, ``source_power_effect``, ``target_power_effect``
+            With ``power``: the same effect size of the link as measured, and of each end's log
+            power.
         ``directed``
             Whether the links have a direction, so that a saved table still draws arrows.
 
-        ``attrs`` holds ``classes``, ``effect`` (in words), ``correction``, ``n_permutations``,
-        ``exact``, ``directed`` and ``names``.
+        ``attrs`` holds ``classes``, ``effect`` (in words), ``caution`` (what the result says about
+        power), ``correction``, ``n_permutations``, ``exact``, ``directed`` and ``names``.
 
     Warns
     -----
-    UserWarning
-        If no p-value could be below 0.05, or if a model computed the links of its own training
-        trials.
+    ConfoundWarning
+        If significant links may be power, or if classes come in runs and ``groups`` is not given.
+    SensitivityWarning
+        If no p-value could be below 0.05.
+    LeakageWarning
+        If a model computed the links of its own training trials.
+    DataWarning
+        If a channel is flat; its links get p = 1.
+
+    Notes
+    -----
+    The adjustment for power is linear, and sees only the channels' power, which is a rough measure
+    of a source's. It shrinks a link that is only louder to a fraction, which a strong source or a
+    large group can still make significant. It also shrinks a true change that comes with a large
+    change of power.
 
     Examples
     --------
     >>> import mne_deepfc as dfc
     >>> epochs = dfc.datasets.simulate_imagery(40, skill=0, ch_names=["F3", "C3", "C4", "P4"])
-    >>> epochs = dfc.datasets.plant_link(epochs, "F3", "P4", strength=2, where="left_hand")
-    >>> table = dfc.connectivity.compare_links(dfc.connectivity.wpli(epochs), random_state=0)
+    >>> epochs = dfc.datasets.plant_link(
+    ...     epochs, "F3", "P4", strength=2, where="left_hand", keep_power=True
+    ... )
+    >>> con = dfc.connectivity.wpli(epochs)
+    >>> table = dfc.connectivity.compare_links(con, power=epochs, random_state=0)
     >>> table.loc[0, ["source", "target", "higher_in"]].tolist(), bool(table.p_value[0] < 0.05)
     (['F3', 'P4', 'left_hand'], True)
     """
     _check_settings(correction, n_permutations, threshold)
-    group = isinstance(con, list | tuple)
-    data = of_group(con, y, blocks, classes) if group else of_person(con, y, blocks, classes)
+    if isinstance(con, list | tuple):
+        cons, n_people = con, len(con)
+        if between is None:
+            data = within_people(cons, y, groups, classes, power)
+        else:
+            data = between_people(cons, between, y, groups, classes, power)
+    elif between is None:
+        cons, n_people = [con], None
+        data = of_trials(con, y, groups, classes, power)
+        if groups is None:
+            labels = trial_labels(con, y)
+            cautions.warn_of_blocked_classes(con, labels, encode_classes(labels, classes)[1])
+    else:
+        raise TypeError("between compares people. Pass a list with one container per person.")
+
     design = data.design
-    if design.dof[1] < 1:
+    if design.residual_dof < 1 and n_people:
+        raise ValueError(f"{n_people} people are too few to estimate the variance. Add people.")
+    if design.residual_dof < 1:
         raise ValueError(
             "There are too few trials or blocks to estimate the variance within the classes. "
-            "Add trials, or give fewer, larger blocks."
+            "Add trials, or give fewer, larger groups."
         )
-    rng = np.random.default_rng(random_state)
-    labels = design.arrangements(int(n_permutations), rng)
-    _warn_of_training_trials(con if group else [con])
-    _warn_if_powerless(design, len(labels), group)
+    arrangements = label_arrangements(design.labels, n_permutations, design.groups, random_state)
+    cautions.warn_of_training_trials(cons)
+    cautions.warn_of_flat_channels(data)
+    cautions.warn_if_powerless(design, len(arrangements), n_people)
     with threads_for(data.links.values.size, blas=True):
-        table = _test(data, labels, correction, threshold)
-    effect, about = _effect_size(table["statistic"].to_numpy(), data, group)
-    table.insert(list(table).index("statistic"), "effect", effect)
-    table = table.iloc[np.lexsort((-table["statistic"].abs(), table["p_value"]))]
-    table = table.reset_index(drop=True).assign(directed=data.symmetry != "undirected")
+        table = link_table(data, arrangements, correction, threshold)
+
+    most_significant_first = np.lexsort((-table["statistic"].abs(), table["p_value"]))
+    table = with_band_names(table.iloc[most_significant_first].reset_index(drop=True))
     table.attrs.update(
-        classes=data.classes,
-        effect=about,
+        classes=list(getattr(design, "classes", ())),
+        effect=design.effect_name,
+        caution=cautions.caution_of(data),
         correction=correction,
-        n_permutations=len(labels) - 1,
-        exact=len(labels) == design.n_arrangements,
-        directed=data.symmetry != "undirected",
+        n_permutations=len(arrangements) - 1,
+        exact=len(arrangements) == count_arrangements(design.labels, design.groups),
+        directed=bool(table["directed"].any()),
         names=data.links.names,
     )
     return table
 
 
-def _test(
-    data: Observations, labels: np.ndarray, correction: str, threshold: float
-) -> pd.DataFrame:
-    """Return the table of :func:`compare_links`, unsorted and without effect sizes."""
-    import pandas as pd
-
-    design, n_cells = data.design, data.links.values[0, 0, 0].size
-    pairs = distinct_links(data.computed, data.symmetry)
-    values = data.links.values[:, pairs[0], pairs[1]].reshape(len(design.codes), -1)
-    ends, cells = np.repeat(pairs, n_cells, axis=1), np.arange(values.shape[1]) % n_cells
-    if data.symmetry == "net":
-        backwards = design.class_means(values).mean(axis=0) < 0
-        values[:, backwards] *= -1
-        ends[:, backwards] = ends[::-1, backwards]
-    varies = np.abs(design.centred(values)).max(axis=0) > 1e-12 * np.abs(values).max(axis=0)
-    if not varies.any():
-        raise ValueError(
-            "No link varies between trials, so there is nothing to test. A measure that is taken "
-            "across trials, such as spectral_connectivity_epochs, is constant for single ones."
-        )
-    statistic, p_value = np.zeros(len(cells)), np.ones(len(cells))
-    extra: dict[str, np.ndarray] = {}
-    observed = next(shuffles.statistics(design, values[:, varies], labels[:1]))[0]
-    null = shuffles.statistics(design, values[:, varies], labels)
-    statistic[varies] = observed
-    if correction == "nbs":
-        extra["component"] = np.full(len(cells), -1)
-        nodes = (ends + data.n_channels * cells)[:, varies]
-        # A rise of net flow one way is a fall the other way, so its sign separates nothing.
-        p_value[varies], extra["component"][varies] = shuffles.network_p(
-            observed, null, design, nodes, threshold, signed=data.symmetry != "net"
-        )
-    else:
-        corrected = shuffles.fdr_p if correction == "fdr" else shuffles.max_statistic_p
-        p_value[varies] = corrected(observed, null)
-    highest = np.array(data.classes)[design.class_means(values).argmax(axis=0)]
-    results = {"statistic": statistic, "p_value": p_value, "higher_in": highest, **extra}
-    table = pd.DataFrame({**link_columns(data.links, ends[0], ends[1], cells), **results})
-    return table.assign(higher_in=table["higher_in"].astype(object).where(varies, None))
-
-
-def _effect_size(statistic: np.ndarray, data: Observations, group: bool) -> tuple[np.ndarray, str]:
-    """Return the effect size that each t or F implies, and its name."""
-    design = data.design
-    between, within = design.dof
-    if between > 1:
-        return statistic * between / (statistic * between + within), "Partial η²"
-    contrast = "{} − {}".format(*data.classes)
-    if group:
-        return statistic / np.sqrt(len(design.counts)), f"Cohen's dz, {contrast}"
-    return statistic / np.linalg.norm(design.indicators[:, 0]), f"Cohen's d, {contrast}"
-
-
 def _check_settings(correction: str, n_permutations: int, threshold: float) -> None:
     if correction not in ("max", "fdr", "nbs"):
         raise ValueError(f"correction must be 'max', 'fdr' or 'nbs', not {correction!r}.")
-    if not isinstance(n_permutations, Integral) or n_permutations < 1:
-        raise ValueError(f"n_permutations must be a whole number above 0, not {n_permutations!r}.")
+    check_n_permutations(n_permutations)
     if not 0 < threshold < 1:
         raise ValueError(f"threshold is a p-value between 0 and 1, not {threshold!r}.")
-
-
-def _warn_of_training_trials(cons: Sequence[BaseConnectivity]) -> None:
-    if count := sum(int(con.attrs.get("n_training_trials") or 0) for con in cons):
-        warn(
-            f"{count} of these trials were training trials of the model that computed their links. "
-            "Those links were fitted to the labels, so the p-values are too small. Pass trials "
-            "that the model has not seen.",
-            LeakageWarning,
-        )
-
-
-def _warn_if_powerless(design: shuffles.Design, n_arrangements: int, group: bool) -> None:
-    if design.smallest_p >= _LEVEL:
-        what = f"{len(design.counts)} people" if group else "so few trials or blocks"
-        floor, remedy = design.smallest_p, "Add people" if group else "Add trials or blocks"
-    elif 1 / n_arrangements >= _LEVEL:
-        what = f"{n_arrangements - 1} permutations"
-        floor, remedy = 1 / n_arrangements, "Raise n_permutations"
-    else:
-        return
-    warn(
-        f"With {what} the smallest possible p-value is {floor:.3g}, so no link can be significant "
-        f"at {_LEVEL}. {remedy}.",
-        SensitivityWarning,
-    )

@@ -13,6 +13,8 @@ from ..trials import Trials
 if TYPE_CHECKING:
     from mne_connectivity.base import BaseConnectivity
 
+_FLAT = 1e-9  # of the largest channel of a type: more than filtering leaves of a constant
+
 
 def to_container(
     matrices: np.ndarray,
@@ -39,7 +41,8 @@ def to_container(
     freqs, times : array-like | None, default None
         The coordinates of the last axes, in Hz and seconds.
     **attrs
-        Numbers, strings or flat lists to store with the data.
+        Numbers, strings or flat lists to store with the data. :func:`compare_links` reads
+        ``band_names``, and the bands' edges in Hz, ``fmin`` and ``fmax``.
 
     Returns
     -------
@@ -65,14 +68,8 @@ def to_container(
         ("times",): "Temporal",
         ("freqs", "times"): "SpectroTemporal",
     }[tuple(coords)]
-    if trials is not None and trials.events is not None:
-        present = set(trials.events[:, 2])
-        attrs["events"] = trials.events
-        attrs["event_id"] = {name: c for name, c in trials.event_id.items() if c in present}
-    if trials is not None and trials.metadata is not None:
-        attrs["metadata"] = trials.metadata.reset_index(drop=True)
-    if trials is not None and trials.trained_on is not None:
-        attrs["n_training_trials"] = int(trials.trained_on.sum())
+    if trials is not None:
+        attrs.update(_trial_attrs(trials))
     container = getattr(mne_connectivity, f"{'Epoch' * len(lead)}{kind}Connectivity")(
         data=np.asarray(matrices, dtype=np.float64).reshape(*lead, len(names) ** 2, *tail),
         n_nodes=len(names),
@@ -86,6 +83,33 @@ def to_container(
         # h5netcdf drops a leading axis of length one on reading, so it is given one to drop.
         container.attrs["events"] = container.events[None]
     return container
+
+
+def _trial_attrs(trials: Trials) -> dict[str, object]:
+    """Return what a container keeps of its trials, for the tests between classes."""
+    attrs = flat_attrs(trials)
+    if trials.events is not None:
+        present = set(trials.events[:, 2])
+        attrs["events"] = trials.events
+        attrs["event_id"] = {name: c for name, c in trials.event_id.items() if c in present}
+    if trials.metadata is not None:
+        attrs["metadata"] = trials.metadata.reset_index(drop=True)
+    if trials.trained_on is not None:
+        attrs["n_training_trials"] = int(trials.trained_on.sum())
+    return attrs
+
+
+def flat_attrs(trials: Trials) -> dict[str, object]:
+    """Return the attribute that names the channels which are flat in most trials, if any are."""
+    if trials.data.size == 0:  # trials that only carry events
+        return {}
+    spans = np.median(np.ptp(trials.data, axis=-1), axis=0)
+    types = np.array(trials.channels.types)
+    flat = []
+    for name, kind, span in zip(trials.channels.names, types, spans, strict=True):
+        if span <= _FLAT * spans[types == kind].max():
+            flat.append(name)
+    return {"flat_channels": flat} if flat else {}
 
 
 def edges_to_matrix(edges: np.ndarray, diagonal: float = 0.0) -> np.ndarray:

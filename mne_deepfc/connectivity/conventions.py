@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
 from ..utils import AssumptionWarning, warn
+from .band_column import BandArray
 
 if TYPE_CHECKING:
     from mne_connectivity.base import BaseConnectivity
@@ -43,11 +44,14 @@ class Links:
     names : list of str
     coords : dict of str to ndarray
         "band" in Hz and "time" in seconds, for the axes that the container has.
+    band_names : list of str
+        Empty if the bands have no names.
     """
 
     values: np.ndarray
     names: list[str]
     coords: dict[str, np.ndarray]
+    band_names: list[str] = field(default_factory=list)
 
 
 def read_links(con: BaseConnectivity) -> Links:
@@ -72,7 +76,16 @@ def read_links(con: BaseConnectivity) -> Links:
         values = values - _NET.get(method, 0.0)
         mirrored = values.swapaxes(1, 2) * (-1 if method in _NET else 1)
         values = np.where(np.isnan(values), mirrored, values)
-    return Links(values, names, coords)
+    band_names = listed_attr(con, "band_names")
+    if len(band_names) != len(coords.get("band", ())):
+        band_names = []
+    return Links(values, names, coords, band_names)
+
+
+def listed_attr(con: BaseConnectivity, key: str) -> list:
+    """Return a list from the container's attributes; a saved list of one comes back bare."""
+    value = con.attrs.get(key)
+    return [] if value is None else np.atleast_1d(value).tolist()
 
 
 def _dense(con: BaseConnectivity, tail: tuple[int, ...]) -> np.ndarray:
@@ -130,9 +143,18 @@ def distinct_links(computed: np.ndarray, symmetry: Symmetry) -> tuple[np.ndarray
 
 def link_columns(
     links: Links, sources: np.ndarray, targets: np.ndarray, cells: np.ndarray
-) -> dict[str, np.ndarray]:
+) -> dict[str, np.ndarray | BandArray]:
     """Return the columns that say which link a row is; ``cells`` index (n_bands · n_times)."""
-    at = dict(zip(("band", "time"), np.unravel_index(cells, links.values.shape[3:]), strict=True))
     names = np.array(links.names)
-    where = {key: values[at[key]] for key, values in links.coords.items()}
-    return {"source": names[sources], "target": names[targets], **where}
+    columns: dict[str, np.ndarray | BandArray] = {
+        "source": names[sources],
+        "target": names[targets],
+    }
+    bands, times = np.unravel_index(cells, links.values.shape[3:])
+    if links.band_names:
+        columns["band"] = BandArray(links.coords["band"], links.band_names)[bands]
+    elif "band" in links.coords:
+        columns["band"] = links.coords["band"][bands]
+    if "time" in links.coords:
+        columns["time"] = links.coords["time"][times]
+    return columns

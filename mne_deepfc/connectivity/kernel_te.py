@@ -12,7 +12,8 @@ import torch
 from scipy import fft
 
 from ..trials import as_trials, threads_for
-from .containers import to_container
+from .containers import flat_attrs, to_container
+from .evoked import remove_evoked
 from .median_kernels import median_transfer_entropy
 from .net_te import net_kernel_te
 from .reversal import Contrast, check_contrast, contrast_attrs
@@ -21,7 +22,7 @@ from .takens import Takens, checked_embedding
 if TYPE_CHECKING:
     from mne_connectivity import Connectivity, EpochConnectivity
 
-    from ..typing import EpochsLike, Picks
+    from ..typing import EpochsLike, Labels, Picks
 
 
 def decay_time(signals: np.ndarray) -> np.ndarray:
@@ -101,6 +102,7 @@ def transfer_entropy(
     sfreq: float | None = None,
     contrast: Contrast = None,
     max_delay: float | None = 0.05,
+    induced: bool | Labels = False,
 ) -> EpochConnectivity | Connectivity:
     """Compute the kernel transfer entropy between all channels of each trial.
 
@@ -140,6 +142,9 @@ def transfer_entropy(
         channels, so a link's size depends somewhat on the other channels picked.
     max_delay : float | None, default 0.05
         With a contrast, ``source_dim`` is raised until the lags reach this many seconds.
+    induced : bool | array-like, shape (n_trials,), default False
+        First remove each class's evoked response, whose waves look like links between channels
+        (see :func:`remove_evoked`). True takes the classes from the events; or give labels.
 
     Returns
     -------
@@ -157,8 +162,9 @@ def transfer_entropy(
     True
     """
     check_contrast(contrast)
-    trials = as_trials(epochs, picks=picks, sfreq=sfreq)
-    values = (partial(net_kernel_te, max_delay=max_delay) if contrast else median_kernel_te)(
+    trials, evoked_attrs = remove_evoked(as_trials(epochs, picks=picks, sfreq=sfreq), induced)
+    measure = partial(net_kernel_te, max_delay=max_delay) if contrast else median_kernel_te
+    values = measure(
         trials.data,
         trials.sfreq,
         source_dim=source_dim,
@@ -168,8 +174,8 @@ def transfer_entropy(
         order=order,
         max_samples=max_samples,
     )
-    names, attrs = trials.channels.names, contrast_attrs(contrast)
+    names, attrs = trials.channels.names, contrast_attrs(contrast) | evoked_attrs
     if average:
-        attrs["n_epochs_used"] = len(trials)
+        attrs.update(flat_attrs(trials), n_epochs_used=len(trials))
         return to_container(values.mean(axis=0), names, "transfer_entropy", **attrs)
     return to_container(values, names, "transfer_entropy", trials=trials, **attrs)

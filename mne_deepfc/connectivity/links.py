@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 from numbers import Integral
 from typing import TYPE_CHECKING
 
 import numpy as np
 
+from .band_column import with_band_names
 from .conventions import Links, link_columns, read_links, symmetry_of
 
 if TYPE_CHECKING:
@@ -20,7 +22,7 @@ def as_matrix(
     con: BaseConnectivity | ArrayLike,
     names: Sequence[str] | None = None,
     *,
-    band: float | None = None,
+    band: float | str | None = None,
     time: float | None = None,
 ) -> tuple[np.ndarray, list[str]]:
     """Reduce connectivity to one matrix with the source in the row.
@@ -39,8 +41,10 @@ def as_matrix(
     con : mne-connectivity container | ndarray, shape (n_channels, n_channels)
     names : sequence of str | None, default None
         The channel names. None takes the container's, or numbers the rows of an array.
-    band, time : float | None, default None
-        Take only the band whose centre is nearest, in Hz, or the nearest time, in seconds.
+    band : float | str | None, default None
+        Take only the band of this name, or the one whose centre is nearest, in Hz.
+    time : float | None, default None
+        Take only the nearest time, in seconds.
 
     Returns
     -------
@@ -76,7 +80,7 @@ def _trial_mean(con: BaseConnectivity | ArrayLike) -> Links:
     if hasattr(con, "n_nodes"):
         links = read_links(con)
         mean = links.values.mean(axis=0, keepdims=True)
-        return Links(np.where(np.isfinite(mean), mean, 0.0), links.names, links.coords)
+        return replace(links, values=np.where(np.isfinite(mean), mean, 0.0))
     matrix = np.asarray(con)
     square = matrix.ndim == 2 and matrix.shape[0] == matrix.shape[1] > 1
     if not square or matrix.dtype.kind not in "fiub":
@@ -88,13 +92,17 @@ def _trial_mean(con: BaseConnectivity | ArrayLike) -> Links:
     return Links(values, [str(row) for row in range(len(matrix))], {})
 
 
-def _nearest(links: Links, key: str, wanted: float) -> int:
+def _nearest(links: Links, key: str, wanted: float | str) -> int:
     if key not in links.coords:
         raise ValueError(f"con has no {key} axis. Leave {key}=None.")
+    names = links.band_names if key == "band" else []
+    if isinstance(wanted, str) and wanted in names:
+        return names.index(wanted)
     if np.ndim(wanted) or isinstance(wanted, str) or not np.isfinite(wanted):
+        by_name = f"or one of the names {names}, " if names else ""
         raise ValueError(
             f"{key} must be one number, near one of {links.coords[key].round(3).tolist()}, "
-            f"not {wanted!r}."
+            f"{by_name}not {wanted!r}."
         )
     return int(np.abs(links.coords[key] - wanted).argmin())
 
@@ -161,8 +169,8 @@ def rank_links(
     Returns
     -------
     pandas.DataFrame
-        Columns ``source``, ``target`` and ``value``; with ``separate``, also ``band`` (its centre
-        in Hz) and ``time`` if the container has them.
+        Columns ``source``, ``target`` and ``value``; with ``separate``, also ``band``,
+        ``band_name`` and ``time``, as in :func:`compare_links`.
 
     Examples
     --------
@@ -182,6 +190,6 @@ def rank_links(
     directed = is_directed(values) if directed is None else directed
     once = np.stack([each_link_once(cell, directed) for cell in np.moveaxis(values, -1, 0)], -1)
     at = np.unravel_index(largest(once.ravel(), top), once.shape)
-    table = pd.DataFrame({**link_columns(links, *at), "value": once[at]})
+    table = with_band_names(pd.DataFrame({**link_columns(links, *at), "value": once[at]}))
     table.attrs.update(directed=directed, names=links.names)
     return table

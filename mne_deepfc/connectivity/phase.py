@@ -15,12 +15,13 @@ from scipy import fft
 
 from ..trials import as_trials, check_duration, threads_for
 from .bands import Bands, band_container, empty_result, frequency_grid
+from .evoked import remove_evoked
 
 if TYPE_CHECKING:
     from mne_connectivity.base import BaseConnectivity
     from numpy.typing import ArrayLike
 
-    from ..typing import EpochsLike, Picks
+    from ..typing import EpochsLike, Labels, Picks
 
 _STEP = 2.0  # Hz between wavelets, which is at most the default wavelets' spectral deviation
 _BLOCK = 2**16  # samples transformed at a time, so that they stay in the cache
@@ -198,13 +199,14 @@ def _from_epochs(
     bands: Bands | None,
     picks: Picks,
     sfreq: float | None,
+    induced: bool | Labels,
     **options: Any,
 ) -> BaseConnectivity:
-    trials = as_trials(epochs, picks=picks, sfreq=sfreq)
+    trials, attrs = remove_evoked(as_trials(epochs, picks=picks, sfreq=sfreq), induced)
     with threads_for(0):
         values = morlet_connectivity(trials.data, trials.sfreq, bands, measure, **options)
     edges, *_ = frequency_grid(bands, options["freqs"], trials.sfreq, trials.n_times, _STEP)
-    return band_container(values, trials, measure, edges)
+    return band_container(values, trials, measure, bands, edges, **attrs)
 
 
 def plv(
@@ -217,11 +219,12 @@ def plv(
     average: bool = False,
     picks: Picks = None,
     sfreq: float | None = None,
+    induced: bool | Labels = False,
 ) -> BaseConnectivity:
     """Compute the phase-locking value over the time of each trial, by band.
 
-    It is high where two channels keep a steady phase difference, whatever their amplitudes. One
-    source seen at two sensors also gives a high value; :func:`wpli` ignores that.
+    It is high where two channels keep a steady phase difference. One source seen at two sensors
+    also gives a high value, and a higher one when it grows louder; :func:`wpli` ignores that.
 
     The values are those of :func:`mne_connectivity.spectral_connectivity_time` with Morlet
     wavelets, except that an offset and drift above three times the rest of a signal are removed.
@@ -244,6 +247,9 @@ def plv(
         Channels as in MNE. None takes the data channels that are not marked bad.
     sfreq : float | None, default None
         The sampling rate in Hz of an array.
+    induced : bool | array-like, shape (n_trials,), default False
+        First remove each class's evoked response, whose waves look like links between channels
+        (see :func:`remove_evoked`). True takes the classes from the events; or give labels.
 
     Returns
     -------
@@ -259,7 +265,7 @@ def plv(
     (10, 3, 3, 1)
     """
     options = {"freqs": freqs, "n_cycles": n_cycles, "decim": decim, "average": average}
-    return _from_epochs("plv", epochs, bands, picks, sfreq, **options)
+    return _from_epochs("plv", epochs, bands, picks, sfreq, induced, **options)
 
 
 def wpli(
@@ -273,6 +279,7 @@ def wpli(
     picks: Picks = None,
     sfreq: float | None = None,
     pool: bool = False,
+    induced: bool | Labels = False,
 ) -> BaseConnectivity:
     """Compute the weighted phase-lag index, by band.
 
@@ -302,4 +309,4 @@ def wpli(
     True
     """
     options = {"freqs": freqs, "n_cycles": n_cycles, "decim": decim, "average": average}
-    return _from_epochs("wpli", epochs, bands, picks, sfreq, pool=pool, **options)
+    return _from_epochs("wpli", epochs, bands, picks, sfreq, induced, pool=pool, **options)

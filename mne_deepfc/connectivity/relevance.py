@@ -3,15 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from numbers import Integral
 from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ..stats import check_n_permutations, corrected_p, label_arrangements, smallest_exact_p
 from ..trials import as_trials, check_memory, encode_labels, labels_of, threads_for
 from ..utils import SensitivityWarning, warn
+from .band_column import with_band_names
 from .conventions import Links, distinct_links, link_columns, read_links, symmetry_of
-from .shuffles import Design, max_statistic_p
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -57,15 +57,10 @@ def shuffle_test(
     >>> shuffle_test(lambda labels: (labels - 0.5) @ X, y, random_state=0)[2] < 0.05
     array([ True, False, False])
     """
-    if not isinstance(n_permutations, Integral) or n_permutations < 1:
-        raise ValueError(f"n_permutations must be a whole number from 1, not {n_permutations!r}.")
+    check_n_permutations(n_permutations)
     classes, codes = encode_labels(np.asarray(y))
-    blocks = np.zeros_like(codes) if groups is None else np.unique(groups, return_inverse=True)[1]
-    if blocks.shape != codes.shape:
-        raise ValueError(f"groups has {blocks.size} entries for {len(codes)} trials.")
-    design = Design(codes, blocks)
-    arrangements = design.arrangements(int(n_permutations), np.random.default_rng(random_state))
-    if max(design.smallest_p, 1 / len(arrangements)) > 0.05:
+    arrangements = label_arrangements(codes, int(n_permutations), groups, random_state)
+    if max(smallest_exact_p(codes, groups), 1 / len(arrangements)) > 0.05:
         warn(
             f"With {len(arrangements)} arrangements of the labels, no p-value can reach 0.05. "
             "Raise n_permutations, add trials, or give groups that hold several classes.",
@@ -80,16 +75,14 @@ def shuffle_test(
             row[:] = np.ravel(function(classes[shuffled]))
     if not np.isfinite(values).all():
         raise ValueError("The values to test hold NaN or infinity. Check for flat channels.")
-    power = np.einsum("pm,pm->m", values, values, dtype=float) / len(values)
-    if np.count_nonzero(values) < len(values) * np.count_nonzero(power) / 2:
-        power[:] = power.mean()
-    values /= np.sqrt(np.where(power > 0, power, 1))
-    p_value = max_statistic_p(values[0], iter([values]))
-    return (
-        observed,
-        values[0].reshape(observed.shape).astype(float),
-        p_value.reshape(observed.shape),
-    )
+    mean_square = np.einsum("pm,pm->m", values, values, dtype=float) / len(values)
+    mostly_zero = np.count_nonzero(values) < len(values) * np.count_nonzero(mean_square) / 2
+    if mostly_zero:
+        mean_square[:] = mean_square.mean()
+    values /= np.sqrt(np.where(mean_square > 0, mean_square, 1))
+    statistic = values[0].astype(float)
+    p_value = corrected_p(np.abs(statistic), np.abs(values[1:]), "max")
+    return observed, statistic.reshape(observed.shape), p_value.reshape(observed.shape)
 
 
 def relevance_test(
@@ -143,7 +136,8 @@ def relevance_test(
     import pandas as pd
     from sklearn.base import clone
 
-    if not hasattr(estimator, "relevance"):
+    # estimators.supports lies a layer above this one.
+    if not callable(getattr(estimator, "relevance", None)):
         raise TypeError(
             f"{type(estimator).__name__} has no relevance to test. Pass a classifier that has, "
             "such as dfc.make('kcs-fcnet'); for a tuned one, its best_estimator_."
@@ -176,7 +170,7 @@ def relevance_test(
     for name, values in zip(("effect", "statistic", "p_value"), results, strict=True):
         table[name] = values[ends].ravel()
     table = table.iloc[np.lexsort((-table["statistic"].abs(), table["p_value"]))]
-    table = table.reset_index(drop=True).assign(directed=symmetry != "undirected")
+    table = with_band_names(table.reset_index(drop=True).assign(directed=symmetry != "undirected"))
     about = "Relevance" if label is None else f"Relevance for {label}"
     table.attrs.update(
         effect=about, correction="max", directed=symmetry != "undirected", names=links.names

@@ -9,10 +9,11 @@ from typing import TYPE_CHECKING, Literal, NamedTuple, TypeAlias
 
 import numpy as np
 from scipy.signal import detrend
-from scipy.stats import false_discovery_control
 
+from ..stats import corrected_p
 from ..trials import Trials, check_memory
 from ..utils import DataWarning, SensitivityWarning, warn
+from .evoked import evoked_response
 
 if TYPE_CHECKING:
     from mne_connectivity import SpectralConnectivity
@@ -23,6 +24,9 @@ Correction: TypeAlias = Literal["max", "fdr"] | None
 
 _FEWEST = 6  # signs to flip: with fewer, no two-sided p-value reaches 0.05
 
+#: A net flow, or a variation of one, below this is a flat channel's rounding error.
+ROUNDING = 1e-5
+
 
 class FlowTest(NamedTuple):
     """What :func:`dtf_test` and :func:`pdc_test` find, as (source, target, band)."""
@@ -32,26 +36,45 @@ class FlowTest(NamedTuple):
     #: The corrected p-value of flow from the row to the column; 1 on the diagonal.
     p_values: SpectralConnectivity
 
+    @property
+    def p_value(self) -> SpectralConnectivity:
+        """The same as ``p_values``, spelled as everywhere else."""
+        return self.p_values
 
-def check_test(n_surrogates: int, correction: Correction) -> None:
+
+class Settings(NamedTuple):
+    """How a test draws its surrogates, and corrects over the links."""
+
+    n_permutations: int
+    correction: Correction
+    rng: np.random.Generator
+
+
+def checked_settings(
+    n_permutations: int, correction: Correction, random_state: RandomState, alias: int | None
+) -> Settings:
     """Refuse bad settings of a test, and warn if they let nothing be significant."""
-    if not isinstance(n_surrogates, Integral) or n_surrogates < 1:
-        raise ValueError(f"n_surrogates must be a whole number from 1, not {n_surrogates!r}.")
+    name = "n_permutations" if alias is None else "n_surrogates"  # as the caller spelled it
+    if not isinstance(n_permutations, Integral) or n_permutations < 1:
+        raise ValueError(f"{name} must be a whole number from 1, not {n_permutations!r}.")
     if correction not in ("max", "fdr", None):
         raise ValueError(f"correction must be 'max', 'fdr' or None, not {correction!r}.")
-    if n_surrogates < 20:
+    smallest_p = 1 / (n_permutations + 1)
+    if smallest_p >= 0.05:
         warn(
-            f"With n_surrogates={n_surrogates}, a lone link cannot have a p-value below "
-            f"{1 / (n_surrogates + 1):.2g}. Raise n_surrogates.",
+            f"With {name}={n_permutations}, a lone link cannot have a p-value below "
+            f"{smallest_p:.2g}. Raise {name}.",
             SensitivityWarning,
         )
+    return Settings(int(n_permutations), correction, np.random.default_rng(random_state))
 
 
 def by_event(trials: Trials) -> list[np.ndarray]:
     """Return the positions of the epochs of each event that has two or more."""
     codes = np.zeros(len(trials)) if trials.events is None else trials.events[:, 2]
     groups = [np.flatnonzero(codes == code) for code in np.unique(codes)]
-    if alone := [int(group[0]) for group in groups if len(group) == 1 < len(trials)]:
+    alone = [int(group[0]) for group in groups if len(group) == 1]
+    if alone and len(trials) > 1:
         warn(
             f"Epochs {alone} are the only ones of their events, and are left out of the test. "
             "Merge events to use them.",
@@ -60,44 +83,19 @@ def by_event(trials: Trials) -> list[np.ndarray]:
     return [group for group in groups if len(group) > 1]
 
 
-def corrected_p(scores: np.ndarray, correction: Correction) -> np.ndarray:
-    """Rank row 0 of standardised ``scores``, (1 + n_surrogates, n_links), among all rows.
-
-    "fdr" ranks each link among the surrogates of all links. Among its own alone, the smallest
-    adjusted p-value of a lone link would be n_links / n_surrogates.
-    """
-    if correction is None:
-        return np.mean(scores >= scores[0], axis=0)
-    null = np.sort(scores.max(axis=1) if correction == "max" else scores, axis=None)
-    p_values = (len(null) - np.searchsorted(null, scores[0])) / len(null)
-    return false_discovery_control(p_values) if correction == "fdr" else p_values
-
-
-def without_evoked(data: np.ndarray) -> np.ndarray:
-    """Subtract the mean of the epochs, (n_trials, C, n_times), from each.
-
-    Epochs with more than the median power count less. Otherwise one artefact would be copied into
-    every epoch, and its delays would pass for a consistent link.
-    """
-    data = detrend(data)
-    power = data.var(axis=-1)
-    typical = np.median(power, axis=0)
-    relative = np.divide(power, typical, out=np.ones_like(power), where=typical > 0)
-    return data - np.average(data, axis=0, weights=1 / relative.max(axis=1).clip(min=1))
-
-
 def reversal_test(
-    flow_of: Callable[[Trials], np.ndarray],
-    trials: Trials,
-    n_surrogates: int,
-    correction: Correction,
-    random_state: RandomState,
+    flow_of: Callable[[Trials], np.ndarray], trials: Trials, settings: Settings
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return the mean net flow and its p-values, each (C, C, ...).
 
     ``flow_of`` gives each trial's net flow, (n_trials, C, C, ...). A surrogate reverses a random
     half of the trials in time, which flips the sign of their flow. Evoked responses go first: two
     that peak at different latencies have a delay in every trial, with no link between them.
+
+    References
+    ----------
+    Haufe, Nikulin, Müller and Nolte (2013). A critical assessment of connectivity measures for EEG
+    data: a simulation study. NeuroImage 64, 120-133.
     """
     groups = by_event(trials)
     n_trials, n_chans = sum(map(len, groups)), len(trials.channels)
@@ -107,15 +105,20 @@ def reversal_test(
             f"there are {n_trials or len(trials)}. Cut the recording into more epochs, or merge "
             "events."
         )
-    induced = np.concatenate([without_evoked(trials.data[group]) for group in groups])
-    flow = flow_of(replace(trials[np.concatenate(groups)], data=induced))
-    check_memory(24.0 * n_surrogates * (flow[0].size + n_trials), "Lower n_surrogates")
+    data = detrend(trials.data)
+    induced = [data[group] - evoked_response(data[group]) for group in groups]
+    flow = flow_of(replace(trials[np.concatenate(groups)], data=np.concatenate(induced)))
+    n_permutations, correction, rng = settings
+    check_memory(24.0 * n_permutations * (flow[0].size + n_trials), "Lower n_permutations")
+
     links = ~np.eye(n_chans, dtype=bool)
-    values = flow[:, links].reshape(n_trials, -1)
-    size = np.linalg.norm(values, axis=0)
-    values = values / np.where(size > 1e-5, size, np.inf)  # less is a flat channel's rounding error
-    signs = np.random.default_rng(random_state).choice([-1.0, 1.0], (1 + n_surrogates, n_trials))
-    signs[0] = np.sqrt(1 - len(groups) / n_trials)  # each evoked response costs one epoch
-    p_values = np.ones(flow.shape[1:])
-    p_values[links] = corrected_p(signs @ values, correction).reshape(-1, *flow.shape[3:])
-    return flow.mean(axis=0), p_values
+    values = flow[:, links].reshape(n_trials, -1)  # (n_trials, n_links)
+    norms = np.linalg.norm(values, axis=0)
+    values = values / np.where(norms > ROUNDING, norms, np.inf)  # so that links share one null
+
+    signs = rng.choice([-1.0, 1.0], (1 + n_permutations, n_trials))
+    signs[0] = np.sqrt(1 - len(groups) / n_trials)  # none reversed; each evoked costs one epoch
+    sums = signs @ values
+    p_value = np.ones(flow.shape[1:])
+    p_value[links] = corrected_p(sums[0], sums[1:], correction).reshape(-1, *flow.shape[3:])
+    return flow.mean(axis=0), p_value

@@ -14,11 +14,12 @@ import numpy as np
 from ..trials import Preprocessor, as_trials
 from .bands import Bands, band_container, band_edges, empty_result
 from .containers import edges_to_matrix
+from .evoked import remove_evoked
 
 if TYPE_CHECKING:
     from mne_connectivity.base import BaseConnectivity
 
-    from ..typing import EpochsLike, Picks
+    from ..typing import EpochsLike, Labels, Picks
 
 
 @lru_cache(maxsize=16)
@@ -90,8 +91,9 @@ def _by_band(
     average: bool,
     picks: Picks,
     sfreq: float | None,
+    induced: bool | Labels,
 ) -> BaseConnectivity:
-    trials = as_trials(epochs, picks=picks, sfreq=sfreq)
+    trials, attrs = remove_evoked(as_trials(epochs, picks=picks, sfreq=sfreq), induced)
     edges = band_edges(bands, trials.sfreq, trials.n_times)
     if (edges[:, 0] == edges[:, 1]).any():
         raise ValueError(f"Each of bands must have low < high, not {edges.tolist()}.")
@@ -99,7 +101,7 @@ def _by_band(
     for band, (low, high) in enumerate(edges.tolist()):
         values = measure(Preprocessor((low, high)).fit_transform(trials).data)
         out[..., band] = edges_to_matrix(values.mean(axis=0) if average else values, diagonal=1.0)
-    return band_container(out[0] if average else out, trials, method, edges)
+    return band_container(out[0] if average else out, trials, method, bands, edges, **attrs)
 
 
 def gaussian_kernel(
@@ -110,6 +112,7 @@ def gaussian_kernel(
     average: bool = False,
     picks: Picks = None,
     sfreq: float | None = None,
+    induced: bool | Labels = False,
 ) -> BaseConnectivity:
     """Compute the Gaussian kernel between the band-passed channels of each trial.
 
@@ -133,6 +136,9 @@ def gaussian_kernel(
         Channels as in MNE. None takes the data channels that are not marked bad.
     sfreq : float | None, default None
         The sampling rate in Hz of an array.
+    induced : bool | array-like, shape (n_trials,), default False
+        First remove each class's evoked response, whose waves look like links between channels
+        (see :func:`remove_evoked`). True takes the classes from the events; or give labels.
 
     Returns
     -------
@@ -150,7 +156,7 @@ def gaussian_kernel(
     if not 0 < width < np.inf:
         raise ValueError(f"width must be a number above 0, not {width!r}.")
     measure = partial(gaussian_edges, width=width)
-    return _by_band(measure, "gaussian_kernel", epochs, bands, average, picks, sfreq)
+    return _by_band(measure, "gaussian_kernel", epochs, bands, average, picks, sfreq, induced)
 
 
 def correlation(
@@ -160,11 +166,12 @@ def correlation(
     average: bool = False,
     picks: Picks = None,
     sfreq: float | None = None,
+    induced: bool | Labels = False,
 ) -> BaseConnectivity:
     """Compute Pearson's correlation between the band-passed channels of each trial.
 
     The arguments and the result are those of :func:`gaussian_kernel`, with values from −1 to 1.
-    It ignores amplitude, but not volume conduction.
+    It ignores a channel's gain, but not volume conduction: a source that grows louder changes it.
 
     Examples
     --------
@@ -174,4 +181,4 @@ def correlation(
     >>> dfc.connectivity.rank_links(con).loc[0, ["source", "target"]].tolist()
     ['C3', 'C1']
     """
-    return _by_band(correlation_edges, "correlation", epochs, bands, average, picks, sfreq)
+    return _by_band(correlation_edges, "correlation", epochs, bands, average, picks, sfreq, induced)

@@ -6,7 +6,7 @@ python -m tests.benchmarks.validate_directed planted filtered variants detect nu
 import argparse
 import warnings
 from collections import defaultdict
-from functools import cache, partial
+from functools import partial
 from itertools import product
 
 import mne
@@ -15,10 +15,17 @@ import pandas as pd
 
 import mne_deepfc as dfc
 from mne_deepfc.trials import SENSORIMOTOR, band_pass
-from tests.real_data import edf_path, plain_epochs
+from tests.connectivity.real_links import (
+    LINKS,
+    SUBJECTS,
+    TESTS,
+    judge,
+    like_the_models,
+    mixture,
+    recording,
+)
+from tests.real_data import edf_path
 
-SUBJECTS = range(1, 11)
-LINKS = ~np.eye(len(SENSORIMOTOR), dtype=bool)
 VARIANTS = {
     "8 ms": {"delay": 0.008},
     "45 ms": {"delay": 0.045},
@@ -27,21 +34,6 @@ VARIANTS = {
     "13-30 Hz only": {"band": (13, 30)},
     "data filtered to 8-32 Hz": {"prefilter": (8, 32)},
 }
-TESTS = {
-    "transfer_entropy_test": partial(
-        dfc.connectivity.transfer_entropy_test, contrast="time-reversal"
-    ),
-    "dtf_test": dfc.connectivity.dtf_test,
-    "pdc_test": dfc.connectivity.pdc_test,
-}
-
-
-@cache
-def recording(subject, tmin=0.5):
-    """Three unfiltered seconds of each imagined trial."""
-    epochs = plain_epochs(subject, tmin=tmin, tmax=tmin + 3)
-    mne.datasets.eegbci.standardize(epochs)
-    return epochs
 
 
 def granger(data, order=5):
@@ -71,11 +63,6 @@ def held_out(name, epochs, **options):
     return values
 
 
-def like_the_models(epochs):
-    data = band_pass(epochs.get_data(), epochs.info["sfreq"], (4, 40), 385)
-    return data - data.mean(axis=1, keepdims=True)
-
-
 MEASURES = {
     "tekte-net": partial(held_out, "tekte-net"),
     "Granger": lambda epochs: granger(like_the_models(epochs)),
@@ -101,20 +88,6 @@ def planted_case(subject, seed, prefilter=None, **options):
     pair = np.random.default_rng([subject, seed]).choice(len(SENSORIMOTOR), 2, replace=False)
     names, options = np.take(SENSORIMOTOR, pair), {"delay": 0.019, "strength": 0.5} | options
     return dfc.datasets.plant_link(epochs, *names, where="left_hand", **options), tuple(pair)
-
-
-def judge(values, epochs, pair):
-    left = epochs.events[:, 2] == epochs.event_id["left_hand"]
-    contrast = values[left].mean(axis=0) - values[~left].mean(axis=0)
-    squared = np.corrcoef(np.hstack(like_the_models(epochs)))[LINKS] ** 2
-    mean = values.mean(axis=0)[LINKS]
-    return {
-        "top 5": np.sum(contrast[LINKS] >= contrast[pair]) <= 5,
-        "first": contrast[pair] == contrast[LINKS].max(),
-        "direction": contrast[pair] > contrast[pair[::-1]],
-        "|r| with zero lag": abs(np.corrcoef(mean, squared)[0, 1]),
-        "|r| of magnitudes": abs(np.corrcoef(np.abs(mean), squared)[0, 1]),
-    }
 
 
 def score(cases, measures):
@@ -153,27 +126,15 @@ def detect():
         epochs = recording(subject).copy().pick(["FC3", "CP4", "FC4", "Cz", "CP3"])
         epochs = dfc.datasets.plant_link(epochs, "FC3", "CP4", delay=0.019)
         for name, test in TESTS.items():
-            found = test(epochs).p_values.get_data("dense").reshape(5, 5, -1).min(axis=-1) < 0.05
+            found = test(epochs).p_value.get_data("dense").reshape(5, 5, -1).min(axis=-1) < 0.05
             rows[name].append({"link": found[0, 1], "its reverse": found[1, 0]})
     return pd.DataFrame({name: pd.DataFrame(found).mean() for name, found in rows.items()}).T
-
-
-def mixture(seed):
-    """One channel each of 2-6 people, from the cue on, mixed into 2-5 sensors of unequal noise."""
-    rng = np.random.default_rng(seed)
-    people, n_chans = rng.permutation(SUBJECTS)[: rng.integers(2, 7)], rng.integers(2, 6)
-    sources = np.stack([recording(s, 0.0).get_data(rng.integers(64))[:45, 0] for s in people], 1)
-    sources = band_pass(sources, 160, [None, (1, 40), (8, 32)][seed % 3])
-    data = rng.uniform(-0.3, 1, (n_chans, len(people))) @ (sources / sources.std((0, 2))[:, None])
-    noise = rng.permutation(np.geomspace(0.05, 1, n_chans)) * data.std(axis=(0, 2))
-    data += noise[:, None] * rng.standard_normal(data.shape)
-    return mne.EpochsArray(1e-5 * data, mne.create_info(int(n_chans), 160.0, "eeg"))
 
 
 def null(n_sets=60):
     print(f"Share of {n_sets} mixtures without delay that have any link at p < 0.05")
     rows = [
-        {name: test(epochs).p_values.get_data().min() < 0.05 for name, test in TESTS.items()}
+        {name: test(epochs).p_value.get_data().min() < 0.05 for name, test in TESTS.items()}
         for epochs in map(mixture, range(n_sets))
     ]
     return pd.DataFrame(rows).mean()

@@ -15,17 +15,17 @@ from scipy import stats
 
 import mne_deepfc as dfc
 from mne_deepfc.connectivity import compare_links
-from mne_deepfc.trials import SENSORIMOTOR
+from tests.connectivity.real_links import (
+    CORRECTIONS,
+    false_alarms,
+    found,
+    planted_copy,
+    shuffled,
+    sustained,
+)
 from tests.real_data import plain_epochs
 
-CORRECTIONS = ("max", "fdr", "nbs")
 PAIRS = [("FC3", "CP4"), ("CP6", "C1"), ("C5", "FC2")]
-
-
-def sustained(subject):
-    epochs = plain_epochs(subject, tmin=0.5, tmax=3.5)
-    mne.datasets.eegbci.standardize(epochs)
-    return epochs.pick(list(SENSORIMOTOR))
 
 
 def net_flow(epochs):
@@ -34,24 +34,6 @@ def net_flow(epochs):
 
 def runs_of(epochs):
     return 3 * np.arange(len(epochs)) // len(epochs)
-
-
-def false_alarms(cons, draw_labels, n_shuffles, **options):
-    """The share of tests with any significant link, for one container or a group's list."""
-    rng, alarms = np.random.default_rng(0), dict.fromkeys(CORRECTIONS, 0)
-    for _ in range(n_shuffles):
-        for con in cons:
-            group = isinstance(con, list)
-            y = [draw_labels(c, rng) for c in con] if group else draw_labels(con, rng)
-            for name in CORRECTIONS:
-                table = compare_links(con, y, correction=name, random_state=rng, **options)
-                alarms[name] += table.p_value.min() <= 0.05
-    count = n_shuffles * len(cons)
-    return {"tests": count, **{name: alarms[name] / count for name in CORRECTIONS}}
-
-
-def shuffled(con, rng):
-    return rng.permutation(con.events[:, 2])
 
 
 def within_runs(con, rng):
@@ -68,7 +50,7 @@ def null(people):
     quick, runs = {"n_permutations": 199}, runs_of(people[0])
     rows = {
         "one person": false_alarms(plv, shuffled, 100, **quick),
-        "within runs": false_alarms(plv, within_runs, 40, blocks=runs, **quick),
+        "within runs": false_alarms(plv, within_runs, 40, groups=runs, **quick),
         "three classes": false_alarms(plv, three_classes, 40, **quick),
         "group of ten": false_alarms([plv], shuffled, 400, n_permutations=1023),
         "net flow, one person": false_alarms(flow, shuffled, 40, **quick),
@@ -78,26 +60,9 @@ def null(people):
     print(pd.DataFrame(rows).T.round(3).to_string())
 
 
-def planted_copy(epochs, pair, rng, strength=0.5):
-    """A link in a random half of the trials, beside a stronger rhythm that is in all of them."""
-    y = shuffled(epochs, rng)
-    epochs = dfc.datasets.plant_rhythm(epochs, ["C3", "C4"], 10, strength=1, random_state=rng)
-    link = {"delay": 0.019, "strength": strength, "keep_power": True}
-    return dfc.datasets.plant_link(epochs, *pair, where=y == 1, **link), y
-
-
 def imaginary_coherency(epochs):
     options = {"n_cycles": 5, "faverage": True, "decim": 4}
     return spectral_connectivity_time(epochs, [10.0, 14.0, 18.0], "imcoh", **options)
-
-
-def found(table, pair):
-    """Whether the pair is significant; for a directed measure, in the planted direction."""
-    ends = table[["source", "target"]].to_numpy()
-    hit = (ends == pair).all(axis=1)
-    if not table.attrs["directed"]:
-        hit |= (ends == pair[::-1]).all(axis=1)
-    return (table.p_value[hit] < 0.05).any()
 
 
 def bonferroni(table, dof):

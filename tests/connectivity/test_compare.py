@@ -16,9 +16,9 @@ from mne_connectivity import (
 from scipy import stats
 
 import mne_deepfc as dfc
-from mne_deepfc.connectivity import compare_links, shuffles, to_container
+from mne_deepfc.connectivity import compare_links, linear_model, to_container
 from mne_deepfc.trials import Channels, Trials
-from tests.benchmarks import validate_links
+from tests.connectivity import real_links
 
 NAMES = ["Fz", "C3", "Cz", "C4", "Pz"]
 UPPER = np.triu_indices(5, 1)
@@ -70,11 +70,11 @@ def test_one_person_matches_scipy_exactly():
     assert (table.attrs["exact"], table.attrs["n_permutations"]) == (True, 461)
     edges, table = values[:, *UPPER], in_order(table)
     a, b = edges[:5], edges[5:]
-    np.testing.assert_allclose(table.statistic, stats.ttest_ind(a, b).statistic)
+    np.testing.assert_allclose(table.statistic, stats.ttest_ind(a, b, equal_var=False).statistic)
     pooled = np.sqrt((4 * a.var(0, ddof=1) + 5 * b.var(0, ddof=1)) / 9)
     np.testing.assert_allclose(table.effect, (a.mean(0) - b.mean(0)) / pooled)
     null = stats.permutation_test(
-        (a, b), lambda a, b, axis: abs(stats.ttest_ind(a, b, axis=axis).statistic)
+        (a, b), lambda a, b, axis: abs(stats.ttest_ind(a, b, axis=axis, equal_var=False).statistic)
     ).null_distribution
     reach = table.statistic.abs().to_numpy() - 1e-9
     np.testing.assert_allclose(table.p_value, (null.max(axis=1)[:, None] >= reach).mean(axis=0))
@@ -140,7 +140,7 @@ def test_chunks_and_units_do_not_change_the_result(correction, monkeypatch):
     values, y = noise(30, 2), np.arange(30) % 2
     options = {"correction": correction, "n_permutations": 99, "random_state": 0}
     whole = compare_links(container(values, y, freqs=[10, 20]), **options)
-    monkeypatch.setattr(shuffles, "_CHUNK", 150)
+    monkeypatch.setattr(linear_model, "_CHUNK", 150)
     parts = compare_links(container(1e-24 * values, y, freqs=[10, 20]), **options)
     pd.testing.assert_frame_equal(whole, parts)
 
@@ -190,7 +190,7 @@ def test_blocks_keep_a_difference_between_runs_from_passing_for_one_between_clas
     design = np.column_stack([y == "a", runs, 1 - runs]).astype(float)
     slopes, squares, *_ = np.linalg.lstsq(design, values[:, *UPPER])
     np.testing.assert_allclose(table.effect, slopes[0] / np.sqrt(squares / 57))
-    labels = shuffles.Design((y == "b") * 1, runs).arrangements(50, np.random.default_rng(0))
+    labels = dfc.stats.label_arrangements((y == "b") * 1, 50, runs, 0)
     assert (labels[:, :30].sum(axis=1) == 4).all()
 
 
@@ -319,10 +319,10 @@ def test_containers_that_cannot_be_tested_are_explained():
 
 
 def test_a_real_recording_gives_the_planted_link_and_few_false_ones(shared_data):
-    epochs, pair = validate_links.sustained(1), ("FC3", "CP4")
-    planted, y = validate_links.planted_copy(epochs, pair, np.random.default_rng(0))
+    epochs, pair = real_links.sustained(1), ("FC3", "CP4")
+    planted, y = real_links.planted_copy(epochs, pair, np.random.default_rng(0))
     table = compare_links(dfc.connectivity.wpli(planted, (8, 13)), y, random_state=0)
-    assert validate_links.found(table, pair)
+    assert real_links.found(table, pair)
     con = dfc.connectivity.correlation(epochs, (8, 13))
-    rates = validate_links.false_alarms([con], validate_links.shuffled, 60, n_permutations=99)
+    rates = real_links.false_alarms([con], real_links.shuffled, 60, n_permutations=99)
     assert max(rates[name] for name in CORRECTIONS) <= stats.binom.isf(0.005, 60, 0.05) / 60

@@ -12,7 +12,7 @@ from scipy.signal import resample_poly
 import mne_deepfc as dfc
 from mne_deepfc.connectivity import net_te
 from mne_deepfc.trials import EpochTooShortError, band_pass
-from tests.benchmarks.validate_directed import TESTS, mixture, recording
+from tests.connectivity.real_links import TESTS, mixture, recording
 from tests.connectivity.test_kernel_te import as_epochs, coupled, dense
 from tests.methods.tekte import plain
 from tests.real_data import plain_epochs

@@ -1,0 +1,205 @@
+"""The power of a link's two ends, and the link without what that power predicts.
+
+A louder source stands out further from the background, so every measure of its links grows although
+its coupling is the same. N is observations, C channels, B bands, T times and Q the number of
+powers that describe one channel.
+"""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ..trials import Trials, as_trials, band_pass
+from .bands import Bands, band_edges
+from .conventions import Links, listed_attr
+from .linear_model import without_group_means
+
+if TYPE_CHECKING:
+    from mne_connectivity.base import BaseConnectivity
+
+    from ..typing import EpochsLike, Picks
+
+# For a measure without bands: the rhythms whose power a motor task changes.
+_MU_AND_BETA = ((8.0, 13.0), (13.0, 30.0))
+# A container that gives only a frequency: a five-cycle wavelet spreads over this share of it.
+_RELATIVE_WIDTH = 0.2
+# A container that gives only the centres of its windows: they are taken to overlap by half, and to
+# last at least this many seconds, four cycles of mu.
+_SHORTEST_WINDOW = 0.5
+
+
+def band_power(
+    epochs: EpochsLike,
+    bands: Bands | None = None,
+    *,
+    picks: Picks = None,
+    sfreq: float | None = None,
+) -> np.ndarray:
+    """Compute each trial's power by channel and band, for ``power=`` of :func:`compare_links`.
+
+    Parameters
+    ----------
+    epochs : mne.Epochs | list of mne.Epochs | ndarray, shape (n_trials, n_channels, n_times)
+    bands : (float, float) | list | dict of (float, float) | None, default None
+        Edges in Hz. None takes mu and beta, 8-13 and 13-30 Hz.
+    picks : str | list | slice | None, default None
+        Channels as in MNE. ``con.names`` gives those of a container, in its order.
+    sfreq : float | None, default None
+        The sampling rate in Hz of an array.
+
+    Returns
+    -------
+    ndarray, shape (n_trials, n_channels, n_bands)
+        In dB.
+
+    Examples
+    --------
+    >>> import mne_deepfc as dfc
+    >>> epochs = dfc.datasets.simulate_imagery(4, ch_names=["C3", "Cz", "C4"])
+    >>> dfc.connectivity.band_power(epochs).shape
+    (4, 3, 2)
+    """
+    trials = as_trials(epochs, picks=picks, sfreq=sfreq)
+    edges = _MU_AND_BETA if bands is None else band_edges(bands, trials.sfreq, trials.n_times)
+    return _decibels(trials, np.asarray(edges), [slice(None)])[..., 0]
+
+
+def _decibels(trials: Trials, edges: np.ndarray, windows: list[slice]) -> np.ndarray:
+    """Return the power in each band and window, shape (N, C, n_bands, n_windows)."""
+    power = np.empty((len(trials), len(trials.channels), len(edges), len(windows)))
+    for band, (low, high) in enumerate(edges.tolist()):
+        signals = band_pass(trials.data, trials.sfreq, (low, high))
+        for column, window in enumerate(windows):
+            power[:, :, band, column] = signals[..., window].var(axis=-1)
+    floor = 1e-12 * power.max(axis=0) + np.finfo(float).tiny  # a flat trial has no logarithm
+    return 10 * np.log10(np.maximum(power, floor))
+
+
+def power_of_ends(power: EpochsLike, con: BaseConnectivity, links: Links) -> np.ndarray:
+    """Return the powers in dB that go with each channel of ``links``, shape (N, C, B, T, Q).
+
+    A link in a band gets the power in that band, and another that in mu and beta. For a container
+    of means over trials, N is that of ``power``.
+    """
+    _, n_chans, _, n_bands, n_times = links.values.shape
+    if isinstance(power, np.ndarray):
+        decibels = _checked_array(power, n_chans)[:, :, None, None]
+    else:
+        trials = _channels_of(power, links.names)
+        _check_same_events(trials, con)
+        windows = _windows(trials, links.coords.get("time"))
+        if "band" in links.coords:
+            decibels = _decibels(trials, _edges(con, links), windows)[..., None]
+        else:
+            decibels = _decibels(trials, np.array(_MU_AND_BETA), windows)
+            decibels = decibels.swapaxes(2, 3)[:, :, None]
+    if con.is_epoched and len(decibels) != con.n_epochs:
+        raise ValueError(
+            f"power has {len(decibels)} trials, but the container has {con.n_epochs}. Pass the "
+            "epochs from which the links were computed."
+        )
+    shape = (len(decibels), n_chans, n_bands, n_times, decibels.shape[-1])
+    return np.broadcast_to(decibels, shape)
+
+
+def _checked_array(power: np.ndarray, n_chans: int) -> np.ndarray:
+    decibels = np.atleast_3d(power).astype(float)
+    fits = power.ndim in (2, 3) and decibels.shape[1] == n_chans
+    looks_like_signals = decibels.shape[-1] > max(len(decibels) // 2, len(_MU_AND_BETA))
+    if not fits or looks_like_signals or not np.isfinite(decibels).all():
+        raise ValueError(
+            f"An array for power must hold finite band powers in dB, with shape (n_trials, "
+            f"{n_chans} channels, a few bands); it has shape {power.shape}. Pass Epochs, or "
+            "connectivity.band_power(signals, sfreq=...)."
+        )
+    return decibels
+
+
+def _channels_of(epochs: EpochsLike, names: list[str]) -> Trials:
+    if isinstance(epochs, bool | str):
+        raise TypeError(
+            f"power must be the Epochs of the links, as in power=epochs, not {epochs!r}."
+        )
+    try:
+        return as_trials(epochs, picks=names)
+    except ValueError as error:
+        raise ValueError(f"power must be the epochs of the container's channels. {error}") from None
+
+
+def _check_same_events(trials: Trials, con: BaseConnectivity) -> None:
+    """Refuse other trials of the same number, such as the next person's."""
+    if trials.events is None or not con.is_epoched or len(con.events) != len(trials):
+        return
+    ours, theirs = np.reshape(con.events, (-1, 3))[:, 2], trials.events[:, 2]
+    n_pairs = len(set(zip(ours, theirs, strict=True)))
+    if n_pairs > max(len(set(ours)), len(set(theirs))):  # renumbering or merging gives no more
+        raise ValueError(
+            "The events of power differ from the container's. Pass the epochs from which the "
+            "links were computed, in the same order."
+        )
+
+
+def _edges(con: BaseConnectivity, links: Links) -> np.ndarray:
+    """Return the edges of the container's bands in Hz, shape (B, 2)."""
+    centres = links.coords["band"]
+    low, high = listed_attr(con, "fmin"), listed_attr(con, "fmax")
+    around_centres = np.outer(centres, [1 - _RELATIVE_WIDTH, 1 + _RELATIVE_WIDTH])
+    around_centres[centres == 0, 1] = 1.0  # DTF and PDC can be asked for 0 Hz
+    if not len(low) == len(high) == len(centres):
+        return around_centres
+    stated = np.column_stack([low, high])
+    return np.where(stated[:, :1] < stated[:, 1:], stated, around_centres)
+
+
+def _windows(trials: Trials, centres: np.ndarray | None) -> list[slice]:
+    """Return the samples around each of the container's times."""
+    if centres is None or len(centres) == 1:
+        return [slice(None)]
+    half = max(np.abs(np.diff(centres)).max(), _SHORTEST_WINDOW / 2)
+    starts = np.searchsorted(trials.times, centres - half)
+    stops = np.searchsorted(trials.times, centres + half, side="right")
+    if (stops - starts < 2).any():
+        raise ValueError(
+            f"The container's times, {centres.min():g} to {centres.max():g} s, lie outside the "
+            "epochs of power. Pass the epochs from which the links were computed."
+        )
+    return [slice(start, stop) for start, stop in zip(starts, stops, strict=True)]
+
+
+def total_power(decibels: np.ndarray) -> np.ndarray:
+    """Sum the powers of the last axis; in and out are dB."""
+    peak = decibels.max(axis=-1, keepdims=True)  # taken out, since a flat channel's would underflow
+    return peak[..., 0] + 10 * np.log10(np.sum(10 ** ((decibels - peak) / 10), axis=-1))
+
+
+def without_power(values: np.ndarray, decibels: np.ndarray, groups: np.ndarray) -> np.ndarray:
+    """Regress each link on the powers of its two ends, and subtract the fit.
+
+    ``values`` are (N, C, C, B, T) and ``decibels`` (N, C, B, T, Q). Each of ``groups`` has its own
+    intercept, and each link keeps its mean.
+
+    The classes are left out of the regression on purpose, so power gets all of a difference that it
+    could explain. With them, the slope would come from within the classes alone, where a channel's
+    power is a noisy measure of its source's; that slope is too flat, and leaves false links.
+
+    The residuals do not depend on the labels. Shuffling the labels against them is therefore exact
+    if the class changes nothing, and under the linear model conservative if it changes only power.
+    """
+    n_covariates = 2 * decibels.shape[-1]
+    if len(values) - (groups.max() + 1) <= n_covariates + 1:
+        raise ValueError(
+            f"Adjusting for {n_covariates} powers needs more than these {len(values)} trials or "
+            "people. Add some, or leave power out."
+        )
+    powers = np.moveaxis(without_group_means(decibels, groups), 0, -2)  # (C, B, T, N, Q)
+    powers = np.where(np.abs(powers) > 1e-9, powers, 0)  # a constant, but for rounding
+    adjusted = np.empty_like(values)
+    for source, of_source in enumerate(powers):  # one at a time, to save memory
+        ends = np.concatenate([np.broadcast_to(of_source, powers.shape), powers], axis=-1)
+        links = np.moveaxis(values[:, source], 0, -1)[..., None]  # (C, B, T, N, 1)
+        inverse = np.linalg.pinv(ends.mT @ ends, rtol=1e-10, hermitian=True)
+        slopes = inverse @ (ends.mT @ links)
+        adjusted[:, source] = np.moveaxis((links - ends @ slopes)[..., 0], -1, 0)
+    return adjusted
