@@ -3,21 +3,22 @@
 import copy
 from contextlib import AbstractContextManager
 from dataclasses import replace
-from typing import ClassVar, Self
+from typing import ClassVar, Literal, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import ClassifierMixin
 from sklearn.metrics import accuracy_score
 
+from .._compat.kcs import ReleasedAlignment
 from ..trials import Trials, as_trials, encode_labels, fingerprints, labels_of, threads_for
 from ..typing import EpochsLike, Labels
 from ..utils import DataWarning, NotAlignedError, warn
-from .alignment import align_subjects, whitener
+from .alignment import Alignment
 from .base import TrialsEstimator
 
 
-class TrialsClassifier(ClassifierMixin, TrialsEstimator):
+class TrialsClassifier(ReleasedAlignment, ClassifierMixin, TrialsEstimator):
     """Base of classifiers: subclasses write :meth:`fit_trials` and :meth:`predict_trials`.
 
     It takes the arguments of :class:`~mne_deepfc.estimators.TrialsEstimator`, and:
@@ -32,6 +33,9 @@ class TrialsClassifier(ClassifierMixin, TrialsEstimator):
     ----------
     classes_ : ndarray, shape (n_classes,)
         The user's labels, sorted.
+    alignment_ : object | None
+        None without ``align``. Otherwise its ``matrix_``, shape (n_channels, n_channels), mixes
+        the channels of new trials.
     small_matrices : bool
         A subclass sets it to True if its work is quicker on one thread however many trials there
         are. Training loops and :func:`~mne_deepfc.trials.threads_for` blocks choose for themselves.
@@ -59,6 +63,14 @@ class TrialsClassifier(ClassifierMixin, TrialsEstimator):
 
     def _threads(self, trials: Trials) -> AbstractContextManager[None]:
         return threads_for(0 if self.small_matrices else 4 * trials.data.size, blas=True)
+
+    def alignment_target(self) -> Literal["identity", "mean"]:
+        """Return the covariance that ``align=True`` gives every subject.
+
+        The default, "identity", whitens. Override it with "mean", the mean covariance of all
+        training trials, if the method needs each channel to stay a place on the scalp.
+        """
+        return "identity"
 
     def fit_trials(self, trials: Trials, y: np.ndarray) -> None:
         """Learn from filtered, scaled ``trials`` and their class indices ``y``, (n_trials,)."""
@@ -88,26 +100,34 @@ class TrialsClassifier(ClassifierMixin, TrialsEstimator):
         with self.fitting():
             trials = self.read_training(X)
             self.classes_, codes = encode_labels(labels_of(trials, y))
-            self.whitener_ = whitener(trials.data) if self.align else None
+            self.alignment_ = None
             with self._threads(trials):
-                self.fit_trials(align_subjects(trials, subjects) if self.align else trials, codes)
+                if self.align:
+                    self.alignment_ = Alignment(self.alignment_target())
+                    trials = self.alignment_.fit_transform(trials, subjects)
+                self.fit_trials(trials, codes)
         return self
 
     def read(self, X: EpochsLike) -> Trials:
         """Read ``X`` after ``fit``: the same channels, filter, scale and alignment."""
         trials = super().read(X)
-        if self.whitener_ is None:
+        if self.alignment_ is None:
             return trials
-        return replace(trials, data=self.whitener_ @ trials.data)
+        return self.alignment_.transform(trials)
 
     def calibrate(self, X: EpochsLike) -> Self:
         """Return a copy aligned to a new subject, from that subject's unlabelled trials ``X``.
 
         Until then, a model with ``align=True`` whitens new trials by the mean covariance of all
         its training trials. For an honest score, keep the test trials out of ``X``.
+
+        Raises
+        ------
+        mne_deepfc.utils.NotAlignedError
+            If the model was fitted without ``align=True``.
         """
         self.check_fitted()
-        if self.whitener_ is None:
+        if self.alignment_ is None:
             raise NotAlignedError(
                 "This model was fitted without alignment. Fit it with align=True."
             )
@@ -115,13 +135,13 @@ class TrialsClassifier(ClassifierMixin, TrialsEstimator):
         trials = as_trials(X, picks=self.picks, sfreq=self.sfreq, like=like)
         trials = self.preprocessor_.transform(trials)
         calibrated = copy.deepcopy(self)
-        calibrated.whitener_ = whitener(trials.data)
+        calibrated.alignment_ = self.alignment_.adapted_to(trials)
         return calibrated
 
     def copy_for(self, X: EpochsLike, y: Labels | None) -> tuple[Self, Trials, np.ndarray]:
         """Begin ``fine_tune``: return a calibrated copy, its trials, and their class indices."""
         self.check_fitted()
-        model = copy.deepcopy(self) if self.whitener_ is None else self.calibrate(X)
+        model = copy.deepcopy(self) if self.alignment_ is None else self.calibrate(X)
         trials = model.read(X)
         labels, classes = labels_of(trials, y).tolist(), self.classes_.tolist()
         if unknown := sorted(set(labels) - set(classes)):

@@ -1,4 +1,9 @@
-"""KCS-FCnet as a classifier of Epochs."""
+"""KCS-FCnet as a classifier of Epochs.
+
+To follow a fit, start at ``fit_trials``, which builds the network of the chosen form, and
+``learn``, which trains it. What differs between the forms is in their networks: ``network`` (the
+paper's equations), ``published`` (the authors' network) and ``tangent`` (the default).
+"""
 
 from __future__ import annotations
 
@@ -11,10 +16,12 @@ import numpy as np
 import torch
 from torch import nn
 
-from ... import connectivity
+from ... import connectivity, viz
+from ..._compat.kcs import upgraded_network_state
 from ...estimators import (
     Count,
     Fraction,
+    NeuralClassifier,
     NonNegative,
     Positive,
     Whole,
@@ -23,20 +30,47 @@ from ...estimators import (
     seeded,
     stimulus_frequencies,
 )
-from ...estimators.alignment import whitener
-from ...trials import Trials, as_trials, check_memory, threads_for
-from .anatomy import engagement, enough_frequencies, topographies
-from .explanation import KernelClassifier
-from .network import KCSFCNet
+from ...trials import (
+    Trials,
+    as_trials,
+    check_memory,
+    fingerprints,
+    labels_of,
+    limbs_of,
+    threads_for,
+)
+from ...utils import ArgumentWarning, warn
+from .anatomy import expected_erd, holds_motor_rhythms, topographies
+from .band_relevance import explained_variance, links_by_frequency
+from .class_names import candidate_names, flicker_names, harmonics, motor_names
+from .network import FitSize, KCSFCNet
 from .published import PublishedKCSFCNet
 from .tangent import TangentKCSFCNet
-from .task import candidate_names, harmonics
 
 if TYPE_CHECKING:
-    from ...typing import EpochsLike, Label, Labels
+    import pandas as pd
+    from matplotlib.figure import Figure
+    from mne_connectivity import EpochConnectivity
+    from mne_connectivity.base import BaseConnectivity
+
+    from ...typing import EpochsLike, Label, Labels, RandomState
+
+_NETWORKS: dict[str, type[KCSFCNet] | type[TangentKCSFCNet]] = {
+    "tangent": TangentKCSFCNet,
+    "plain": KCSFCNet,
+    "published": PublishedKCSFCNet,
+}
+_FILTER_ARGUMENTS = ("n_filters", "filter_length", "init_bands", "dropout", "entropy_weight")
+_TRAINING_ARGUMENTS = (
+    *("learning_rate", "weight_decay", "validation_fraction", "patience", "callbacks"),
+    *("dropout", "entropy_weight"),
+)
+_N_FINE_FREQS = 1025  # enough to resolve the narrow filters of the SSVEP preset
+# The sampling rate over the highest frequency that is intact, with and without decimation's filter.
+_DECIMATED_RATIO, _UNDECIMATED_RATIO = 2.4, 2.05
 
 
-class KCSFCNetClassifier(KernelClassifier):
+class KCSFCNetClassifier(NeuralClassifier):
     """Decode rhythms from how alike the channels are after learned temporal filters.
 
     It suits tasks that change the power or the coupling of rhythms, such as motor imagery, and with
@@ -46,7 +80,8 @@ class KCSFCNetClassifier(KernelClassifier):
 
     It takes the arguments of :class:`~mne_deepfc.NeuralClassifier`, with ``working_sfreq=100``,
     ``max_epochs=12``, ``learning_rate=5e-3`` and ``batch_size=64``. In the tangent form,
-    ``max_epochs=0`` keeps the filters as they start, in ``fine_tune`` too.
+    ``max_epochs=0`` keeps the filters as they start, in ``fine_tune`` too. An argument that has
+    no effect with the others gives an :class:`~mne_deepfc.utils.ArgumentWarning`.
 
     Parameters
     ----------
@@ -104,7 +139,8 @@ class KCSFCNetClassifier(KernelClassifier):
         "class_names": None,
         "n_harmonics": 0,
         "frequencies": None,
-        "colouring_": None,
+        "times_": None,
+        "window_patterns_": None,
     }
 
     form: Literal["tangent", "plain", "published"] = "tangent"
@@ -125,17 +161,106 @@ class KCSFCNetClassifier(KernelClassifier):
     batch_size = 64
     trains_on_float32 = True
 
-    @property
-    def anatomy_agreement_(self) -> float | None:
-        """The correlation of the anatomical score with the training labels; None without a prior.
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(upgraded_network_state(state))
 
-        The score uses no labels, so chance gives 0 ± 1 / √n_trials. A clearly negative value
-        suggests that the hands' names are swapped. Without names of limbs, a positive one means
-        that the first of two classes looks like the left hand.
-        """
+    @property
+    def _network(self) -> KCSFCNet | TangentKCSFCNet:
+        """The fitted ``module_``."""
         self.check_fitted()
-        areas = getattr(self.module_, "areas", None)
-        return None if areas is None else float(areas.agreement)
+        return self.module_  # type: ignore[return-value]
+
+    # Fitting.
+
+    def fit_trials(self, trials: Trials, y: np.ndarray) -> None:
+        """Build a new network for these channels and classes, and train it."""
+        self._check_arguments()
+        self._training_labels = (self.fingerprints_, y)  # by which band_relevance knows them
+        names = candidate_names(self.classes_, self.class_names, trials, y)
+        task_args = self._flicker_args(trials, names) | self._anatomy_args(trials, names)
+        with seeded(self.seed_):
+            self.init_network(**self.network_args(trials), **task_args)
+            self.learn(trials, y)
+
+    def learn(self, trials: Trials, y: np.ndarray, **more: Any) -> None:
+        """Train the filters by gradient descent, then let the network finish its head."""
+        network = self._network
+        if self.max_epochs > 0:
+            options = network.begin_training(more.get("learning_rate", self.learning_rate))
+            super().learn(trials, y, module=network.trunk, **(more | options))
+        network.eval()
+        target = torch.as_tensor(y, dtype=torch.long)
+        summary = network.finish_fit(as_tensor(trials.data), target, self.ridge)
+
+        self.patterns_, self.window_patterns_ = summary.patterns, summary.window_patterns
+        self.times_ = None
+        if summary.window_patterns is not None:
+            windows = np.array_split(trials.times, summary.window_patterns.shape[-1])
+            self.times_ = np.round([window.mean() for window in windows], 3)
+        if self.max_epochs == 0:  # no pass has left a row
+            loss = nn.functional.cross_entropy(summary.logits, target).item()
+            self.history_.append({"epoch": len(self.history_) + 1, "train_loss": loss})
+
+    def _check_arguments(self) -> None:
+        """Refuse arguments that contradict each other, and warn of those without effect."""
+        network = _NETWORKS[self.form]
+        if self.max_epochs < network.min_epochs:
+            raise ValueError(f"max_epochs must be at least 1 in the {self.form} form, not 0.")
+        if self.frequencies is not None and self.n_harmonics == 0:
+            raise ValueError("frequencies is for SSVEP. Add preset='ssvep', or set n_harmonics.")
+
+        unused = [
+            name for name in TangentKCSFCNet.head_arguments if name not in network.head_arguments
+        ]
+        self._warn_if_set(unused, f"with form={self.form!r}")
+        if self.n_harmonics > 0:
+            self._warn_if_set(["n_filters", "init_bands"], "when n_harmonics sets the filters")
+        elif not self._wants_anatomy():
+            self._warn_if_set(["class_names"], "without the anatomical prior or n_harmonics")
+        if self.max_epochs == 0:
+            self._warn_if_set(_TRAINING_ARGUMENTS, "with max_epochs=0")
+
+    def _warn_if_set(self, names: Sequence[str], reason: str) -> None:
+        for name in names:
+            value, default = getattr(self, name), getattr(type(self), name)
+            if not np.array_equal(np.array(value, object), np.array(default, object)):
+                warn(f"{name}={value!r} has no effect {reason}. Leave it out.", ArgumentWarning)
+
+    def _wants_anatomy(self) -> bool:
+        return self.anatomy and "anatomy" in _NETWORKS[self.form].head_arguments
+
+    def _anatomy_args(self, trials: Trials, names: list[list[str]]) -> dict[str, Any]:
+        """Return the network's arguments for the anatomical prior; none where it cannot apply."""
+        band = self._held_band(trials.sfreq)
+        if not self._wants_anatomy() or not holds_motor_rhythms(band):
+            return {}
+        gains = topographies(trials.channels)
+        if gains is None:
+            return {}
+        # The network is rebuilt from these numbers on loading, whatever the names mean by then.
+        erd = [expected_erd(limbs_of(name)) for name in motor_names(names)]
+        return {"anatomy": {"gains": gains.tolist(), "engaged": erd, "band": band}}
+
+    def _flicker_args(self, trials: Trials, names: list[list[str]]) -> dict[str, Any]:
+        """Return the network's arguments for SSVEP; none without ``n_harmonics``."""
+        if self.n_harmonics == 0:
+            return {}
+        classes = np.array(flicker_names(names) or self.classes_)
+        fundamentals = stimulus_frequencies(classes, None, self.frequencies)
+        tones = harmonics(fundamentals, self.n_harmonics, self._held_band(trials.sfreq))
+        needed, _ = self.estimate_memory(*trials.data.shape, trials.sfreq, n_filters=len(tones))
+        check_memory(needed, "Lower n_harmonics, or pick fewer channels")
+        return {"tones": tones}
+
+    def _held_band(self, sfreq: float) -> list[float]:
+        """Return the edges in Hz of what preprocessing leaves at the working rate ``sfreq``."""
+        band: Any = self.preprocessor_.band
+        if isinstance(band, Mapping):
+            band = band.get("eeg")
+        low, high = (None, None) if band is None else band
+        decimated = sfreq < self.layout_.sfreq
+        highest = sfreq / (_DECIMATED_RATIO if decimated else _UNDECIMATED_RATIO)
+        return [float(low or 0), float(min(high or highest, highest))]
 
     def build_network(
         self,
@@ -147,101 +272,41 @@ class KCSFCNetClassifier(KernelClassifier):
         tones: Sequence[float] | None = None,
     ) -> nn.Module:
         """Return the network of the chosen ``form``."""
-        names = ("n_filters", "filter_length", "init_bands", "dropout", "entropy_weight")
-        shared: dict[str, Any] = {"tones": tones, **{name: getattr(self, name) for name in names}}
-        shape = (n_chans, n_outputs, n_times, sfreq)
-        if self.form == "tangent":
-            return TangentKCSFCNet(*shape, self.n_windows, anatomy, **shared)
-        return (KCSFCNet if self.form == "plain" else PublishedKCSFCNet)(*shape, **shared)
+        network = _NETWORKS[self.form]
+        arguments = {name: getattr(self, name) for name in _FILTER_ARGUMENTS}
+        for name, value in {"n_windows": self.n_windows, "anatomy": anatomy}.items():
+            if name in network.head_arguments:
+                arguments[name] = value
+        return network(n_chans, n_outputs, n_times, sfreq, tones=tones, **arguments)
 
     def estimate_memory(
         self, n_trials: int, n_chans: int, n_times: int, sfreq: float, n_filters: int | None = None
     ) -> tuple[float, str]:
         """Count the lagged products, the kernels and the filtered trials."""
-        batch, n_filters = min(n_trials, self.batch_size or n_trials), n_filters or self.n_filters
-        kernel = n_filters * (n_chans + 1) ** 2 / 2
-        filtered = n_filters * n_chans * n_times
-        values = 8 * batch * kernel + 3 * min(n_trials, 32) * filtered
-        if self.form == "published":
-            spans = (1 + self.filter_length * sfreq / 32) * n_chans * n_times
-            kept = 2 * batch * filtered + (n_trials + batch) * spans
-        else:
-            lags = min(self.filter_length * sfreq, n_times) if self.max_epochs else 0
-            kept = n_trials * lags * kernel / n_filters
-        if self.form == "tangent":  # the lagged products are gone when the kernels are made
-            kept = max(kept, 3 * n_trials * (self.n_windows + 1) * kernel)
-            values += 5 * n_filters * (self.n_windows + 1) * min(n_trials, 400) ** 2
-        else:
-            values += 5 * n_trials * kernel
+        size = FitSize(
+            n_trials=n_trials,
+            batch_size=min(n_trials, self.batch_size or n_trials),
+            n_chans=n_chans,
+            n_times=n_times,
+            n_filters=n_filters or self.n_filters,
+            n_taps=self.filter_length * sfreq,
+            n_windows=self.n_windows,
+            trains_filters=self.max_epochs > 0,
+        )
         remedy = "Lower n_filters, filter_length or batch_size, or pick fewer channels"
-        return 4.0 * (values + kept), remedy
+        return 4.0 * _NETWORKS[self.form].count_values(size), remedy
 
-    def _task_args(self, trials: Trials, y: np.ndarray) -> dict[str, Any]:
-        """Return the network's arguments that follow from the montage and the classes' names."""
-        names = candidate_names(self.classes_, self.class_names, trials, y)
-        band, args = self._held_band(trials.sfreq), dict[str, Any]()
-        if self.n_harmonics:
-            best = next((found for found in names if any(map(str.isdigit, "".join(found)))), None)
-            classes = self.classes_ if best is None else np.array(best)
-            fundamentals = stimulus_frequencies(classes, None, self.frequencies)
-            args["tones"] = harmonics(fundamentals, self.n_harmonics, band)
-            shape = (len(trials), len(trials.channels), trials.n_times)
-            needed, _ = self.estimate_memory(*shape, trials.sfreq, len(args["tones"]))
-            check_memory(needed, "Lower n_harmonics, or pick fewer channels")
-        elif self.frequencies is not None:
-            raise ValueError("frequencies is for SSVEP. Add preset='ssvep', or set n_harmonics.")
-        wanted = self.anatomy and self.form == "tangent" and enough_frequencies(band)
-        if wanted and (gains := topographies(trials.channels)) is not None:
-            options = [[engagement(name) for name in found] for found in names]
-            engaged = next((option for option in options if np.any(option)), options[0])
-            args["anatomy"] = {"gains": gains.tolist(), "engaged": engaged, "band": band}
-        return args
+    # A new session or person.
 
-    def fit_trials(self, trials: Trials, y: np.ndarray) -> None:
-        """Build a new network for these channels and classes, and train it."""
-        if not self.max_epochs and self.form != "tangent":
-            raise ValueError(f"max_epochs must be at least 1 in the {self.form} form, not 0.")
-        self.colouring_, self.labelled_ = None, (self.fingerprints_, y)
-        if self.whitener_ is not None and self.form == "tangent":
-            # Subjects are aligned to their mean covariance, not to the identity: a channel stays a
-            # place on the scalp, and the tangent space does the whitening.
-            self.colouring_, self.whitener_ = np.linalg.inv(self.whitener_), None
-            trials = replace(trials, data=self.colouring_ @ trials.data)
-        with seeded(self.seed_):
-            self.init_network(**self.network_args(trials), **self._task_args(trials, y))
-            self.learn(trials, y)
+    def alignment_target(self) -> Literal["identity", "mean"]:
+        """Return "mean" for the tangent form, whose prior needs channels to stay in place."""
+        return "mean" if _NETWORKS[self.form].recentres else "identity"
 
-    def learn(self, trials: Trials, y: np.ndarray, **more: Any) -> None:
-        """Train the filters; then, in the tangent form, solve the head."""
-        network = self.module_
-        if (
-            self.max_epochs
-            and isinstance(network, TangentKCSFCNet)
-            and network.final_layer.variance
-        ):
-            # Filters that were fitted to other people serve worse than the new trials' own.
-            builder = copy.copy(self).set_params(**self._built_with)
-            network.trunk = builder.build_network(**self.network_args_).trunk  # type: ignore[assignment]
-        trunk = self._trunk
-        if self.form != "published":
-            # Adam's steps ignore the size of the gradient, so any entropy_weight would move g
-            # equally far. A large eps keeps the step proportional.
-            rate = 3 * more.get("learning_rate", self.learning_rate)
-            more["adam"] = {"param_groups": [("g", {"eps": 1.0, "lr": rate})]}
-        if self.max_epochs:
-            super().learn(trials, y, module=trunk, **more)
-        network.eval()
-        x, target = as_tensor(trials.data), torch.as_tensor(y, dtype=torch.long)
-        if isinstance(network, TangentKCSFCNet):
-            effects, logits = network.fit_head(x, target, self.ridge)
-            self._keep_patterns(trials, effects)
-            if not self.max_epochs:
-                loss = nn.functional.cross_entropy(logits, target).item()
-                self.history_ += [{"epoch": len(self.history_) + 1, "train_loss": loss}]
-        else:
-            edges = in_batches(trunk.edges, x)
-            scores = connectivity.class_weights(in_batches(trunk.head, edges).numpy().T).T
-            self._keep_patterns(trials, connectivity.score_patterns(self._links(edges), scores))
+    def _recentres(self) -> bool:
+        """Tell whether the network adapts by itself, and not only through whitened trials."""
+        if not self._network.recentres:
+            return False
+        return self.alignment_ is None or self.alignment_.target == "mean"
 
     def calibrate(self, X: EpochsLike) -> Self:
         """Return a copy that is re-centred on unlabelled trials of a new session or person.
@@ -257,10 +322,13 @@ class KCSFCNetClassifier(KernelClassifier):
         Returns
         -------
         KCSFCNetClassifier
+
+        Raises
+        ------
+        mne_deepfc.utils.NotAlignedError
+            If the plain or published form was fitted without ``align=True``.
         """
-        self.check_fitted()
-        tangent = isinstance(self.module_, TangentKCSFCNet)
-        if not tangent or (self.whitener_ is not None and self.colouring_ is None):
+        if not self._recentres():
             return super().calibrate(X)
         like = replace(self.layout_, n_times=None)  # kernels need no particular length
         trials = as_trials(X, picks=self.picks, sfreq=self.sfreq, like=like)
@@ -269,13 +337,13 @@ class KCSFCNetClassifier(KernelClassifier):
                 f"The mean of {len(trials)} trials cannot stand for a session. Give at least "
                 f"{2 * len(self.classes_)}, and better 20, with the classes about equally."
             )
-        model: Any = copy.deepcopy(self)
+        model = copy.deepcopy(self)
         with threads_for():
-            data = self.preprocessor_.transform(trials).data
-            if self.colouring_ is not None:
-                model.whitener_ = self.colouring_ @ whitener(data)
-                data = model.whitener_ @ data
-            model.module_.recentre(as_tensor(data))
+            trials = self.preprocessor_.transform(trials)
+            if self.alignment_ is not None:
+                model.alignment_ = self.alignment_.adapted_to(trials)
+                trials = model.alignment_.transform(trials)
+            model._network.recentre(as_tensor(trials.data))  # type: ignore[operator]
         return model
 
     def fine_tune(
@@ -289,22 +357,214 @@ class KCSFCNetClassifier(KernelClassifier):
         """Return a copy that has learned from labelled trials of a new person or session.
 
         The tangent form is fitted to these trials as if they were the only ones, with its earlier
-        head as one more guess. The trials decide how much that counts, and if it counts nothing
-        the result is that of ``fit``. ``max_epochs=None`` takes the estimator's. The other forms,
-        and the arguments, are as in :meth:`mne_deepfc.NeuralClassifier.fine_tune`.
+        head as one more prior mean. The trials decide how much that counts, and if it counts
+        nothing the result is that of ``fit``. ``max_epochs=None`` takes the estimator's. The other
+        forms, and the arguments, are as in :meth:`mne_deepfc.NeuralClassifier.fine_tune`.
         """
-        if max_epochs is None and self.form == "tangent":
-            max_epochs = self.max_epochs or None
+        if max_epochs is None:
+            max_epochs = self._network.fine_tuning_epochs(self.max_epochs)
         return super().fine_tune(X, y, max_epochs=max_epochs, learning_rate=learning_rate)
 
     def copy_for(self, X: EpochsLike, y: Labels | None) -> tuple[Self, Trials, np.ndarray]:
         """Begin ``fine_tune``. The tangent form re-centres itself, and takes the trials unmixed."""
-        self.check_fitted()
         source = copy.copy(self)
-        if self.colouring_ is not None:
-            source.colouring_ = source.whitener_ = None
-        model, trials, codes = KernelClassifier.copy_for(source, X, y)
-        if self.labelled_ is not None:
-            marks, known = self.labelled_
-            model.labelled_ = np.append(marks, self._fingerprints(X)), np.append(known, codes)
+        if self._recentres():
+            source.alignment_ = None
+        model, trials, codes = NeuralClassifier.copy_for(source, X, y)
+        if self._training_labels is not None:
+            old_marks, old_codes = self._training_labels
+            new_marks = fingerprints(self.read_unfiltered(X))
+            model._training_labels = np.append(old_marks, new_marks), np.append(old_codes, codes)
         return model, trials, codes
+
+    # What the fitted model tells about links and bands.
+
+    @property
+    def anatomy_agreement_(self) -> float | None:
+        """The correlation of the anatomical score with the training labels; None without a prior.
+
+        The score uses no labels, so chance gives 0 ± 1 / √n_trials. A clearly negative value
+        suggests that the hands' names are swapped. Without names of limbs, a positive one means
+        that the first of two classes looks like the left hand.
+        """
+        prior = self._network.prior
+        return None if prior is None else float(prior.agreement)
+
+    def connectivity(self, X: EpochsLike) -> EpochConnectivity:
+        """Return each trial's kernel between the channels, averaged over the filters (eq. 3).
+
+        Returns
+        -------
+        mne_connectivity.EpochConnectivity
+            Symmetric, from 0 to 1, with a diagonal of 1.
+        """
+        trials = self.read(X)
+        trunk = self._network.trunk
+        links = trunk.links(in_batches(trunk.edges, as_tensor(trials.data)).mean(dim=1))
+        matrices = connectivity.edges_to_matrix(links.clip(0, 1), diagonal=1.0)
+        return connectivity.to_container(matrices, self.ch_names_, "kcs-fcnet", trials=trials)
+
+    def relevance(
+        self, label: Label | None = None, kind: Literal["pattern", "weight"] = "pattern"
+    ) -> BaseConnectivity:
+        """Return how much each link tells about the classes in the training trials.
+
+        Some link always comes first, even with shuffled labels:
+        :func:`~mne_deepfc.connectivity.relevance_test` says which ones exceed chance.
+
+        Parameters
+        ----------
+        label : one of ``classes_`` | None, default None
+            That class's signed values: positive where a stronger link speaks for it. None gives
+            the magnitude over the classes.
+        kind : "pattern" | "weight", default "pattern"
+            The activation pattern, or the slope of the logits, which also cancels noise and so
+            misleads. The tangent form's pattern is Cohen's d of each link's tangent coordinate,
+            and does not depend on the anatomical prior.
+
+        Returns
+        -------
+        mne_connectivity.SpectroTemporalConnectivity
+            For the tangent form's pattern, with dense shape (n_channels, n_channels, n_filters,
+            n_windows). Its frequencies are the filters' centres. Otherwise a ``Connectivity``.
+        """
+        network = self._network
+        if kind not in ("pattern", "weight"):
+            raise ValueError(f"kind must be 'pattern' or 'weight', not {kind!r}.")
+        axes: dict[str, Any] = {}
+        if kind == "weight":
+            values = connectivity.class_weights(network.trunk.links(network.edge_weights()))
+        elif self.window_patterns_ is None:
+            values = self.patterns_.mean(axis=1)
+        else:
+            values = self.window_patterns_
+            axes = {"freqs": self._filter_centres(), "times": self.times_, "summary": "peak"}
+        return connectivity.link_relevance(values, self.ch_names_, self.classes_, label, **axes)
+
+    def filter_spectra(self, n_freqs: int = 257) -> tuple[np.ndarray, np.ndarray]:
+        """Return frequencies in Hz, (n_freqs,), and each filter's gain, (n_filters, n_freqs)."""
+        filters = self._network.trunk.filters.detach().numpy()
+        return connectivity.frequency_response(filters, self.network_args_["sfreq"], n_freqs)
+
+    def _filter_centres(self) -> np.ndarray:
+        """Return the middle of each filter's pass band in Hz, (n_filters,)."""
+        freqs, gains = self.filter_spectra(_N_FINE_FREQS)
+        weights = gains**4  # a high power, so that side lobes do not pull the mean
+        return (weights @ freqs / weights.sum(axis=1)).round(1)
+
+    def band_relevance(
+        self, X: EpochsLike, y: Labels | None = None
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Return the frequencies at which links differ between the classes.
+
+        Each frequency gets its own kernel and correlation for every link, in the whole trial and
+        in each of the model's windows. The value is the largest share of their variance that the
+        classes explain there, however strong the rhythm is.
+
+        Parameters
+        ----------
+        X : mne.Epochs | list of mne.Epochs | ndarray, shape (n_trials, n_channels, n_times)
+        y : array-like, shape (n_trials,) | None, default None
+            None takes the labels that these trials had in ``fit``, or else the event names if
+            they are the classes, or else the kernels' own decisions.
+
+        Returns
+        -------
+        freqs : ndarray, shape (n_freqs,)
+            In Hz.
+        relevance : ndarray, shape (n_freqs,)
+            From 0 to 1, and 0 outside ``band``. Chance alone gives about 10 / n_trials; see
+            :meth:`band_relevance_test`.
+        """
+        trials = self.read(X)
+        codes = self._known_classes(X, trials, y)
+        if codes is None:
+            logits = self._network.kernel_decisions(as_tensor(trials.data))
+            scores = logits.double().softmax(dim=1).numpy()
+        else:
+            scores = self._indicators(codes)
+        freqs, in_band, links = self._links_by_frequency(trials)
+        relevance = np.zeros(len(freqs))
+        relevance[in_band] = explained_variance(links, scores)
+        return freqs, relevance
+
+    def band_relevance_test(
+        self,
+        X: EpochsLike,
+        y: Labels | None = None,
+        *,
+        n_permutations: int = 999,
+        groups: Labels | None = None,
+        random_state: RandomState = None,
+    ) -> pd.DataFrame:
+        """Test :meth:`band_relevance` against shuffled labels.
+
+        Nothing in it was fitted to the labels, so the training trials are valid evidence.
+
+        Parameters
+        ----------
+        X, y
+            As for :meth:`band_relevance`; the labels must be known.
+        n_permutations, groups, random_state
+            As for :func:`~mne_deepfc.connectivity.shuffle_test`.
+
+        Returns
+        -------
+        pandas.DataFrame
+            One row per frequency in ``band``: ``freq`` in Hz, the relevance as ``effect``,
+            ``statistic``, and ``p_value``, corrected over frequencies and links.
+        """
+        import pandas as pd
+
+        trials = self.read(X)
+        codes = self._known_classes(X, trials, y)
+        if codes is None:
+            raise ValueError(f"The test needs labels. Pass y, with {self.classes_.tolist()}.")
+        freqs, in_band, links = self._links_by_frequency(trials)
+        effect, statistic, p_value = connectivity.shuffle_test(
+            lambda labels: explained_variance(links, self._indicators(labels)),
+            codes,
+            n_permutations=n_permutations,
+            groups=None if groups is None else labels_of(trials, groups),
+            random_state=random_state,
+        )
+        columns = {"effect": effect, "statistic": statistic, "p_value": p_value}
+        return pd.DataFrame({"freq": freqs[in_band], **columns})
+
+    def _links_by_frequency(self, trials: Trials) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        n_windows = 1 if self.times_ is None else len(self.times_)
+        band, n_nodes = self._held_band(trials.sfreq), self._network.trunk.n_nodes
+        return links_by_frequency(trials.data, trials.sfreq, band, n_windows, n_nodes)
+
+    def _known_classes(self, X: EpochsLike, trials: Trials, y: Labels | None) -> np.ndarray | None:
+        """Return each trial's class index from ``y``, from ``fit`` or from the events, or None."""
+        if y is None and self._training_labels is not None and np.all(trials.trained_on):
+            marks, codes = self._training_labels
+            code_of = dict(zip(marks.tolist(), codes.tolist(), strict=True))
+            return np.array(
+                [code_of[mark] for mark in fingerprints(self.read_unfiltered(X)).tolist()]
+            )
+        if y is None and trials.events is None:
+            return None
+        labels, classes = labels_of(trials, y).tolist(), self.classes_.tolist()
+        unknown = sorted(set(labels) - set(classes))
+        if not unknown:
+            return np.array([classes.index(label) for label in labels])
+        if y is None:  # the events are not the classes
+            return None
+        raise ValueError(f"The labels {unknown} were not seen in fit. Use those of {classes}.")
+
+    def _indicators(self, codes: np.ndarray) -> np.ndarray:
+        if len(np.unique(codes)) < 2:
+            raise ValueError("Only one class is present. Give trials of at least two classes.")
+        return np.eye(len(self.classes_))[codes]
+
+    def figures(self, X: EpochsLike | None = None, y: Labels | None = None) -> dict[str, Figure]:
+        """Return pictures of the fitted model by title; they need no data."""
+        freqs, gains = self.filter_spectra(_N_FINE_FREQS)
+        figures = {"Learned filters": viz.plot_filter_spectra(freqs, gains, show=False)}
+        if np.isfinite(self.layout_.channels.positions()).all():
+            figures["Relevant links"] = viz.plot_links(self.relevance(), self.info_, show=False)
+        else:
+            figures["Relevant links"] = viz.plot_matrix(self.relevance(), show=False)
+        return figures

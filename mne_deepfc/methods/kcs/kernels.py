@@ -53,6 +53,7 @@ def lagged_differences(x: Tensor, n_lags: int) -> Tensor:
     out = x.new_empty(n_trials, n_lags, n_chans * (n_chans - 1) // 2)
     for lag in range(n_lags):
         product = x[..., lag:] @ x[..., : n_times - lag].mT
+        # r = p_cc − p_cc′ + p_c′c′ − p_c′c, of which the last two are the transpose of the first.
         half = product.diagonal(dim1=-2, dim2=-1)[..., None] - product
         out[:, lag] = to_edges(half + half.mT)
     return out
@@ -64,7 +65,7 @@ def filtered_distances(lagged: Tensor, filters: Tensor) -> Tensor:
     a_f is the filter's autocorrelation. Both are even, so each τ > 0 counts twice.
     """
     length = filters.shape[-1]
-    shifted = functional.pad(filters, (0, length - 1)).unfold(-1, length, 1)
+    shifted = functional.pad(filters, (0, length - 1)).unfold(-1, length, 1)  # (F, τ, L)
     autocorrelation = (shifted * filters[:, None]).sum(dim=-1)
     weights = torch.cat([autocorrelation[:, :1], 2 * autocorrelation[:, 1:]], dim=-1)
     return torch.bmm(weights.expand(len(lagged), -1, -1), lagged)
@@ -78,13 +79,15 @@ def squared_bandwidth(distances: Tensor) -> Tensor:
     values = distances.detach().cpu().numpy()
     middle = middle_pair(values)
     if distances.requires_grad:
+        # Taking the middle values from the tensor by position lets the gradient reach them.
         index = (values[..., None, :] == middle[..., None]).argmax(axis=-1)
         pair = distances.gather(-1, torch.from_numpy(index).to(distances.device))
     else:
         pair = torch.from_numpy(middle).to(distances.device)
     # If most channels are flat or alike the median is 0, and rounding would decide the kernel.
     floor = 1e-4 * distances.detach().mean(dim=-1, keepdim=True).abs() + 1e-12
-    return pair.maximum(floor).sqrt().mean(dim=-1, keepdim=True).square()
+    median_distance = pair.maximum(floor).sqrt().mean(dim=-1, keepdim=True)
+    return median_distance.square()
 
 
 def gaussian(distances: Tensor, bandwidth: Tensor, g: Tensor) -> Tensor:
@@ -95,7 +98,14 @@ def gaussian(distances: Tensor, bandwidth: Tensor, g: Tensor) -> Tensor:
 
 def renyi_entropy(edges: Tensor, n_chans: int) -> Tensor:
     """Eq. 4's entropy, H = −ln mean(K²) over the matrix: (..., E) to (...)."""
-    return -torch.log((n_chans + 2 * edges.square().sum(dim=-1)) / n_chans**2)
+    sum_of_squares = n_chans + 2 * edges.square().sum(dim=-1)  # the diagonal is 1
+    return -torch.log(sum_of_squares / n_chans**2)
+
+
+def matrix_root(matrices: Tensor) -> Tensor:
+    """Return the symmetric square roots of positive semi-definite matrices, (..., C, C)."""
+    values, vectors = torch.linalg.eigh(matrices)
+    return vectors * values.clamp(min=0).sqrt()[..., None, :] @ vectors.mT
 
 
 def tangent_vectors(kernels: Tensor, root: Tensor) -> Tensor:
@@ -106,7 +116,8 @@ def tangent_vectors(kernels: Tensor, root: Tensor) -> Tensor:
     """
     identity = torch.eye(root.shape[-1], dtype=root.dtype, device=root.device)
     factor = torch.linalg.cholesky_ex(kernels + root @ root).L
-    half = torch.linalg.solve_triangular(factor, root, upper=False)
+    half = torch.linalg.solve_triangular(factor, root, upper=False)  # halfᵀ·half is the product
+    entries = to_edges(2 * identity, 0) - 4 * to_edges(half.mT @ half, 0)
     # Off-diagonal entries stand twice in the matrix, and √2 keeps its norm.
     weight = to_edges(2**0.5 + (1 - 2**0.5) * identity, 0)
-    return (to_edges(2 * identity, 0) - 4 * to_edges(half.mT @ half, 0)) * weight
+    return entries * weight

@@ -1,7 +1,17 @@
-"""KCS-FCnet in its plain form; shapes are named as in ``kernels``."""
+"""KCS-FCnet in its plain form, which the other two forms build on.
+
+Every form has the members under "What the estimator asks of each form", so the estimator never
+tests which one it holds. Shapes are named as in ``kernels``, with K classes and W windows.
+
+References
+----------
+García-Murillo, Álvarez-Meza and Castellanos-Dominguez (2023). KCS-FCnet: kernel cross-spectral
+functional connectivity network for EEG-based motor imagery classification. Diagnostics 13, 1122.
+"""
 
 import math
 from collections.abc import Sequence
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 import torch
@@ -10,8 +20,56 @@ from torch import Tensor, nn
 from torch.autograd.functional import jacobian
 from torch.nn import functional
 
+from ...connectivity import class_weights, score_patterns
+from ...estimators import in_batches
 from ...trials import check_duration
 from . import kernels
+
+_HIGHEST_EDGE = 0.49  # of the sampling rate: a band-pass must end below the Nyquist frequency
+_WIDTH_RATE = 3  # the kernel's width g learns this many times faster than the filters
+
+
+class FitSize(NamedTuple):
+    """The sizes that decide a fit's memory."""
+
+    n_trials: int
+    batch_size: int
+    n_chans: int
+    n_times: int
+    n_filters: int
+    n_taps: float
+    n_windows: int
+    trains_filters: bool
+
+    @property
+    def kernel_values(self) -> float:
+        """The number of values in one trial's kernels."""
+        return self.n_filters * (self.n_chans + 1) ** 2 / 2
+
+    @property
+    def filtered_values(self) -> float:
+        """The number of values in one filtered trial."""
+        return self.n_filters * self.n_chans * self.n_times
+
+    @property
+    def lagged_values(self) -> float:
+        """The number of values in all trials' r(τ) of eq. 5, which only training needs."""
+        n_lags = min(self.n_taps, self.n_times) if self.trains_filters else 0
+        return self.n_trials * n_lags * self.kernel_values / self.n_filters
+
+    @property
+    def batch_values(self) -> float:
+        """The temporaries of a training batch and of a batch in prediction, counted roughly."""
+        training = 8 * self.batch_size * self.kernel_values
+        return training + 3 * min(self.n_trials, 32) * self.filtered_values
+
+
+class FitSummary(NamedTuple):
+    """What a network reports about its training trials."""
+
+    logits: Tensor  # (N, K)
+    patterns: np.ndarray  # (K, F, links): of the whole trial
+    window_patterns: np.ndarray | None = None  # (K, links, F, W)
 
 
 class KCSFCNet(nn.Module):
@@ -36,6 +94,12 @@ class KCSFCNet(nn.Module):
     tones : sequence of float | None, default None
         Frequencies in Hz. The filters are then one sinusoid per tone, at most as long as a trial,
         and ``n_filters`` and ``init_bands`` do not apply.
+
+    Attributes
+    ----------
+    filters : Parameter, shape (n_filters, n_taps)
+    g : Parameter
+        The base-10 logarithm of the kernel's squared width, in eq. 2.
     """
 
     def __init__(
@@ -55,17 +119,16 @@ class KCSFCNet(nn.Module):
         super().__init__()
         if n_chans < 2:
             raise ValueError("Connectivity needs at least 2 channels, and there is 1. Check picks.")
-        length = max(2, round(filter_length * sfreq))
-        length = min(length, n_times) if tones else length
-        check_duration(n_times, length, sfreq, "the filters", "lower filter_length")
+        n_taps = max(2, round(filter_length * sfreq))
+        if tones:
+            filters = _sinusoids(tones, min(n_taps, n_times), sfreq)
+        else:
+            check_duration(n_times, n_taps, sfreq, "the filters", "lower filter_length")
+            filters = _initial_filters(n_filters, n_taps, init_bands or (), sfreq)
         self.n_chans, self.entropy_weight = n_chans, entropy_weight
-        self.n_nodes = n_chans + (reference_node or n_chans == 2)
+        self.n_nodes = n_chans + 1 if reference_node or n_chans == 2 else n_chans
         n_edges = self.n_nodes * (self.n_nodes - 1) // 2
-        self.filters = nn.Parameter(
-            _sinusoids(tones, length, sfreq)
-            if tones
-            else _initial_filters(n_filters, length, init_bands or (), sfreq)
-        )
+        self.filters = nn.Parameter(filters)
         self.g = nn.Parameter(torch.zeros(()))
         self.edge_norm: nn.Module = nn.BatchNorm1d(n_edges)
         self.dropout = nn.Dropout(dropout)
@@ -78,12 +141,8 @@ class KCSFCNet(nn.Module):
         """Append the reference node, if there is one: (N, C, T) to (N, nodes, T)."""
         return functional.pad(x, (0, 0, 0, self.n_nodes - self.n_chans))
 
-    def prepare(self, x: Tensor) -> Tensor:
-        """Return all that training needs of the trials, whatever their length: (N, L, E)."""
-        return kernels.lagged_differences(self.nodes(x), self.filters.shape[-1])
-
     def distances(self, x: Tensor) -> Tensor:
-        """Return d², (N, F, E), of trials, (N, C, T). For one use, convolving is quicker."""
+        """Eq. 1: trials, (N, C, T), to d², (N, F, E)."""
         filtered = kernels.convolve(self.nodes(x), self.filters)
         return kernels.to_edges(kernels.squared_distances(filtered))
 
@@ -95,8 +154,13 @@ class KCSFCNet(nn.Module):
         """Eqs. 1-2: trials, (N, C, T), to the kernels' edges, (N, F, E)."""
         return self.kernel(self.distances(x))
 
+    def links(self, edges: Tensor) -> np.ndarray:
+        """Keep the edges between two channels, and drop the reference's: (..., E) to fewer."""
+        _, second_node = np.triu_indices(self.n_nodes, 1)
+        return edges.detach().numpy()[..., second_node < self.n_chans]
+
     def head(self, edges: Tensor) -> Tensor:
-        """Eq. 3: edges, (N, F, E), to logits, (N, n_outputs)."""
+        """Eq. 3: edges, (N, F, E), to logits, (N, K)."""
         if self.training and self.entropy_weight:
             self._entropy = kernels.renyi_entropy(edges, self.n_nodes).mean()
         return self.final_layer(self.dropout(self.edge_norm(edges.mean(dim=1))))
@@ -105,35 +169,87 @@ class KCSFCNet(nn.Module):
         """Return the logits of trials, (N, C, T)."""
         return self.head(self.edges(x))
 
-    def forward_prepared(self, prepared: Tensor) -> Tensor:
-        """Return the same logits from the output of :meth:`prepare`."""
-        return self.head(self.kernel(kernels.filtered_distances(prepared, self.filters)))
+    # What the training loop calls.
 
-    def edge_weights(self) -> Tensor:
-        """Return the slope of each logit in each edge, (n_outputs, E), at the median distance."""
-        typical = torch.full((1, 1, self.final_layer.in_features), math.exp(-0.5))
-        return jacobian(self.head, typical)[0, :, 0, 0]
+    def prepare(self, x: Tensor) -> Tensor:
+        """Return r(τ) of eq. 5, (N, L, E): all that training needs of trials of any length."""
+        return kernels.lagged_differences(self.nodes(x), self.filters.shape[-1])
+
+    def forward_prepared(self, prepared: Tensor) -> Tensor:
+        """Return the same logits as ``forward``, from the output of :meth:`prepare`."""
+        return self.head(self.kernel(kernels.filtered_distances(prepared, self.filters)))
 
     def penalty(self) -> Tensor | float:
         """Eq. 4's −w·H for the last training batch."""
         entropy, self._entropy = self._entropy, 0.0
         return -self.entropy_weight * entropy
 
+    # What the estimator asks of each form.
+
+    #: Which of the estimator's ``n_windows``, ``ridge`` and ``anatomy`` this form uses.
+    head_arguments: ClassVar[tuple[str, ...]] = ()
+    #: The fewest passes that give a model.
+    min_epochs: ClassVar[int] = 1
+    #: Whether it has ``recentre``, and so adapts to a new session without alignment.
+    recentres: ClassVar[bool] = False
+    prior = None
+
+    @property
+    def trunk(self) -> "KCSFCNet":
+        """The part that holds the filters, and that gradient descent trains: here, all of it."""
+        return self
+
+    @staticmethod
+    def count_values(size: FitSize) -> float:
+        """Return about how many float32 values a fit holds at once."""
+        for_patterns = 5 * size.n_trials * size.kernel_values
+        return size.batch_values + size.lagged_values + for_patterns
+
+    @staticmethod
+    def fine_tuning_epochs(max_epochs: int) -> int:
+        """Return the default number of passes in ``fine_tune``."""
+        return max(1, max_epochs // 3)
+
+    def begin_training(self, learning_rate: float) -> dict[str, Any]:
+        """Get ready for gradient descent, and return this form's options for the training loop."""
+        # Adam's steps ignore the size of the gradient, so any entropy_weight would move g equally
+        # far. A large eps keeps the step proportional.
+        for_width = {"eps": 1.0, "lr": _WIDTH_RATE * learning_rate}
+        return {"adam": {"param_groups": [("g", for_width)]}}
+
+    def finish_fit(self, x: Tensor, y: Tensor, ridge: float) -> FitSummary:
+        """Do what follows gradient descent. The head is trained, so only the patterns are left."""
+        edges = in_batches(self.edges, x)
+        logits = in_batches(self.head, edges)
+        scores = class_weights(logits.numpy().T).T
+        return FitSummary(logits, score_patterns(self.links(edges), scores))
+
+    def kernel_decisions(self, x: Tensor) -> Tensor:
+        """Return the logits that the kernels alone give, (N, K)."""
+        return in_batches(self, x)
+
+    def edge_weights(self) -> Tensor:
+        """Return the slope of each logit in each edge, (K, E), at the median distance."""
+        typical = torch.full((1, 1, self.final_layer.in_features), math.exp(-0.5))
+        return jacobian(self.head, typical)[0, :, 0, 0]
+
 
 def _initial_filters(
-    count: int, length: int, bands: Sequence[tuple[float, float]], sfreq: float
+    count: int, n_taps: int, bands: Sequence[tuple[float, float]], sfreq: float
 ) -> Tensor:
-    filters = (2 * torch.rand(count, length) - 1) / length**0.5
+    """Return band-passes for ``bands``, and random filters after them, (F, L)."""
     if not all(np.shape(band) == (2,) and 0 < band[0] < band[1] for band in bands):
         raise ValueError(f"init_bands needs pairs (low, high) with 0 < low < high, not {bands}.")
+    filters = (2 * torch.rand(count, n_taps) - 1) / n_taps**0.5  # as torch starts a convolution
+    highest = _HIGHEST_EDGE * sfreq
     for row, (low, high) in zip(filters, bands, strict=False):
-        if low < 0.49 * sfreq:  # a band that the rate cannot hold leaves its filter random
-            taps = firwin(length, (low, min(high, 0.49 * sfreq)), pass_zero=False, fs=sfreq)
+        if low < highest:  # a band that the rate cannot hold leaves its filter random
+            taps = firwin(n_taps, (low, min(high, highest)), pass_zero=False, fs=sfreq)
             row.copy_(functional.normalize(torch.from_numpy(taps), dim=0))
     return filters
 
 
-def _sinusoids(tones: Sequence[float], length: int, sfreq: float) -> Tensor:
-    """Return the narrowest band-passes of ``length`` taps at ``tones`` Hz, (F, L)."""
-    times = (torch.arange(length) - (length - 1) / 2) / sfreq
+def _sinusoids(tones: Sequence[float], n_taps: int, sfreq: float) -> Tensor:
+    """Return the narrowest band-passes of ``n_taps`` at ``tones`` Hz, (F, L)."""
+    times = (torch.arange(n_taps) - (n_taps - 1) / 2) / sfreq
     return functional.normalize(torch.cos(2 * math.pi * torch.tensor(tones)[:, None] * times))

@@ -12,10 +12,14 @@ from torch.nn import functional
 
 from ...estimators import max_norm
 from . import kernels
-from .network import KCSFCNet
+from .network import FitSize, KCSFCNet
 
 _HOP = 32  # H: longer blocks multiply more zeros, and shorter ones repeat more samples
 _CHUNK = 2**18  # activations handled at a time, so that they stay in the processor's cache
+# The authors' settings.
+_NORM_EPSILON = 1e-3
+_MAX_FILTER_NORM = 2.0
+_MAX_CLASS_NORM = 0.5
 
 
 class _ActivationGram(torch.autograd.Function):
@@ -32,8 +36,10 @@ class _ActivationGram(torch.autograd.Function):
         activations = []
         for chunk in spans.split(ctx.step):
             values = (chunk.flatten(0, 2) @ maps).view(len(maps), len(chunk), n_chans, -1)
+            # 1 + ELU(v) = max(v, 0) + exp(min(v, 0)), in place.
             below = values.clamp(max=0).exp_()
-            values.relu_().add_(below)[..., n_out:] = 0
+            values.relu_().add_(below)
+            values[..., n_out:] = 0  # the last block's padding
             activations.append(values)
         ctx.save_for_backward(spans, *activations)
         return torch.cat([(values @ values.mT).transpose(0, 1) for values in activations])
@@ -44,7 +50,8 @@ class _ActivationGram(torch.autograd.Function):
         slopes = (slope + slope.mT).transpose(0, 1).split(ctx.step, dim=1)
         total = spans.new_zeros(slope.shape[1], spans.shape[-1], _HOP)
         for chunk, values, part in zip(spans.split(ctx.step), activations, slopes, strict=True):
-            inner = (part @ values).mul_(values.clamp(max=1)).view(len(values), -1, _HOP)
+            through_gram = part @ values
+            inner = through_gram.mul_(values.clamp(max=1)).view(len(values), -1, _HOP)
             total.baddbmm_(chunk.flatten(0, 2).T.expand(len(values), -1, -1), inner)
         return None, total, None
 
@@ -61,8 +68,8 @@ class PublishedKCSFCNet(KCSFCNet):
     ) -> None:
         super().__init__(n_chans, n_outputs, n_times, sfreq, **kwargs)
         self.n_out = n_times - self.filters.shape[-1] + 1
-        self.filter_norm = nn.BatchNorm2d(len(self.filters), eps=1e-3)
-        shared = nn.BatchNorm1d(1, eps=1e-3)
+        self.filter_norm = nn.BatchNorm2d(len(self.filters), eps=_NORM_EPSILON)
+        shared = nn.BatchNorm1d(1, eps=_NORM_EPSILON)
         self.edge_norm = nn.Sequential(nn.Unflatten(1, (1, -1)), shared, nn.ELU(), nn.Flatten())
         nn.init.xavier_uniform_(self.final_layer.weight)
 
@@ -94,8 +101,12 @@ class PublishedKCSFCNet(KCSFCNet):
             return norm.running_mean, norm.running_var
         length, average = self.filters.shape[-1], moments.mean(dim=0)
         mean = self.filters @ average[:length]
-        power = (self.filters @ average[length:].view(length, length) * self.filters).sum(dim=1)
-        variance, count = (power - mean**2).relu(), len(moments) * self.n_nodes * self.n_out
+        second_moment = average[length:].view(length, length)
+        power = (self.filters @ second_moment * self.filters).sum(dim=1)
+        variance = (power - mean**2).relu()
+
+        # The running statistics, as torch's batch norm keeps them.
+        count = len(moments) * self.n_nodes * self.n_out
         norm.num_batches_tracked += 1
         rate = norm.momentum or 1 / int(norm.num_batches_tracked)
         norm.running_mean.lerp_(mean.detach(), rate)
@@ -105,16 +116,34 @@ class PublishedKCSFCNet(KCSFCNet):
     def forward_prepared(self, prepared: Tensor) -> Tensor:
         """Return the same logits as ``forward``, from the output of :meth:`prepare`."""
         length, norm = self.filters.shape[-1], self.filter_norm
-        mean, variance = self._statistics(prepared[:, : length + length**2])
+        n_moments = length + length**2
+        mean, variance = self._statistics(prepared[:, :n_moments])
+        spans = prepared[:, n_moments:].unflatten(1, (self.n_nodes, -1, _HOP + length))
+
+        # Convolution and batch norm together are one Toeplitz matrix per filter, and an offset.
         gain = norm.weight / (variance + norm.eps).sqrt()
         padded = functional.pad(gain[:, None] * self.filters, (_HOP - 1, _HOP - 1))
+        toeplitz = padded.unfold(-1, _HOP, 1).flip(-1)  # (F, S, H)
         offset = (norm.bias - gain * mean)[:, None, None].expand(-1, 1, _HOP)
-        maps = torch.cat([padded.unfold(-1, _HOP, 1).flip(-1), offset], dim=1)
-        spans = prepared[:, length + length**2 :].unflatten(1, (self.n_nodes, -1, _HOP + length))
+        maps = torch.cat([toeplitz, offset], dim=1)
+
         gram = _ActivationGram.apply(spans, maps, self.n_out)
         return self.head(self.kernel(kernels.to_edges(kernels.gram_distances(gram))))
 
     def constrain(self) -> None:
         """Hold each filter's norm to 2, and each class's weights to 0.5."""
-        max_norm(self.filters, 2.0)
-        max_norm(self.final_layer.weight, 0.5)
+        max_norm(self.filters, _MAX_FILTER_NORM)
+        max_norm(self.final_layer.weight, _MAX_CLASS_NORM)
+
+    @staticmethod
+    def count_values(size: FitSize) -> float:
+        """Return about how many float32 values a fit holds at once."""
+        activations = 2 * size.batch_size * size.filtered_values
+        spans_of_a_trial = (1 + size.n_taps / _HOP) * size.n_chans * size.n_times
+        spans = (size.n_trials + size.batch_size) * spans_of_a_trial
+        for_patterns = 5 * size.n_trials * size.kernel_values
+        return size.batch_values + activations + spans + for_patterns
+
+    def begin_training(self, learning_rate: float) -> dict[str, Any]:
+        """Return no options: the authors use plain Adam for every weight."""
+        return {}

@@ -1,8 +1,27 @@
-"""The tangent form of KCS-FCnet; shapes are named as in ``kernels``, with W windows."""
+"""The tangent form of KCS-FCnet, which is this library's own and the default.
+
+A fit has three steps:
+
+1. Gradient descent trains the filters inside a plain network, the ``trunk``. That network's head
+   only serves to train them.
+2. :meth:`TangentKCSFCNet.centre` turns each trial into features. Each filter's kernel in each span
+   of time is mapped to the tangent space at the mean kernel (eq. 6), which removes what
+   neighbouring electrodes always share. A prior adds features of its own.
+3. :meth:`TangentKCSFCNet.finish_fit` solves a Bayesian ridge regression on them (``ridge``).
+
+Shapes are named as in ``kernels``, with K classes, P features, and S spans: the windows, and then
+the whole trial. The features are, in order: F·S tangent vectors, F log powers, and the prior's.
+
+References
+----------
+Barachant, Bonnet, Congedo and Jutten (2012). Multiclass brain-computer interface classification by
+Riemannian geometry. IEEE Transactions on Biomedical Engineering 59, 920-928.
+"""
 
 import math
 from collections.abc import Mapping
-from typing import Any
+from functools import partial
+from typing import Any, ClassVar
 
 import numpy as np
 import torch
@@ -11,23 +30,32 @@ from torch import Tensor, nn
 from torch.autograd.functional import jacobian
 from torch.nn import functional
 
+from ...estimators import in_batches
 from ...trials import check_duration
 from . import kernels
-from .anatomy import MotorAreas
-from .evidence import belief
-from .network import KCSFCNet
-from .ridge import Guess, RidgeHead
+from .anatomy import MotorPrior
+from .marginal_likelihood import Gaussian, gain_prior
+from .network import FitSize, FitSummary, KCSFCNet
+from .prior import TaskPrior
+from .ridge import MAX_LIKELIHOOD_TRIALS, Blocks, PriorMean, RidgeHead
 
-_FLOOR = 0.03  # added to a kernel's eigenvalues: the smallest are mostly sensor noise
 _BATCH = 8  # trials whose kernels stay in the processor's cache
+_MIN_WINDOW = 4  # samples
+
+# These were chosen with the scores of PhysioNet's subjects 1-10 in view.
+_INITIAL_WIDTH = 2  # 10^g of eq. 2; wider than the paper's 1, which keeps distant pairs apart
+_EIGENVALUE_FLOOR = 0.03  # added to each kernel, whose smallest eigenvalues are mostly noise
+_POWER_SHARE = 0.003  # the overall power's prior variance, where all kernels together have 1
+_POWER_LOG_STD = 2  # wide, so that the trials can still make the power count
+_SPAN_LOG_STD = 0.5  # how far the trials can favour the windows, or the whole trial
 # An earlier fit mostly helps a little, as another person's does, and sometimes a lot.
-_EARLIER = belief((0.9, 0.15, 0.08), (0.1, 0.6, 0.25))
+_EARLIER_FIT_GAIN = gain_prior(
+    Gaussian(probability=0.9, mean=0.15, std=0.08), Gaussian(probability=0.1, mean=0.6, std=0.25)
+)
 
 
 class TangentKCSFCNet(nn.Module):
-    """A linear head on the tangent vectors of each filter's kernel in each time window.
-
-    The head also gets each filter's log bandwidth: the overall power, which the kernels discard.
+    """A linear head on the tangent vectors of each filter's kernel in each span of time.
 
     Parameters
     ----------
@@ -37,12 +65,21 @@ class TangentKCSFCNet(nn.Module):
     n_windows : int, default 3
         Equal parts of the trial that get kernels of their own, besides the whole trial.
     anatomy : mapping | None, default None
-        Arguments of :class:`~.anatomy.MotorAreas`, whose features the head then gets too.
+        Arguments of :class:`~.anatomy.MotorPrior`.
     **kwargs
-        For :class:`~.network.KCSFCNet`, which holds the filters as ``trunk``.
+        For :class:`~.network.KCSFCNet`.
+
+    Attributes
+    ----------
+    trunk : KCSFCNet
+        It holds the filters. Its nodes include the reference, so each channel's power counts.
+    mean_kernel_root : Tensor, shape (F, S, nodes, nodes)
+        M^½ of eq. 6.
+    prior : TaskPrior | None
+    final_layer : RidgeHead
     """
 
-    root: Tensor
+    mean_kernel_root: Tensor
 
     def __init__(
         self,
@@ -55,69 +92,80 @@ class TangentKCSFCNet(nn.Module):
         **kwargs: Any,
     ) -> None:
         super().__init__()
-        self.trunk = KCSFCNet(n_chans, n_outputs, n_times, sfreq, reference_node=True, **kwargs)
-        check_duration(n_times, 4 * n_windows, sfreq, "the windows", "lower n_windows")
-        nn.init.constant_(self.trunk.g, math.log10(2))  # a wider kernel keeps distant pairs apart
+        shape = (n_chans, n_outputs, n_times, sfreq)
+        self._untrained = partial(TangentKCSFCNet, *shape, n_windows, anatomy, **kwargs)
+        self.trunk = KCSFCNet(*shape, reference_node=True, **kwargs)
+        nn.init.constant_(self.trunk.g, math.log10(_INITIAL_WIDTH))
+        check_duration(n_times, _MIN_WINDOW * n_windows, sfreq, "the windows", "lower n_windows")
         self.n_windows = n_windows
-        nodes, n_filters = self.trunk.n_nodes, len(self.trunk.filters)
-        n_spans = n_windows + (n_windows > 1)
-        self.register_buffer("root", torch.eye(nodes).repeat(n_filters, n_spans, 1, 1))
-        sizes = [nodes * (nodes + 1) // 2] * (n_filters * n_spans) + [n_filters]
-        self.n_kernel_features = sum(sizes)
-        shares, spreads = _block_prior(n_filters, n_spans)
-        self.areas = None if anatomy is None else MotorAreas(**anatomy, sfreq=sfreq)
-        if self.areas is not None:
-            sizes += self.areas.sizes
-            shares, spreads = np.append(shares, self.areas.shares), block_diag(spreads, np.eye(3))
-        self.final_layer = RidgeHead(sizes, n_outputs, shares, spreads)
 
-    def window_kernels(self, x: Tensor) -> tuple[Tensor, Tensor]:
-        """Return the windows' and the whole trial's kernels, (N, F, W, C, C), and ln s², (N, F)."""
+        n_nodes, n_filters = self.trunk.n_nodes, len(self.trunk.filters)
+        n_spans = n_windows + 1 if n_windows > 1 else 1
+        self.register_buffer(
+            "mean_kernel_root", torch.eye(n_nodes).repeat(n_filters, n_spans, 1, 1)
+        )
+        blocks = _kernel_blocks(n_filters, n_spans, n_nodes)
+        self.n_kernel_features = sum(blocks.sizes)
+        self.n_tangent_features = self.n_kernel_features - n_filters
+
+        self.prior: TaskPrior | None = None
+        if anatomy is not None:
+            self.prior = MotorPrior(**anatomy, sfreq=sfreq)
+            blocks = _joined(blocks, self.prior.blocks)
+        self.final_layer = RidgeHead(blocks, n_outputs)
+
+    def span_kernels(self, x: Tensor) -> tuple[Tensor, Tensor]:
+        """Eqs. 1-2 in each span: return the kernels, (N, F, S, nodes, nodes), and log powers.
+
+        A filter's log power, (N, F), is ln s² per sample. The kernels divide by s², and lose it.
+        """
         x = self.trunk.nodes(x)
-        length = x.shape[-1] + self.trunk.filters.shape[-1] - 1
-        x = functional.pad(x - x.mean(dim=1, keepdim=True), (0, -length % self.n_windows))
+        x = x - x.mean(dim=1, keepdim=True)  # distances ignore it, and it would cost precision
+        n_filtered = x.shape[-1] + self.trunk.filters.shape[-1] - 1
+        x = functional.pad(x, (0, -n_filtered % self.n_windows))  # for windows of equal length
         filtered = kernels.convolve(x, self.trunk.filters)
         windows = filtered.unflatten(-1, (self.n_windows, -1)).transpose(2, 3)
         distances = kernels.squared_distances(windows)
         if self.n_windows > 1:
-            distances = torch.cat([distances, distances.sum(dim=2, keepdim=True)], dim=2)
-        bandwidth = kernels.squared_bandwidth(kernels.to_edges(distances))
-        floor = _FLOOR * torch.eye(x.shape[1], dtype=x.dtype, device=x.device)
+            whole_trial = distances.sum(dim=2, keepdim=True)
+            distances = torch.cat([distances, whole_trial], dim=2)
+        bandwidth = kernels.squared_bandwidth(kernels.to_edges(distances))  # (N, F, S, 1)
+        floor = _EIGENVALUE_FLOOR * torch.eye(x.shape[1], dtype=x.dtype, device=x.device)
         matrices = kernels.gaussian(distances, bandwidth[..., None], self.trunk.g) + floor
-        return matrices, (bandwidth[:, :, -1, 0] / length + 1e-4).log()
+        log_power = (bandwidth[:, :, -1, 0] / n_filtered + 1e-4).log()
+        return matrices, log_power
 
-    def features(self, matrices: Tensor, power: Tensor) -> Tensor:
-        """Return the kernels' part of the head's input from that of :meth:`window_kernels`."""
-        return torch.cat([kernels.tangent_vectors(matrices, self.root).flatten(1), power], dim=1)
+    def kernel_features(self, matrices: Tensor, log_power: Tensor) -> Tensor:
+        """Eq. 6: return the features that follow from the output of :meth:`span_kernels`."""
+        tangent_vectors = kernels.tangent_vectors(matrices, self.mean_kernel_root)
+        return torch.cat([tangent_vectors.flatten(1), log_power], dim=1)
+
+    def features(self, x: Tensor) -> Tensor:
+        """Return the head's input, (N, P), for trials, (N, C, T)."""
+        features = self.kernel_features(*self.span_kernels(x))
+        if self.prior is None:
+            return features
+        return torch.cat([features, self.prior(x)], dim=1)
 
     def forward(self, x: Tensor) -> Tensor:
         """Return the logits of trials, (N, C, T)."""
-        features = self.features(*self.window_kernels(x))
-        if self.areas is not None:
-            features = torch.cat([features, self.areas(x)], dim=1)
-        return self.final_layer(features)
-
-    def kernel_logits(self, matrices: Tensor, power: Tensor) -> Tensor:
-        """Return what the kernels add to the logits, without the motor areas or the bias."""
-        weights = self.final_layer.weight[:, : self.n_kernel_features]
-        return self.features(matrices, power) @ weights.T
+        return self.final_layer(self.features(x))
 
     @torch.no_grad()
     def centre(self, x: Tensor) -> Tensor:
-        """Fit all that needs no labels to trials, and return their features, (N, P).
+        """Fit all that needs no labels to the trials ``x``, and return their features, (N, P).
 
-        The tangent spaces move to the trials' mean kernels, and the beamformers adapt.
+        The tangent spaces move to the trials' mean kernels, and the prior adapts.
         """
-        parts = [self.window_kernels(batch) for batch in x.split(_BATCH)]
-        mean = sum(matrices.sum(dim=0) for matrices, _ in parts) / len(x)
-        values, vectors = torch.linalg.eigh(mean)
-        self.root = vectors * values.clamp(min=0).sqrt()[..., None, :] @ vectors.mT
+        batches = [self.span_kernels(batch) for batch in x.split(_BATCH)]
+        mean_kernel = sum(matrices.sum(dim=0) for matrices, _ in batches) / len(x)
+        self.mean_kernel_root = kernels.matrix_root(mean_kernel)
         features = x.new_empty(len(x), self.final_layer.in_features)
         for rows in reversed(features[:, : self.n_kernel_features].split(_BATCH)):
-            rows.copy_(self.features(*parts.pop()))
-        if self.areas is not None:
-            self.areas.adapt(x)
-            features[:, self.n_kernel_features :] = self.areas(x)
+            rows.copy_(self.kernel_features(*batches.pop()))  # frees each batch once it is used
+        if self.prior is not None:
+            self.prior.adapt(x)
+            features[:, self.n_kernel_features :] = self.prior(x)
         return features
 
     @torch.no_grad()
@@ -125,64 +173,131 @@ class TangentKCSFCNet(nn.Module):
         """Keep the head's weights, and make the mean of the trials ``x`` its neutral point."""
         self.final_layer.bias.copy_(-self.final_layer.weight @ self.centre(x).mean(dim=0))
 
-    @torch.no_grad()
-    def fit_head(self, x: Tensor, y: Tensor, ridge: float) -> tuple[Tensor, Tensor]:
-        """Centre on the trials and solve the head, for which an earlier solution is a guess.
+    # What the estimator asks of each form; KCSFCNet describes these members.
 
-        Returns the classes' effects on the links, (n_outputs, F, W, E), and the trials' logits.
-        """
-        head, areas, first = self.final_layer, self.areas, self.n_kernel_features
-        features, guesses = self.centre(x), []
-        tangents = features[:, : first - len(self.root)]
-        effects = class_effects(tangents, y, head.out_features).unflatten(
-            1, (*self.root.shape[:2], -1)
-        )
-        if areas is not None:
-            weights, expected = areas.guess(x)
-            areas.check(features[:, first:] @ weights.T, y)
-            guesses.append(Guess(functional.pad(weights, (first, 0)), expected))
-        if head.variance > 0:
-            known = 0 if areas is None else functional.pad(areas.guessed, (first, 0))
-            guesses.append(Guess(head.weight - known, _EARLIER))
-        logits, guessed = head.solve(features, y, ridge, guesses)
-        if areas is not None:
-            areas.guessed.copy_(guessed[0, :, first:])
+    head_arguments: ClassVar[tuple[str, ...]] = ("n_windows", "ridge", "anatomy")
+    min_epochs: ClassVar[int] = 0
+    recentres: ClassVar[bool] = True
+
+    @staticmethod
+    def count_values(size: FitSize) -> float:
+        """Return about how many float32 values a fit holds at once."""
+        n_spans = size.n_windows + 1
+        features = 3 * size.n_trials * n_spans * size.kernel_values
+        grams = 5 * size.n_filters * n_spans * min(size.n_trials, MAX_LIKELIHOOD_TRIALS) ** 2
+        # The lagged products are gone by the time that the features are made.
+        return size.batch_values + max(size.lagged_values, features) + grams
+
+    @staticmethod
+    def fine_tuning_epochs(max_epochs: int) -> int:
+        """Return all passes, since the filters start again."""
+        return max(1, max_epochs)
+
+    def begin_training(self, learning_rate: float) -> dict[str, Any]:
+        """Start the filters afresh: those fitted to other people serve worse than one's own."""
+        if self.final_layer.is_solved:
+            self.trunk = self._untrained().trunk
+        return self.trunk.begin_training(learning_rate)
+
+    @torch.no_grad()
+    def finish_fit(self, x: Tensor, y: Tensor, ridge: float) -> FitSummary:
+        """Centre on the trials, and solve the head."""
+        features = self.centre(x)
+        patterns, window_patterns = self._patterns(features, y)
+
+        prior_means = []
+        if self.prior is not None:
+            weights, gain_log_prior = self.prior.prior_mean(x)
+            self.prior.compare_with_labels(features[:, self.n_kernel_features :] @ weights.T, y)
+            prior_means.append(PriorMean(self._on_all_features(weights), gain_log_prior))
+        if self.final_layer.is_solved:  # in fine_tune
+            prior_means.append(PriorMean(self._learned_weights(), _EARLIER_FIT_GAIN))
+
+        logits, prior_weights = self.final_layer.solve(features, y, ridge, prior_means)
+        if self.prior is not None:
+            self.prior.applied_weights.copy_(prior_weights[0, :, self.n_kernel_features :])
+        return FitSummary(logits, patterns, window_patterns)
+
+    def _on_all_features(self, prior_weights: Tensor) -> Tensor:
+        """Extend weights on the prior's features by zeros on the kernels', to (K, P)."""
+        return functional.pad(prior_weights, (self.n_kernel_features, 0))
+
+    def _learned_weights(self) -> Tensor:
+        """Return the head's weights without the prior's part, which would else count twice."""
+        if self.prior is None:
+            return self.final_layer.weight
+        return self.final_layer.weight - self._on_all_features(self.prior.applied_weights)
+
+    def _patterns(self, features: Tensor, y: Tensor) -> tuple[np.ndarray, np.ndarray]:
+        """Return Cohen's d of each link's tangent coordinate, as :class:`FitSummary` holds it."""
+        effects = cohens_d(features[:, : self.n_tangent_features], y, self.final_layer.out_features)
+        effects = effects.unflatten(1, (*self.mean_kernel_root.shape[:2], -1))
         rows, columns = np.triu_indices(self.trunk.n_nodes)
-        return effects[..., torch.from_numpy(rows < columns)], logits
+        off_diagonal = torch.from_numpy(rows < columns)
+        links = self.trunk.links(effects[..., off_diagonal])  # (K, F, S, links)
+        return links[:, :, -1], np.moveaxis(links[:, :, : self.n_windows], -1, 1)
+
+    def _kernel_logits(self, matrices: Tensor, log_power: Tensor) -> Tensor:
+        """Return what the kernels add to the logits, without the prior or the bias."""
+        weights = self.final_layer.weight[:, : self.n_kernel_features]
+        return self.kernel_features(matrices, log_power) @ weights.T
+
+    def kernel_decisions(self, x: Tensor) -> Tensor:
+        """Return the logits that the kernels alone give, (N, K), centred on these trials."""
+        logits = in_batches(lambda batch: self._kernel_logits(*self.span_kernels(batch)), x)
+        return logits - logits.mean(dim=0)
 
     def edge_weights(self) -> Tensor:
-        """Return each logit's slope in each edge of all kernels, (n_outputs, E), at their mean."""
+        """Return each logit's slope in each edge of all kernels, (K, E), at the mean kernels."""
+        mean_kernel = self.mean_kernel_root @ self.mean_kernel_root
+        log_power = torch.zeros(1, len(mean_kernel))
 
         def logits(change: Tensor) -> Tensor:
-            moved = self.root @ self.root + change + change.T
-            return self.kernel_logits(moved[None], torch.zeros(1, len(moved)))[0]
+            return self._kernel_logits((mean_kernel + change + change.T)[None], log_power)[0]
 
-        return kernels.to_edges(jacobian(logits, torch.zeros(self.root.shape[-2:])))
+        return kernels.to_edges(jacobian(logits, torch.zeros(mean_kernel.shape[-2:])))
 
 
-def class_effects(features: Tensor, y: Tensor, n_classes: int) -> Tensor:
-    """Return Cohen's d of each class against the mean of the others: (N, P) to (n_classes, P).
+def cohens_d(features: Tensor, y: Tensor, n_classes: int) -> Tensor:
+    """Return Cohen's d of each class against the mean of the others: (N, P) to (K, P).
 
     The difference of the class means is the activation pattern of the best linear classifier. A
     class without trials gets zeros.
     """
     members = functional.one_hot(y, n_classes).T.to(features.dtype)
     counts = members.sum(dim=1, keepdim=True)
-    means, present = members @ features / counts.clamp(min=1), counts.count_nonzero()
-    parts = zip(features.split(256), y.split(256), strict=True)
-    scatter = torch.stack([(rows - means[at]).square_().sum(dim=0) for rows, at in parts]).sum(0)
-    spread = (scatter / max(len(y) - int(present), 1) + 1e-10).sqrt()
-    return (counts > 0) * (means - (means.sum(dim=0) - means) / (present - 1)) / spread
+    n_present = int(counts.count_nonzero())
+    means = members @ features / counts.clamp(min=1)
+    mean_of_others = (means.sum(dim=0) - means) / (n_present - 1)
+
+    scatter = torch.zeros_like(means[0])
+    for rows, classes in zip(features.split(256), y.split(256), strict=True):  # saves a copy
+        scatter += (rows - means[classes]).square_().sum(dim=0)
+    pooled_std = (scatter / max(len(y) - n_present, 1) + 1e-10).sqrt()
+    return (counts > 0) * (means - mean_of_others) / pooled_std
 
 
-def _block_prior(n_filters: int, n_spans: int) -> tuple[np.ndarray, np.ndarray]:
-    """Return the head's prior: kernels count equally, and the overall power hardly at all.
+def _kernel_blocks(n_filters: int, n_spans: int, n_nodes: int) -> Blocks:
+    """Return one block per kernel, all with the same share, and a last one for the log powers.
 
-    The trials can then favour a filter, the windows or the whole trial, and the power.
+    The trials can move the shares by one factor per filter, one for the windows against the whole
+    trial, and one for the power.
     """
     n_kernels = n_filters * n_spans
-    spreads = np.zeros((n_kernels + 1, n_filters + 2))
-    spreads[:-1, :n_filters] = np.eye(n_filters).repeat(n_spans, axis=0)
-    spreads[:-1, -2] = np.tile([0.5] * (n_spans - 1) + [-0.5], n_filters)
-    spreads[-1, -1] = 2
-    return np.array([1 / n_kernels] * n_kernels + [0.003]), spreads
+    sizes = [n_nodes * (n_nodes + 1) // 2] * n_kernels + [n_filters]
+    shares = np.append(np.full(n_kernels, 1 / n_kernels), _POWER_SHARE)
+
+    by_filter = np.eye(n_filters).repeat(n_spans, axis=0)
+    by_span = np.full(n_spans, _SPAN_LOG_STD)
+    by_span[-1] = -_SPAN_LOG_STD  # the whole trial
+    kernel_loadings = np.column_stack([by_filter, np.tile(by_span, n_filters)])
+    return Blocks(sizes, shares, block_diag(kernel_loadings, _POWER_LOG_STD))
+
+
+def _joined(first: Blocks, second: Blocks) -> Blocks:
+    """Return the blocks of both, each with its own factors."""
+    return Blocks(
+        first.sizes + second.sizes,
+        np.append(first.shares, second.shares),
+        block_diag(first.factor_loadings, second.factor_loadings),
+    )

@@ -40,7 +40,7 @@ def tangent_logits(network, x):
     signals = filtered(torch.cat([x, 0 * x[:, :1]], dim=1), trunk.filters)
     spans = [*signals.chunk(network.n_windows, dim=-1), signals]
     kernels = torch.stack([kernel(span, trunk.g) for span in spans], dim=2) + 0.03 * identity
-    whitened = network.root.inverse() @ kernels @ network.root.inverse()
+    whitened = network.mean_kernel_root.inverse() @ kernels @ network.mean_kernel_root.inverse()
     tangent = 2 * (whitened - identity) @ (whitened + identity).inverse()
     rows, columns = torch.triu_indices(*identity.shape)
     vectors = (tangent * (2 - identity).sqrt())[..., rows, columns]

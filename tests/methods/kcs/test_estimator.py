@@ -1,3 +1,5 @@
+import warnings
+
 import mne
 import numpy as np
 import pytest
@@ -144,3 +146,28 @@ def test_the_band_of_a_link_that_is_early_or_late_is_found():
     best = table.loc[table["effect"].idxmax()]
     assert abs(best["freq"] - 27) <= 2
     assert best["p_value"] < 0.01
+
+
+@pytest.mark.parametrize(
+    ("preset", "params"),
+    [
+        ("plain", {"n_windows": 2}),
+        ("plain", {"ridge": 1.0}),
+        ("published", {"anatomy": False}),
+        ("published", {"class_names": {"left_hand": "feet"}}),
+        ("ssvep", {"n_filters": 5}),
+        ("ssvep", {"learning_rate": 0.1}),
+    ],
+)
+def test_an_argument_without_effect_is_named(epochs, preset, params):
+    needed = {"frequencies": (13,)} if preset == "ssvep" else {"max_epochs": 1}
+    model = dfc.make("kcs-fcnet", preset, **needed)
+    with warnings.catch_warnings(action="error", category=dfc.utils.ArgumentWarning):
+        model.fit(epochs[:8])
+    with pytest.warns(dfc.utils.ArgumentWarning, match=f"{next(iter(params))}=.* has no effect"):
+        model.set_params(**params).fit(epochs[:8])
+
+
+def test_the_plain_form_has_nothing_to_calibrate_without_alignment(epochs):
+    with pytest.raises(dfc.utils.NotAlignedError):
+        dfc.make("kcs-fcnet", "plain", max_epochs=1).fit(epochs).calibrate(epochs)

@@ -5,8 +5,8 @@ import torch
 from sklearn.metrics import roc_auc_score
 
 import mne_deepfc as dfc
-from mne_deepfc.methods.kcs.anatomy import MotorAreas, engagement, topographies
-from mne_deepfc.trials import Channels, as_trials
+from mne_deepfc.methods.kcs.anatomy import MotorPrior, expected_erd, topographies
+from mne_deepfc.trials import Channels, as_trials, limbs_of
 from tests.real_data import RUNS, plain_epochs
 
 NAMES = ["FC3", "FC4", "C3", "Cz", "C4", "CP3", "CP4", "Pz"]
@@ -32,15 +32,28 @@ def fit(X, y=None, **params):
         ("feet", 0, 0, 0.5),
         ("left_foot", 0, 0, 0.5),
         ("left_hand_right_foot", 0.3, 1, 0.5),
-        ("auditory/left", 0, 0, 0),
-        ("visual/left/image", 0, 0, 0),
-        ("bright_alarm", 0, 0, 0),
-        ("tongue", 0, 0, 0),
-        ("T1", 0, 0, 0),
+        ("LH", 0.3, 1, 0),
+        ("right_supination", 1, 0.3, 0),
+        ("gait_imagery", 0, 0, 0.5),
+        ("hand_open", 0.65, 0.65, 0),
+        ("rest", 0, 0, 0),
     ],
 )
 def test_names_say_which_areas_fade(name, left_area, right_area, foot_area):
-    assert engagement(name) == [left_area, right_area, foot_area]
+    assert expected_erd(limbs_of(name)) == [left_area, right_area, foot_area]
+
+
+@pytest.mark.parametrize(
+    "name", ["auditory/left", "visual/left/image", "bright_alarm", "tongue", "T1"]
+)
+def test_an_unknown_name_is_not_rest(name):
+    def contrasts(*names):
+        erd = [expected_erd(limbs_of(name)) for name in names]
+        return MotorPrior(np.eye(3), erd, (4, 40), 100.0).class_contrasts
+
+    with_unknown = contrasts("left_hand", "right_hand", name)
+    np.testing.assert_array_equal(with_unknown, [*contrasts("left_hand", "right_hand"), [0, 0, 0]])
+    assert contrasts("left_hand", "right_hand", "rest")[2, 2] > 0.4  # more power in all areas
 
 
 def test_areas_are_found_by_name_or_by_position():
@@ -62,10 +75,10 @@ def test_a_beamformer_passes_its_area_and_stops_a_stronger_source():
     rng = np.random.default_rng(0)
     other = rng.uniform(0, 1, (8, 1))
     x = 5 * other * rng.standard_normal((20, 1, 200)) + 0.1 * rng.standard_normal((20, 8, 200))
-    areas = MotorAreas(gains, np.eye(2, 3), (4, 40), 100.0)
+    areas = MotorPrior(gains, np.eye(2, 3), (4, 40), 100.0)
     areas.adapt(torch.tensor(x).float())
-    np.testing.assert_allclose((areas.filters.numpy() * gains).sum(axis=1), 1, rtol=1e-5)
-    assert np.abs(areas.filters.numpy() @ other).max() < 0.1
+    np.testing.assert_allclose((areas.beamformers.numpy() * gains).sum(axis=1), 1, rtol=1e-5)
+    assert np.abs(areas.beamformers.numpy() @ other).max() < 0.1
 
 
 def test_ten_trials_are_enough_with_the_prior(imagery):
@@ -97,7 +110,9 @@ def test_the_trials_overrule_swapped_names_and_supply_a_missing_sign(imagery):
         model = fit(imagery[:60], y[:60], class_names=dict(zip(names, names, strict=True)))
         assert model.anatomy_agreement_ < -0.3
         assert model.score(imagery[60:], y[60:]) > 0.75
-        assert model.module_.areas.sign == -1  # what fine_tune expects of a few more trials
+        assert (
+            model.module_.prior.expected_sign == -1
+        )  # what fine_tune expects of a few more trials
         tuned, later = model.fine_tune(imagery[60:66], y[60:66]), (imagery[66:], y[66:])
         assert tuned.score(*later) > model.score(*later) - 0.05
 
