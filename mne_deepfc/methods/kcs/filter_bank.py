@@ -2,17 +2,15 @@
 
 from __future__ import annotations
 
+import math
 from typing import TYPE_CHECKING, Any, Literal, cast
 
 import numpy as np
 from scipy.special import softmax
 from sklearn.metrics import log_loss
 
-from ...connectivity import (
-    edges_to_matrix,
-    link_relevance,
-    to_container,
-)
+from ... import viz
+from ...connectivity import edges_to_matrix, link_relevance, to_container
 from ...estimators import Fraction, Positive, TrialsClassifier
 from ...trials import Trials, check_memory
 from .bank import bank_features, overlapping_bands, sliding_windows
@@ -25,6 +23,9 @@ if TYPE_CHECKING:
     from ...typing import EpochsLike, Label, Labels
 
 _BATCH = 16  # trials whose features are held at a time in prediction
+_MAX_TICKS = 10
+_DEFAULT_WINDOW = 1.0  # seconds
+_LEAST_SPREAD = 1e-5  # a feature that varies less holds only rounding error
 
 
 class KCSFCClassifier(TrialsClassifier):
@@ -93,18 +94,18 @@ class KCSFCClassifier(TrialsClassifier):
                 f"band must be (low, high) in Hz, starting below the Nyquist frequency of "
                 f"{sfreq / 2:.4g} Hz (see working_sfreq), not {self.band!r}."
             )
-        window = self.window or min(1.0, n_times / sfreq)
-        return (
-            overlapping_bands(low, high, self.band_width, self.band_overlap),
-            *sliding_windows(n_times, sfreq, window, self.window_overlap),
-        )
+        window = self.window or min(_DEFAULT_WINDOW, n_times / sfreq)
+        bands = overlapping_bands(low, high, self.band_width, self.band_overlap)
+        length, hop = sliding_windows(n_times, sfreq, window, self.window_overlap)
+        return bands, length, hop
 
     def estimate_memory(
         self, n_trials: int, n_chans: int, n_times: int, sfreq: float
     ) -> tuple[float, str]:
         """Count the features, and the copies that the elastic net makes."""
         bands, length, hop = self._plan(n_times, sfreq)
-        n_features = len(bands) * ((n_times - length) // hop + 1) * n_chans * (n_chans - 1) / 2
+        n_windows = (n_times - length) // hop + 1
+        n_features = len(bands) * n_windows * n_chans * (n_chans - 1) / 2
         remedy = "Lower window_overlap or band_overlap, raise band_width, or pick fewer channels"
         return 8.0 * n_trials * n_features, remedy
 
@@ -125,40 +126,44 @@ class KCSFCClassifier(TrialsClassifier):
         self.bands_, length, hop = self._plan(trials.n_times, trials.sfreq)
         self.measure_, self.windows_ = self.measure, (length, hop)
         features = self._features(trials)
-        shape = features.shape[1:]
-        self.times_ = trials.times[:length].mean() + np.arange(shape[1]) * hop / trials.sfreq
+        n_bands, n_windows = features.shape[1:3]
+        self.times_ = trials.times[:length].mean() + np.arange(n_windows) * hop / trials.sfreq
         features = features.reshape(len(y), -1)
-        mean = features.mean(axis=0)
-        features -= mean
-        spread = np.sqrt(np.einsum("np,np->p", features, features) / len(y))
-        scale = np.divide(1, spread, out=np.zeros_like(spread), where=spread > 1e-5)
-        features *= scale
+        mean, scale = _standardise(features)
 
         weights = elastic_net(features, y, self.sparsity, self.ridge)
-        self.support_ = kept = np.flatnonzero(weights.any(axis=0))
-        selected = features[:, kept].astype(float)
+        self.support_ = np.flatnonzero(weights.any(axis=0))
+        selected = features[:, self.support_].astype(float)
         coef, intercept = discriminant(selected, y, self.shrinkage)
-        self.coef_ = coef * scale[kept]
-        self.intercept_ = intercept - self.coef_ @ mean[kept]
+        # Folding the standardisation into LDA lets prediction take the features as they are.
+        self.coef_ = coef * scale[self.support_]
+        self.intercept_ = intercept - self.coef_ @ mean[self.support_]
 
-        # The features are centred, so a pattern is their product with the standardised score.
         scores = selected @ coef.T
-        scores /= np.maximum(scores.std(axis=0), 1e-300) * len(y)
-        self.weights_, self.patterns_ = (
-            np.moveaxis(values.reshape(-1, *shape), -1, 1).astype(np.float32)
-            for values in (
-                np.concatenate([-weights, weights]) if len(weights) == 1 else weights,
-                scores.T.astype(features.dtype) @ features,
-            )
-        )
-        loss = log_loss(y, softmax(selected @ coef.T + intercept, axis=1))
+        if len(weights) == 1:  # two classes share one elastic net
+            weights = np.concatenate([-weights, weights])
+        self.weights_ = _by_link(weights, n_bands, n_windows)
+        self.patterns_ = _by_link(_correlations(scores, features), n_bands, n_windows)
+        loss = log_loss(y, softmax(scores + intercept, axis=1))
         self.history_ = [{"epoch": 1, "train_loss": float(loss)}]
+
+    def _selected_features(self, trials: Trials) -> np.ndarray:
+        """Return the features that the elastic net kept, (n_trials, n_selected)."""
+        parts = []
+        for start in range(0, len(trials), _BATCH):
+            features = self._features(trials[start : start + _BATCH])
+            parts.append(features.reshape(len(features), -1)[:, self.support_])
+        return np.concatenate(parts)
 
     def predict_trials(self, trials: Trials) -> np.ndarray:
         """Return LDA's probabilities."""
-        batches = (self._features(trials[i : i + _BATCH]) for i in range(0, len(trials), _BATCH))
-        selected = np.concatenate([x.reshape(len(x), -1)[:, self.support_] for x in batches])
-        return softmax(selected @ self.coef_.T + self.intercept_, axis=1)
+        return softmax(self._selected_features(trials) @ self.coef_.T + self.intercept_, axis=1)
+
+    @property
+    def _n_links(self) -> int:
+        """The number of links between channels; those to the reference node come after them."""
+        n_chans = len(self.ch_names_)
+        return n_chans * (n_chans - 1) // 2
 
     def relevance(
         self, label: Label | None = None, kind: Literal["weight", "pattern"] = "weight"
@@ -186,7 +191,7 @@ class KCSFCClassifier(TrialsClassifier):
             raise ValueError(f"kind must be 'weight' or 'pattern', not {kind!r}.")
         values = self.weights_ if kind == "weight" else self.patterns_
         return link_relevance(
-            values[:, : len(names) * (len(names) - 1) // 2],
+            values[:, : self._n_links],
             names,
             self.classes_,
             label,
@@ -199,7 +204,9 @@ class KCSFCClassifier(TrialsClassifier):
         """Return the share of the weight in each of ``bands_`` and ``times_``; it sums to 1."""
         self.check_fitted()
         total = np.abs(self.weights_).sum(axis=(0, 1), dtype=float)
-        return total / total.sum() if total.any() else np.full(total.shape, 1 / total.size)
+        if not total.any():  # no feature was selected
+            return np.full(total.shape, 1 / total.size)
+        return total / total.sum()
 
     def connectivity(self, X: EpochsLike, resolved: bool = False) -> BaseConnectivity:
         """Return each trial's connectivity, averaged with the weights :meth:`band_relevance`.
@@ -216,8 +223,7 @@ class KCSFCClassifier(TrialsClassifier):
             Dense shape (n_trials, n_channels, n_channels).
         """
         trials = self.read(X)
-        count, edges = len(trials.channels), self._features(trials)
-        edges = edges[..., : count * (count - 1) // 2]
+        edges = self._features(trials)[..., : self._n_links]
         coords: dict[str, Any] = {}
         if resolved:
             check_memory(8.0 * 3 * edges.size, "Set resolved=False, or pass fewer trials")
@@ -231,23 +237,43 @@ class KCSFCClassifier(TrialsClassifier):
 
     def figures(self, X: EpochsLike | None = None, y: Labels | None = None) -> dict[str, Figure]:
         """Return pictures of the relevance, by title; they need no data."""
-        from ... import viz
+        if np.isfinite(self.layout_.channels.positions()).all():
+            links = viz.plot_links(self.relevance(), self.info_, show=False)
+        else:
+            links = viz.plot_circle(self.relevance(), show=False)
+        return {"Most relevant links": links, "Relevance by band and window": self._plot_shares()}
 
-        info = self.info_
-        placed = np.isfinite(self.layout_.channels.positions()).all()
-        plot, nodes = (viz.plot_links, info) if placed else (viz.plot_circle, None)
-        links = plot(self.relevance(), nodes, show=False)
+    def _plot_shares(self) -> Figure:
+        """Draw :meth:`band_relevance` as an image."""
         axes = viz.get_axes(None)
-        centres = self.bands_.mean(axis=1)
         image = axes.imshow(
             self.band_relevance(), viz.SEQUENTIAL, vmin=0, origin="lower", aspect="auto"
         )
-        for axis, values in ((axes.xaxis, self.times_), (axes.yaxis, centres)):
-            step = -(-len(values) // 10)
-            axis.set_ticks(
-                range(0, len(values), step), [f"{x:.3g}" for x in values[::step].round(2)]
-            )
+        for axis, values in ((axes.xaxis, self.times_), (axes.yaxis, self.bands_.mean(axis=1))):
+            ticks = range(0, len(values), math.ceil(len(values) / _MAX_TICKS))
+            axis.set_ticks(ticks, [f"{round(values[tick], 2):.3g}" for tick in ticks])
         axes.set(xlabel="Centre of the window (s)", ylabel="Centre of the band (Hz)")
         axes.figure.colorbar(image, ax=axes, label="Share of the weight")
-        shares = cast("Figure", axes.figure)
-        return {"Most relevant links": links, "Relevance by band and window": shares}
+        return cast("Figure", axes.figure)
+
+
+def _standardise(features: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Standardise the columns of (N, P) in place; return their means and 1 / their deviations."""
+    mean = features.mean(axis=0)
+    features -= mean
+    spread = np.sqrt(np.einsum("np,np->p", features, features) / len(features))
+    scale = np.divide(1, spread, out=np.zeros_like(spread), where=spread > _LEAST_SPREAD)
+    features *= scale
+    return mean, scale
+
+
+def _correlations(scores: np.ndarray, standardised: np.ndarray) -> np.ndarray:
+    """Correlate centred scores, (N, K), with standardised features, (N, P), giving (K, P)."""
+    scaled = scores / (np.maximum(scores.std(axis=0), 1e-300) * len(scores))
+    return scaled.T.astype(standardised.dtype) @ standardised
+
+
+def _by_link(values: np.ndarray, n_bands: int, n_windows: int) -> np.ndarray:
+    """Unfold one value per class and feature into (n_classes, n_links, n_bands, n_windows)."""
+    unfolded = values.reshape(len(values), n_bands, n_windows, -1)
+    return np.moveaxis(unfolded, -1, 1).astype(np.float32)

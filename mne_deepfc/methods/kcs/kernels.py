@@ -13,7 +13,7 @@ import torch
 from torch import Tensor
 from torch.nn import functional
 
-from ...connectivity.similarity import middle_pair
+from ...connectivity import middle_pair
 
 
 @lru_cache(maxsize=16)

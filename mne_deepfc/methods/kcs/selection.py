@@ -1,4 +1,10 @@
-"""The read-out of KCS-FC, on N trials of P standardised features with class indices y."""
+"""The read-out of KCS-FC, on N trials of P standardised features with class indices y.
+
+References
+----------
+Zou and Hastie (2005). Regularization and variable selection via the elastic net. Journal of the
+Royal Statistical Society B 67, 301-320.
+"""
 
 import numpy as np
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
@@ -15,27 +21,35 @@ def elastic_net(features: np.ndarray, y: np.ndarray, sparsity: float, ridge: flo
     The result has shape (n_classes, P), or (1, P) for two classes.
     """
     classes = np.arange(y.max() + 1)
-    targets = np.where(y[:, None] == (classes if len(classes) > 2 else classes[1:]), 1.0, -1.0)
-    weight = compute_sample_weight("balanced", y) / len(y)
+    if len(classes) == 2:
+        classes = classes[1:]  # the first class's problem is the same with the other sign
+    targets = np.where(y[:, None] == classes, 1.0, -1.0)
+    trial_weights = compute_sample_weight("balanced", y) / len(y)
 
-    def pull(residuals: np.ndarray) -> np.ndarray:
-        return np.abs((weight * residuals.T).astype(features.dtype) @ features)
+    def loss_slopes(residuals: np.ndarray) -> np.ndarray:
+        """Return the size of the squared error's slope in each weight, (n_targets, P)."""
+        return np.abs((trial_weights * residuals.T).astype(features.dtype) @ features)
 
-    slopes = pull(targets - weight @ targets)
-    lasso, weights = sparsity * float(slopes.max(axis=1).min()), np.zeros_like(slopes)
+    slopes = loss_slopes(targets - trial_weights @ targets)
+    weights = np.zeros_like(slopes)
+    lasso = sparsity * float(slopes.max(axis=1).min())
     if lasso == 0:  # no feature varies with the class
         return weights
     # The descent is cyclic, but without a seed of its own it would draw from the global generator.
     total = lasso + ridge
     net = ElasticNet(alpha=total, l1_ratio=lasso / total, max_iter=10_000, random_state=0)
-    # A weight stays 0 while the loss pulls on it with less than λ, so most features never enter.
-    working = np.zeros(features.shape[1], dtype=bool)
-    while (entering := (slopes > lasso).any(axis=0) & ~working).any():
-        working |= entering
-        subset = features[:, working].astype(float)
-        weights[:, working] = net.fit(subset, targets, sample_weight=weight).coef_
-        slopes = pull(targets - net.predict(subset).reshape(targets.shape))
-    return weights
+
+    # An active-set method. A weight stays 0 while its slope is below λ, so we solve for the others
+    # only, and add features until none is left whose slope exceeds λ. Most never enter.
+    active = np.zeros(features.shape[1], dtype=bool)
+    while True:
+        entering = (slopes > lasso).any(axis=0) & ~active
+        if not entering.any():
+            return weights
+        active |= entering
+        subset = features[:, active].astype(float)
+        weights[:, active] = net.fit(subset, targets, sample_weight=trial_weights).coef_
+        slopes = loss_slopes(targets - net.predict(subset).reshape(targets.shape))
 
 
 def discriminant(
