@@ -40,7 +40,7 @@ def check_network_args(arguments: Mapping[str, object], limit: float) -> None:
 
 def check_compiled_parts(model: object) -> None:
     """Refuse trees and support vector machines that would index outside their arrays."""
-    for part in _estimators(model):
+    for part in estimators_in(model):
         kind = type(getattr(part, "tree_", None))
         if (kind.__module__, kind.__name__) == internals.TREE_TYPE:
             _check_tree(part)
@@ -58,7 +58,8 @@ def _members(ensemble: BaseEstimator) -> list[BaseEstimator]:
     return [tree for tree in flat if hasattr(tree, "tree_")] if isinstance(flat, list) else []
 
 
-def _estimators(model: object) -> Iterator[BaseEstimator]:
+def estimators_in(model: object) -> Iterator[BaseEstimator]:
+    """Yield every estimator that ``model`` holds, however deeply, and ``model`` itself."""
     seen, waiting = set(), [model]
     while waiting:
         item = waiting.pop()

@@ -32,12 +32,13 @@ from .archive import (
 )
 from .consistency import check_compiled_parts, limiting_builds
 from .files import check_destination, write_atomically
+from .library_versions import HELD_LIBRARIES, fill_arguments, try_predicting
 
 if TYPE_CHECKING:
     from ..typing import PathLike
 
 FORMAT = "mne-deepfc model"
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 _LIBRARIES = [
     "mne-deepfc",
@@ -158,7 +159,12 @@ def _load(path: Path, limit: float) -> BaseEstimator:
     try:
         with limiting_builds(limit):
             estimator = skops.io.loads(state, trusted=types)
-        check_compiled_parts(estimator)
+        other_libraries = _has_other_libraries(manifest)
+        if other_libraries:
+            fill_arguments(estimator)
+        check_compiled_parts(estimator)  # before any compiled code runs
+        if other_libraries:
+            try_predicting(estimator, limit)
     except OversizedError:
         raise
     except Exception as error:
@@ -170,6 +176,12 @@ def _load(path: Path, limit: float) -> BaseEstimator:
     if not hasattr(estimator, "fit"):
         raise _not_a_model(path)
     return estimator
+
+
+def _has_other_libraries(manifest: dict[str, Any]) -> bool:
+    """Tell whether the estimators in the file come from other versions than the installed ones."""
+    stored = manifest.get("versions", {})
+    return any(stored.get(name) != _version(name) for name in HELD_LIBRARIES)
 
 
 def _needs_newer_skops(path: Path, schema: dict[str, Any]) -> ValueError | None:

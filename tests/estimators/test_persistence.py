@@ -46,6 +46,30 @@ def test_stored_models_predict_as_they_did(path, tmp_path):
     np.testing.assert_array_equal(stored_models.output(again), stored_models.output(model))
 
 
+def from_another_scikit_learn(model, tmp_path):
+    path = dfc.save(model, tmp_path / "other.dfc")
+    rewrite(path, versions={"scikit-learn": "99.0"})
+    return path
+
+
+def test_arguments_that_another_scikit_learn_lacks_get_their_defaults(epochs, tmp_path):
+    model = dfc.make("acm-ts").fit(epochs)
+    wanted = model.predict_proba(epochs)
+    svm = model.pipeline_[-1]
+    del svm.decision_function_shape
+    svm.break_ties = "deprecated"
+    loaded = dfc.load(from_another_scikit_learn(model, tmp_path))
+    assert loaded.pipeline_[-1].break_ties is False
+    np.testing.assert_array_equal(loaded.predict_proba(epochs), wanted)
+
+
+def test_a_model_that_would_fail_in_predict_fails_on_loading(epochs, tmp_path):
+    model = dfc.make("ts-lr").fit(epochs)
+    del model.pipeline_[-1].intercept_
+    with pytest.raises(ValueError, match=r"install the versions that wrote it.*99\.0"):
+        dfc.load(from_another_scikit_learn(model, tmp_path))
+
+
 def test_a_new_process_gives_identical_probabilities(epochs, tmp_path):
     model = dfc.make("kcs-fcnet", random_state=0, callbacks=[Callback()]).fit(epochs)
     dfc.save(model, tmp_path / "model.dfc")
@@ -62,7 +86,7 @@ def test_a_new_process_gives_identical_probabilities(epochs, tmp_path):
 
 def test_the_manifest_describes_the_model(saved, epochs):
     manifest = json.loads(zipfile.ZipFile(saved).read("manifest.json"))
-    assert (manifest["format_version"], manifest["method"], manifest["sfreq"]) == (2, "ts-lr", 128)
+    assert (manifest["format_version"], manifest["method"], manifest["sfreq"]) == (3, "ts-lr", 128)
     assert manifest["labels"] == ["left_hand", "right_hand"]
     assert manifest["channels"] == epochs.ch_names
     assert manifest["parameters"]["band"] == [8, 32]
@@ -113,8 +137,8 @@ def test_damaged_and_foreign_files_are_refused(saved, damage):
 
 
 def test_a_newer_format_asks_for_an_upgrade(saved):
-    rewrite(saved, format_version=3)
-    with pytest.raises(ValueError, match=r"format version 3.*Upgrade"):
+    rewrite(saved, format_version=4)
+    with pytest.raises(ValueError, match=r"format version 4.*Upgrade"):
         dfc.load(saved)
 
 
