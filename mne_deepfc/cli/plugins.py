@@ -8,7 +8,7 @@ from typing import Literal
 import click
 
 from .. import testing
-from ..registry import get_method, list_methods
+from ..registry import MethodSpec, get_method, list_methods
 
 
 @click.command("list")
@@ -16,23 +16,38 @@ from ..registry import get_method, list_methods
 def list_command(name: str | None) -> None:
     """List the installed methods and any plugin that failed to load, or describe method NAME."""
     if name is None:
-        rows = [(spec.name, spec.task, spec.package, spec.summary) for spec in list_methods()]
+        rows = [(spec.name, spec.task, spec.package, _summary(spec)) for spec in list_methods()]
         _echo_table([("METHOD", "TASK", "PACKAGE", "SUMMARY"), *rows])
         return
     spec = get_method(name)
     presets = [f"{preset} ({', '.join(spec.paradigms_of(preset))})" for preset in spec.presets]
     facts = {
         spec.name: spec.summary,
+        "default": spec.departure and f"Not the paper's {_role(spec)}. {spec.departure}",
         "package": f"{spec.package} {spec.version}",
         "paradigms": ", ".join(spec.paradigms),
         "presets": ", ".join(presets),
         "tuned": ", ".join(spec.search_space),
-        "citation": spec.citation,
     }
+    for preset, space in spec.preset_search_spaces.items():
+        facts[f"tuned in {preset}"] = ", ".join(space)
+    facts["citation"] = spec.citation
     _echo_table([(key, text) for key, text in facts.items() if text])
     for argument, describe in spec.choices.items():
         click.echo()
         _echo_table([(f"{argument}={value}", text) for value, text in describe().items()])
+
+
+def _role(spec: MethodSpec) -> str:
+    return "regressor" if spec.task == "regression" else "classifier"
+
+
+def _summary(spec: MethodSpec) -> str:
+    """Return the spec's summary, and say if its default is not what the paper describes."""
+    if not spec.departure:
+        return spec.summary
+    remedy = "; preset=published is" if "published" in spec.presets else ""
+    return f"{spec.summary} [the default is not the paper's {_role(spec)}{remedy}]"
 
 
 def _echo_table(rows: Sequence[Sequence[str]]) -> None:

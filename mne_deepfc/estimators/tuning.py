@@ -265,7 +265,7 @@ def tune(
     scoring : str | callable | None, default None
         A scikit-learn scorer. None is ROC-AUC, or for a regressor the negated mean squared error.
     space : mapping of str to Integer | Real | Choice | None, default None
-        What to search; None takes the ``search_space`` of the method's spec.
+        What to search; None takes the space that the method's spec has for ``preset``.
     **params
         Constructor arguments, such as ``sfreq``. They are fixed, and left out of the search.
 
@@ -283,7 +283,7 @@ def tune(
     ['band']
     """
     spec = get_method(name)
-    whole = plain_space(spec.search_space if space is None else space)
+    whole = plain_space(spec.search_space_of(preset) if space is None else space)
     free = {key: dimension for key, dimension in whole.items() if key not in params}
     make(name, preset, **dict.fromkeys(free), **params)  # names a misspelt argument
     if not free:

@@ -33,6 +33,30 @@ class Choice:
     values: Sequence[Any]
 
 
+def check_name(name: str, kind: str) -> None:
+    """Refuse a name that could not be typed as one word on a command line."""
+    if not re.fullmatch(r"[a-z0-9]+([-_.][a-z0-9]+)*", str(name)):
+        raise ValueError(
+            f"{name!r} is not a {kind} name. Use lower-case letters, digits and "
+            f"hyphens, as in 'my-{kind}'."
+        )
+
+
+def import_reference(reference: str) -> Any:
+    """Import and return what ``"module:attribute"`` refers to."""
+    module, attribute = reference.split(":")
+    return reduce(getattr, attribute.split("."), importlib.import_module(module))
+
+
+def _check_space(space: Mapping[str, object], label: str) -> None:
+    for name, dimension in space.items():
+        if not isinstance(dimension, Integer | Real | Choice):
+            raise TypeError(
+                f"{label}[{name!r}] must be an Integer, a Real or a Choice from "
+                f"mne_deepfc, not {dimension!r}."
+            )
+
+
 @dataclass(frozen=True)
 class MethodSpec:
     """The description of one method, which can be read without importing the method.
@@ -57,7 +81,8 @@ class MethodSpec:
     defaults : mapping, default empty
         Constructor arguments that this name always starts from.
     presets : mapping of str to mapping, default empty
-        Named sets of constructor arguments.
+        Named sets of constructor arguments. A name that starts with "published" stands for the
+        method as its paper describes it.
     search_space : mapping of str to Integer | Real | Choice, default empty
         The constructor arguments that :func:`~mne_deepfc.tune` searches.
     extra_channel_types : sequence of str, default empty
@@ -76,6 +101,11 @@ class MethodSpec:
     baseline : bool, default False
         It is one of the field's standard methods. A benchmark's report compares the other
         methods with the baselines.
+    preset_search_spaces : mapping of str to mapping, default empty
+        The search space of each preset that has another than ``search_space``.
+    departure : str, default ""
+        If the default is not the cited paper's method, a sentence on how it differs.
+        ``mne-deepfc list`` and a benchmark's methods paragraph say so.
 
     Examples
     --------
@@ -106,37 +136,35 @@ class MethodSpec:
     preset_paradigms: Mapping[str, Sequence[str]] = field(default_factory=dict)
     choices: Mapping[str, Callable[[], Mapping[str, str]]] = field(default_factory=dict)
     baseline: bool = False
+    preset_search_spaces: Mapping[str, Mapping[str, Integer | Real | Choice]] = field(
+        default_factory=dict
+    )
+    departure: str = ""
 
     def __post_init__(self) -> None:
-        if not re.fullmatch(r"[a-z0-9]+([-_.][a-z0-9]+)*", str(self.name)):
-            raise ValueError(
-                f"{self.name!r} is not a method name. Use lower-case letters, digits and "
-                "hyphens, as in 'my-method'."
-            )
+        check_name(self.name, "method")
         if self.task not in ("classification", "regression"):
             raise ValueError(f"task must be 'classification' or 'regression', not {self.task!r}.")
         if isinstance(self.estimator, str) and not re.fullmatch(r"[\w.]+:[\w.]+", self.estimator):
             raise ValueError(f"Write the estimator as 'module:attribute', not {self.estimator!r}.")
-        for name, dimension in self.search_space.items():
-            if not isinstance(dimension, Integer | Real | Choice):
-                raise TypeError(
-                    f"search_space[{name!r}] must be an Integer, a Real or a Choice from "
-                    f"mne_deepfc, not {dimension!r}."
-                )
+        _check_space(self.search_space, "search_space")
+        for preset, space in self.preset_search_spaces.items():
+            _check_space(space, f"preset_search_spaces[{preset!r}]")
         if isinstance(self.paradigms, str):
             object.__setattr__(self, "paradigms", (self.paradigms,))
-        if unknown := sorted(set(self.preset_paradigms) - set(self.presets)):
-            raise ValueError(
-                f"preset_paradigms names {unknown}, but the presets are {list(self.presets)}."
-            )
+        for by_preset in ("preset_paradigms", "preset_search_spaces"):
+            if unknown := sorted(set(getattr(self, by_preset)) - set(self.presets)):
+                raise ValueError(
+                    f"{by_preset} names {unknown}, but the presets are {list(self.presets)}."
+                )
 
     def load(self) -> Any:
         """Import and return what ``estimator`` refers to."""
         if not isinstance(self.estimator, str):
             return self.estimator
-        module, attribute = self.estimator.split(":")
+        module = self.estimator.partition(":")[0]
         try:
-            return reduce(getattr, attribute.split("."), importlib.import_module(module))
+            return import_reference(self.estimator)
         except Exception as error:
             raise ImportError(
                 f"Method {self.name!r} cannot import {self.estimator!r} "
@@ -157,6 +185,22 @@ class MethodSpec:
         self._check_preset(preset)
         paradigms = self.preset_paradigms.get(preset, self.paradigms)
         return (paradigms,) if isinstance(paradigms, str) else tuple(paradigms)
+
+    def search_space_of(self, preset: str | None = None) -> Mapping[str, Integer | Real | Choice]:
+        """Return what :func:`~mne_deepfc.tune` searches from a preset, or from the defaults."""
+        if preset is None:
+            return self.search_space
+        self._check_preset(preset)
+        return self.preset_search_spaces.get(preset, self.search_space)
+
+    def departure_of(self, preset: str | None = None) -> str:
+        """Say how a preset, or the default for None, differs from the paper; "" if it does not."""
+        if preset is None:
+            return self.departure
+        self._check_preset(preset)
+        if preset.startswith("published") or not self.departure:
+            return ""
+        return f"The preset {preset!r} is not the paper's configuration."
 
     def _check_preset(self, preset: str) -> None:
         if preset not in self.presets:

@@ -60,3 +60,15 @@ def test_check_plugin_fails_with_the_fix():
         result = CliRunner().invoke(main, ["check-plugin", "terse", "--check", "spec"])
     assert result.exit_code == 1
     assert "failed  spec: The spec has no summary. Fix: Give the spec a summary" in result.stdout
+
+
+def test_the_list_says_when_a_default_is_not_the_papers():
+    lines = CliRunner().invoke(main, ["list"]).stdout.splitlines()
+    marked = {line.split()[0] for line in lines if "the default is not the paper's" in line}
+    assert {"tekte-net", "eros-cnn", "dnr"} <= marked
+    assert not {"ts-lr", "te-kappa"} & marked
+    page = CliRunner().invoke(main, ["list", "tekte-net"]).stdout
+    assert "Not the paper's classifier. Its filters are symmetric" in page
+    spec = dfc.get_method("tekte-net")
+    assert spec.departure_of() == spec.departure
+    assert spec.departure_of("published") == spec.departure_of("published-graphs") == ""

@@ -209,3 +209,24 @@ def test_bad_arguments_are_refused_at_once(params, error, message):
 def test_a_class_of_one_trial_is_explained(epochs):
     with pytest.raises(ValueError, match="has one trial"):
         small().fit(epochs, np.arange(40) == 0)
+
+
+def test_a_preset_is_tuned_in_its_own_space():
+    spec = dfc.MethodSpec(
+        "two-forms",
+        Guesser,
+        presets={"published": {"draw": 7}, "other": {"draw": 8}},
+        search_space={"draw": dfc.Integer(0, 3)},
+        preset_search_spaces={"published": {"draw": dfc.Choice([7, 70])}},
+    )
+    with temporary_plugin(spec):
+        spaces = [dfc.tune("two-forms", preset=p).space["draw"] for p in (None, *spec.presets)]
+    assert [space["kind"] for space in spaces] == ["integer", "choice", "integer"]
+    assert spaces[1]["values"] == [7, 70]
+
+
+def test_published_presets_search_nothing_that_the_papers_lack():
+    assert "max_features" in dfc.tune("dnr").space
+    assert set(dfc.tune("dnr", preset="published").space) == {"features", "threshold", "bands"}
+    rates = dfc.tune("tekte-net", preset="published").space["learning_rate"]["values"]
+    assert rates == [1e-2, 1e-3, 1e-4]

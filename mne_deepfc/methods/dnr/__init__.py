@@ -12,6 +12,13 @@ _PUBLISHED = {
     "max_epochs": 200,
     "learning_rate": 1e-3,
 }
+# The paper tunes nothing. These are the rows of its table 4, but for those of single links, on
+# which the uncapped network has 59 million weights.
+_PUBLISHED_SPACE = {
+    "features": Choice(["strength", "clustering", "both"]),
+    "threshold": Choice([None, 0.7]),
+    "bands": Choice([("theta", "mu", "low_beta"), ("mu", "low_beta")]),
+}
 
 
 @hookimpl
@@ -32,5 +39,8 @@ def deepfc_methods() -> list[MethodSpec]:
                 "l2": Real(1e-4, 1e-1, log=True),
                 "dropout": Real(0.05, 0.4),
             },
+            preset_search_spaces={"published": _PUBLISHED_SPACE},
+            departure="It screens its features by their relation to the training scores, caps the "
+            "widths of its layers, and takes links and strength without the Laplacian.",
         )
     ]

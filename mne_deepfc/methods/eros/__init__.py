@@ -45,6 +45,8 @@ def deepfc_methods() -> list[MethodSpec]:
                 "weight_decay": Real(1e-6, 1e-2, log=True),
                 "stop_on": Choice(["accuracy", "auroc"]),
             },
+            departure="It averages its weights over the last of 48 passes instead of stopping "
+            "early; on EEG it also whitens the channels and shortens its filters.",
             check_params={"max_epochs": 12, "learning_rate": 1e-2, "dropout": 0.25, "n_filters": 4},
         )
     ]

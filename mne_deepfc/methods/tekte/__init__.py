@@ -1,6 +1,6 @@
 """Directed connectivity by kernel transfer entropy: TEKTE-Net and TEκα."""
 
-from ...registry import Integer, MethodSpec, Real, hookimpl
+from ...registry import Choice, Integer, MethodSpec, Real, hookimpl
 
 _PAPER = {
     "band": (0.5, 100.0),
@@ -14,8 +14,20 @@ _PAPER = {
     "learning_rate": 1e-3,
     "batch_size": 32,
     "validation_fraction": 0.2,
-    "patience": 5,
+    # The text says 5, but the authors' code trains its final model with 100. A pass is at most a
+    # few steps, so 5 can end a fit before it has learnt anything.
+    "patience": 100,
 }
+# Section 3.3.
+_SPACE: dict[str, Integer | Real] = {
+    "filter_length": Real(3 / 250, 125 / 250),
+    "source_dim": Integer(1, 10),
+    "target_dim": Integer(1, 10),
+    "tau": Integer(1, 5),
+    "delay": Integer(0, 10),
+}
+# The authors' code also searches the learning rate.
+_PUBLISHED_SPACE = {**_SPACE, "learning_rate": Choice([1e-2, 1e-3, 1e-4])}
 _PRESETS = {
     # The paper tunes each subject; this is its best one, the first row of table 2.
     "published": {
@@ -51,13 +63,10 @@ def deepfc_methods() -> list[MethodSpec]:
             "kernel transfer entropy connectivity network for motor imagery classification. "
             "Preprints.org. doi:10.20944/preprints202510.0946.v1",
             presets=_PRESETS,
-            search_space={
-                "filter_length": Real(3 / 250, 125 / 250),
-                "source_dim": Integer(1, 10),
-                "target_dim": Integer(1, 10),
-                "tau": Integer(1, 5),
-                "delay": Integer(0, 10),
-            },
+            search_space=_SPACE,
+            preset_search_spaces=dict.fromkeys(_PRESETS, _PUBLISHED_SPACE),
+            departure="Its filters are symmetric and its links batch-normalised, it takes 4-40 Hz "
+            "with an average reference, and it trains for 12 passes without early stopping.",
             check_params={"max_epochs": 8, "max_samples": 64},
         ),
         MethodSpec(
