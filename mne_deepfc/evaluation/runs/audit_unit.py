@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 from moabb.datasets.base import BaseDataset
 
+from .._moabb.subject_trials import Subject, SubjectTrials, load
 from ..auditing.checks import audit
 from ..pipelines import Method
 from ..records import Record
 from ..skill.rest import cue_time
-from ..subject_trials import Subject, SubjectTrials, load
 from .units import Options, Unit, as_rows
 
 _PRE_CUE = 1.5  # seconds before the cue that an audit reads

@@ -11,12 +11,12 @@ from ...estimators import TrialsEstimator
 from ...trials import plain_name
 from ...trials.channels import brief
 from ...utils import ArgumentWarning, DataWarning, IncompleteRunWarning, warn
-from ..moabb_scoring import HeldOut
+from .._moabb.scoring import HeldOut
+from .._moabb.subject_trials import Loaded
 from ..pipelines import Method, parts_of
 from ..records import Record
 from ..report.group_links import HeldOutLinks
 from ..report.png import draw
-from ..subject_trials import Loaded
 from .units import Unit, as_json
 
 Edges = tuple[float | None, float | None]

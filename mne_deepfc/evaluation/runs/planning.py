@@ -12,12 +12,12 @@ from moabb.paradigms.base import BaseParadigm
 from ...datasets.own import OwnDataset
 from ...trials import GROUPS
 from ...utils import ArgumentWarning, warn
+from .._moabb.scoring import EVALUATIONS, Design
+from .._moabb.subject_trials import Request, Subject
 from ..datasets import content_of, narrow, select_subjects, without_unused_runs
 from ..identity import describe, describe_dataset, describe_source, digest
-from ..moabb_scoring import EVALUATIONS, Design
 from ..paradigms import ParadigmLike, with_paradigm
 from ..pipelines import DEFAULT_METHODS, Method, as_methods, check_whole, extra_channels
-from ..subject_trials import Request, Subject
 from .audit_unit import AuditUnit
 from .score_unit import ScoreUnit
 from .skill_unit import SkillUnit

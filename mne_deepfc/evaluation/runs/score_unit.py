@@ -11,13 +11,13 @@ from sklearn.model_selection import GroupKFold
 
 from ...trials import check_memory
 from ...utils import DataWarning, warn
-from ..cohort_trials import SMALLER, CohortTrials, load_cohort
-from ..fitting import Fitter
-from ..moabb_scoring import evaluate
+from .._moabb.cohort_trials import SMALLER, CohortTrials, load_cohort
+from .._moabb.fitting import Fitter
+from .._moabb.scoring import evaluate
+from .._moabb.subject_trials import Loaded, Subject
 from ..pipelines import Method, parts_of
 from ..records import Record
 from ..statistics import metric_name
-from ..subject_trials import Loaded, Subject
 from .fold_notes import FoldNotes
 from .units import Options, Portion, Unit, as_rows
 

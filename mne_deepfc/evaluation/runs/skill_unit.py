@@ -6,14 +6,14 @@ from collections.abc import Iterator
 from matplotlib.figure import Figure
 from moabb.datasets.base import BaseDataset
 
-from ..moabb_scoring import plainly_named
+from .._moabb.scoring import plainly_named
+from .._moabb.subject_trials import Subject
 from ..pipelines import Method
 from ..records import Record
 from ..report.png import draw
 from ..skill.evaluation import SkillEvaluation
 from ..skill.plot import plot_skill
 from ..skill.scores import check_cohort_size
-from ..subject_trials import Subject
 from .units import Options, Portion, Unit, as_rows
 
 

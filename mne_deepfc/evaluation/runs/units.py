@@ -14,12 +14,12 @@ from moabb.datasets.base import BaseDataset
 from moabb.paradigms.base import BaseParadigm
 
 from ...utils import DeepFCWarning, warn
-from ..downloads import data_folder
+from .._moabb.downloads import data_folder
+from .._moabb.scoring import Design
+from .._moabb.subject_trials import Request, Subject, SubjectTrials, load, serving
 from ..identity import digest
-from ..moabb_scoring import Design
 from ..pipelines import Method
 from ..records import Record
-from ..subject_trials import Request, Subject, SubjectTrials, load, serving
 
 # The environment, the log level and warning filters belong to the whole process.
 _one_at_a_time = threading.RLock()

@@ -21,8 +21,8 @@ from joblib.externals.loky.process_executor import TerminatedWorkerError
 
 from ...datasets.own import EpochsDataset
 from ...registry import get_method
+from .._moabb.subject_trials import Subject
 from ..records import Record
-from ..subject_trials import Subject
 from .units import Unit, failure, forget_data, run_unit
 from .worker_start import start_worker
 

@@ -17,7 +17,7 @@ from sklearn.pipeline import make_pipeline
 import mne_deepfc as dfc
 from mne_deepfc.datasets import SimulatedMotorImagery
 from mne_deepfc.evaluation import FailedUnitsWarning
-from mne_deepfc.evaluation.moabb_scoring import EVALUATIONS
+from mne_deepfc.evaluation._moabb.scoring import EVALUATIONS
 from mne_deepfc.registry import temporary_plugin
 from tests.evaluation.probes import NAMES, Power, small
 

@@ -15,10 +15,10 @@ from moabb.datasets import PhysionetMI
 from moabb.datasets.base import BaseDataset, LocalBIDSDataset
 from moabb.datasets.download import get_dataset_path, nemar_store
 
-from ..datasets.own import OwnDataset
-from ..datasets.simulated.base import SimulatedDataset
-from ..utils import internals
-from .identity import digest
+from ...datasets.own import OwnDataset
+from ...datasets.simulated.base import SimulatedDataset
+from ...utils import internals
+from ..identity import digest
 
 _PROVIDER = "MOABB_DOWNLOAD_PROVIDER"
 _RECENT = 60.0  # seconds; this allows for a file server's clock

@@ -10,8 +10,8 @@ import numpy as np
 from moabb.evaluations.splitters import LearningCurveSplitter
 from sklearn.model_selection import BaseCrossValidator, LeaveOneGroupOut
 
-from ..trials import purged, stratified_folds
-from ..utils import IncompleteRunWarning, internals, warn
+from ...trials import purged, stratified_folds
+from ...utils import IncompleteRunWarning, internals, warn
 
 Splits = Iterator[tuple[np.ndarray, np.ndarray]]
 

@@ -25,9 +25,9 @@ from moabb.paradigms.base import BaseParadigm
 from sklearn.base import BaseEstimator
 from sklearn.metrics import check_scoring
 
+from ..statistics import metric_name
 from .fitting import Fitted, Fitter
 from .splitters import CurveApart, GroupsApart, StratifiedApart
-from .statistics import metric_name
 from .subject_trials import Loaded, Subject
 
 EVALUATIONS = {

@@ -11,12 +11,12 @@ import pandas as pd
 from moabb.datasets.base import BaseDataset
 from moabb.paradigms.base import BaseParadigm
 
-from ..datasets.own import EpochsDataset, OwnDataset, session_names
-from ..recordings import reconcile
-from ..recordings.continuous import safe_name
-from ..trials import DATA_TYPES, GROUPS, Channels, plain_name, shared_samples
-from ..trials.channels import brief
-from ..utils import DataWarning, internals, warn
+from ...datasets.own import EpochsDataset, OwnDataset, session_names
+from ...recordings import reconcile
+from ...recordings.continuous import safe_name
+from ...trials import DATA_TYPES, GROUPS, Channels, plain_name, shared_samples
+from ...trials.channels import brief
+from ...utils import DataWarning, internals, warn
 from .downloads import read_sessions
 
 Subject = int | str

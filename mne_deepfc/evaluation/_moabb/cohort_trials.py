@@ -14,10 +14,10 @@ import pandas as pd
 from moabb.datasets.base import BaseDataset
 from moabb.paradigms.base import BaseParadigm
 
-from ..trials import shared_samples
-from ..trials.channels import brief
-from ..trials.reading import same_rate
-from ..utils import DataWarning, warn
+from ...trials import shared_samples
+from ...trials.channels import brief
+from ...trials.reading import same_rate
+from ...utils import DataWarning, warn
 from .subject_trials import Loaded, Subject, SubjectTrials, load, name_events
 
 SMALLER = "Use fewer subjects or channels, or give the paradigm resample=128"

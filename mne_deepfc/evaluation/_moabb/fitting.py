@@ -8,10 +8,10 @@ import numpy as np
 from sklearn.base import BaseEstimator, clone
 from sklearn.utils.metadata_routing import get_routing_for_object
 
-from ..estimators import TrialsClassifier
-from ..estimators.tuning import TunedEstimator
-from ..utils import ArgumentWarning, NotAlignedError, internals, warn
-from .pipelines import Method, with_unset
+from ...estimators import TrialsClassifier
+from ...estimators.tuning import TunedEstimator
+from ...utils import ArgumentWarning, NotAlignedError, internals, warn
+from ..pipelines import Method, with_unset
 from .subject_trials import Loaded
 
 

@@ -7,7 +7,7 @@ from moabb.datasets.base import BaseDataset
 from moabb.datasets.download import get_dataset_path
 
 import mne_deepfc as dfc
-from mne_deepfc.evaluation import downloads
+from mne_deepfc.evaluation._moabb import downloads
 from tests.evaluation.probes import NAMES, Power, scores
 
 

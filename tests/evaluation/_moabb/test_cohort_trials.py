@@ -10,8 +10,9 @@ from sklearn.dummy import DummyClassifier
 
 import mne_deepfc as dfc
 from mne_deepfc.datasets import EpochsDataset, SimulatedMotorImagery
-from mne_deepfc.evaluation import FailedUnitsWarning, cohort_trials
-from mne_deepfc.evaluation.subject_trials import Request, load, serving
+from mne_deepfc.evaluation import FailedUnitsWarning
+from mne_deepfc.evaluation._moabb import cohort_trials
+from mne_deepfc.evaluation._moabb.subject_trials import Request, load, serving
 from tests.evaluation.probes import NAMES, Power, scores, small
 
 ACROSS = {"evaluation": "cross-subject"}
