@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import logging
+import math
 import os
 import re
 import sys
@@ -139,6 +140,7 @@ def _spare_home(context: click.Context) -> None:
 @click.option("--tune", type=click.IntRange(1), metavar="N", help="Try N settings in each fold.")
 @click.option("--audit", is_flag=True, help="Check whether each score is real; this is slow.")
 @click.option(
+    "--n-permutations",
     "--permutations",
     "n_permutations",
     type=click.IntRange(19),
@@ -210,12 +212,23 @@ def _show_inputs(inputs: list[dict[str, Any]]) -> None:
 
 
 def _show_scores(results: pd.DataFrame) -> None:
+    """Print each dataset's mean scores under what guessing would score."""
     from ..evaluation.statistics import metric_name
 
-    sizes = {"data_size": "training trials", "calibration_size": "calibration share"}
-    for dataset, own in results.groupby("dataset", sort=False):
+    sizes = {
+        "trials_per_class": "training trials per class",
+        "calibration_size": "calibration share",
+    }
+    per_class = results.drop(columns="data_size", errors="ignore")
+    for dataset, own in per_class.groupby("dataset", sort=False):
         metric, table = own["metric"].iloc[0], dfc.evaluation.score_summary(own)
-        click.echo(f"\n{dataset}, {own['evaluation'].iloc[0]}, {metric_name(metric, pretty=True)}")
+        heading = f"{dataset}, {own['evaluation'].iloc[0]}, {metric_name(metric, pretty=True)}"
+        chance = results.attrs["chance"][dataset]
+        if metric == "accuracy":
+            heading += f" (chance is {chance:.3f}, the share of the largest class)"
+        elif not math.isnan(chance):
+            heading += f" (chance is {chance:.3f})"
+        click.echo(f"\n{heading}")
         width = max(map(len, [*table["pipeline"], "method"]))
         shown = {column: title for column, title in sizes.items() if column in table}
         titles = "".join(f"{title}  " for title in shown.values())

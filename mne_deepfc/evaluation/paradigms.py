@@ -1,11 +1,11 @@
-"""The paradigm of a dataset: the caller's, made ready for it, or the default of its kind."""
+"""A dataset's paradigm, the caller's or the default of its kind, and its default methods."""
 
 import copy
 from typing import TypeAlias
 
 import moabb.paradigms
 from moabb.datasets.base import BaseDataset
-from moabb.paradigms import CVEP, P300, SSVEP, LeftRightImagery, MotorImagery
+from moabb.paradigms import CVEP, P300, SSVEP, LeftRightImagery, MotorImagery, SpeechImagery
 from moabb.paradigms import RestingStateToP300Adapter as RestingState
 from moabb.paradigms.base import BaseParadigm
 
@@ -14,11 +14,34 @@ from ..recordings.paradigms import frequencies, kind_by_classes
 from ..trials import in_group, plain_name
 from ..trials.class_names import states_hertz
 from ..utils import ArgumentWarning, AssumptionWarning, warn
+from .dataset_facts import is_speech, response_kind, single_stimulus
 from .datasets import instance_of
 
 ParadigmLike: TypeAlias = str | BaseParadigm | type[BaseParadigm]
 
 _KINDS = {RestingState: "rstate", P300: "p300", SSVEP: "ssvep", CVEP: "cvep"}
+_SSVEP_BAND = (7, 45)  # Hz, MOABB's default
+_ABOVE_STIMULUS = 5  # Hz that a widened band reaches beyond the fastest flicker
+_RESTING_END = 50  # seconds; MOABB's default window for resting state ends there
+_METHODS = {
+    "imagery": ("kcs-fcnet", "ts-lr", "csp-lda"),
+    "p300": ("xdawn-ts",),
+    "cvep": ("xdawn-ts",),
+    "ssvep": ("kcs-fcnet:preset=ssvep", "ssvep-ts"),
+    "rstate": ("kcs-fcnet", "ts-lr"),
+}
+
+
+def default_methods(dataset: BaseDataset) -> tuple[str, ...]:
+    """Return what a benchmark runs on ``dataset`` when no method is named."""
+    kind = response_kind(dataset)
+    if kind != "ssvep" or frequencies(dataset.event_id):
+        return _METHODS.get(kind, _METHODS["imagery"])
+    # The SSVEP methods read their frequencies from the names of the classes, which state none.
+    stimulus = single_stimulus(dataset)
+    if stimulus is None:
+        return _METHODS["rstate"]  # these take the whole band
+    return tuple(f"{name}:frequencies=[{stimulus:g}]" for name in _METHODS["ssvep"])
 
 
 def _kind_by_classes(dataset: OwnDataset) -> str:
@@ -46,6 +69,31 @@ def _kind_by_classes(dataset: OwnDataset) -> str:
     return kind
 
 
+def _ssvep_band(events: list[str]) -> dict[str, float]:
+    """Return MOABB's band, widened to hold the stimuli that flicker outside it."""
+    low: float = _SSVEP_BAND[0]
+    high: float = _SSVEP_BAND[1]
+    for rate in frequencies(events).values():
+        if rate < _SSVEP_BAND[0]:
+            low = min(low, rate / 2)
+        if rate > _SSVEP_BAND[1]:
+            high = max(high, rate + _ABOVE_STIMULUS)
+    return {"fmin": low, "fmax": high}
+
+
+def _default_imagery(dataset: BaseDataset) -> BaseParadigm:
+    """Return the paradigm for whatever MOABB files under imagery."""
+    events = list(dataset.event_id)
+    if is_speech(dataset):
+        return SpeechImagery(len(events), events=events)
+    if response_kind(dataset) == "p300":  # P300 itself refuses a dataset of another kind
+        low, high = P300().filters[0]
+        return MotorImagery(len(events), low, high, events=events)
+    if LeftRightImagery().is_valid(dataset):
+        return LeftRightImagery()
+    return MotorImagery(len(events), events=events)
+
+
 def _default(dataset: BaseDataset) -> BaseParadigm:
     """Return MOABB's paradigm for the dataset's kind, changed only where it would not fit."""
     events = list(dataset.event_id)
@@ -53,22 +101,21 @@ def _default(dataset: BaseDataset) -> BaseParadigm:
     # Filtering short Epochs one by one distorts evoked responses; the methods pad, and filter.
     band = {"fmin": None, "fmax": None} if isinstance(dataset, EpochsDataset) else {}
     if dataset.paradigm == "p300":
-        usual = {"Target", "NonTarget"} <= set(events)
-        return P300(**band) if usual else P300(events=events, scorer=scorer, **band)
+        if {"Target", "NonTarget"} <= set(events):
+            return P300(**band)
+        return P300(events=events, scorer=scorer, **band)
     if dataset.paradigm == "ssvep":
-        rates = frequencies(events).values()  # some flicker outside MOABB's 7-45 Hz
-        wide = {"fmin": min([7, *(f / 2 for f in rates if f < 7)])}
-        wide["fmax"] = max([45, *(f + 5 for f in rates if f > 45)])
-        n_classes = len(events) if isinstance(dataset, OwnDataset) else None
-        return SSVEP(n_classes=n_classes, events=n_classes and events, **(band or wide))
+        edges = band or _ssvep_band(events)
+        if isinstance(dataset, OwnDataset):
+            return SSVEP(n_classes=len(events), events=events, **edges)
+        return SSVEP(n_classes=None, **edges)
     if dataset.paradigm == "rstate":
-        short = dataset.interval[1] - dataset.interval[0] < 50
-        return RestingState(scorer=scorer, **({"tmin": 0, "tmax": None} if short else {}))
+        if dataset.interval[1] - dataset.interval[0] < _RESTING_END:
+            return RestingState(scorer=scorer, tmin=0, tmax=None)
+        return RestingState(scorer=scorer)
     if dataset.paradigm == "cvep":
         return CVEP()
-    if LeftRightImagery().is_valid(dataset):
-        return LeftRightImagery()
-    return MotorImagery(len(events), events=events)
+    return _default_imagery(dataset)
 
 
 def _own_kind(dataset: OwnDataset, paradigm: BaseParadigm | None) -> OwnDataset:
@@ -90,6 +137,12 @@ def with_paradigm(
     dataset: BaseDataset, given: ParadigmLike | None
 ) -> tuple[BaseDataset, BaseParadigm]:
     """Return the dataset and a paradigm of its own, checked and prepared for each other."""
+    if len(dataset.event_id) < 2:
+        raise ValueError(
+            f"{dataset.code} has one class, {list(dataset.event_id)}, and a score needs two or "
+            "more. Choose another dataset, or cut Epochs of two classes from its recordings and "
+            "benchmark those."
+        )
     if given is None and hasattr(dataset, "default_paradigm"):
         given = dataset.default_paradigm()
     paradigm = None

@@ -18,14 +18,6 @@ MethodLike: TypeAlias = str | MethodSpec | BaseEstimator
 #: One method, several, or a mapping from their names in the results.
 Methods: TypeAlias = MethodLike | Iterable[MethodLike] | Mapping[str, MethodLike]
 
-#: What a benchmark runs when no method is named, by the kind of dataset.
-DEFAULT_METHODS = {
-    "imagery": ("kcs-fcnet", "ts-lr", "csp-lda"),
-    "p300": ("xdawn-ts",),
-    "cvep": ("xdawn-ts",),
-    "ssvep": ("kcs-fcnet:preset=ssvep", "ssvep-ts"),
-    "rstate": ("kcs-fcnet", "ts-lr"),
-}
 _PARADIGMS = {
     "imagery": ["LeftRightImagery", "MotorImagery"],
     "p300": ["P300"],
@@ -57,6 +49,11 @@ class Method:
     def takes_epochs(self) -> bool:
         """Whether it gets Epochs; other scikit-learn estimators get MOABB's arrays."""
         return self.spec is not None or takes_epochs(self.estimator)
+
+    @property
+    def is_baseline(self) -> bool:
+        """Whether its plugin declares it a baseline, against which the report tests the others."""
+        return self.spec is not None and self.spec.baseline
 
     @property
     def is_regressor(self) -> bool:

@@ -8,6 +8,11 @@ import numpy as np
 #: One unit's result as JSON values. The manual's page on the benchmark folder lists the keys.
 Record = dict[str, Any]
 
+#: Raised whenever a release reads or splits trials differently, so that no older unit is reused.
+REVISION = 3
+#: The release that wrote each earlier revision; the first stated none.
+EARLIER_RELEASES = {None: "0.1", 2: "0.2"}
+
 
 def pack_array(array: np.ndarray) -> dict[str, Any]:
     """Return ``shape`` and ``float32``: the little-endian values in C order, in base64."""

@@ -1,18 +1,18 @@
 """Means, intervals, chance levels and paired tests over a table of results."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import stats
 
+from ..registry import list_methods
 from ..utils import internals
 
-BASELINES = ("ts-lr", "csp-lda", "eegnet", "shallowconvnet", "deepconvnet")
-
 #: The columns of a learning curve and of a calibration, whose values are never averaged together.
-SIZES = ("data_size", "calibration_size")
+#: MOABB's ``data_size`` is ``trials_per_class`` times the number of classes.
+SIZES = ("trials_per_class", "data_size", "calibration_size")
 
 
 def metric_name(scoring: str | Callable | list | dict, pretty: bool = False) -> str:
@@ -74,7 +74,7 @@ def score_summary(results: pd.DataFrame) -> pd.DataFrame:
         One row for each ``dataset`` and ``pipeline``: the number of ``subjects``, their mean
         ``score``, its 95% t interval from ``low`` to ``high`` (NaN for one subject, and cut
         to the metric's range), and the mean ``time`` of a fit in seconds. A learning curve
-        has a row per ``data_size``, and a calibration one per ``calibration_size``.
+        has a row per ``trials_per_class``, and a calibration one per ``calibration_size``.
 
     Examples
     --------
@@ -94,25 +94,35 @@ def score_summary(results: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=[*keys, "subjects", "score", "low", "high", "time"])
 
 
-def paired_statistics(results: pd.DataFrame) -> pd.DataFrame:
+def registered_baselines() -> list[str]:
+    """Return the names of the installed methods that declare themselves baselines."""
+    return [spec.name for spec in list_methods() if spec.baseline]
+
+
+def paired_statistics(
+    results: pd.DataFrame, baselines: Collection[str] | None = None
+) -> pd.DataFrame:
     """Test each method of one dataset against each baseline, on the subjects that both scored.
 
-    The tests and effect sizes are MOABB's. Without a baseline, the first method stands in.
-    Each size of a learning curve or a calibration is tested on its own.
+    The tests and effect sizes are MOABB's. ``baselines`` names pipelines, by default the registered
+    baselines; without any, the first method stands in. Each size of a learning curve or a
+    calibration is tested on its own.
     """
+    if baselines is None:
+        baselines = registered_baselines()
     sizes = size_columns(results)
     parts = results.groupby(sizes) if sizes else [((), results)]
-    rows = [[*values, *row] for values, own in parts for row in _paired(own)]
+    rows = [[*values, *row] for values, own in parts for row in _paired(own, baselines)]
     columns = ["pipeline", "baseline", "subjects", "wins", "gain", "effect", "p_better", "p_worse"]
     return pd.DataFrame(rows, columns=[*sizes, *columns])
 
 
-def _paired(results: pd.DataFrame) -> Iterator[list[Any]]:
+def _paired(results: pd.DataFrame, declared: Collection[str]) -> Iterator[list[Any]]:
     from moabb.analysis import meta_analysis
 
     scores = subject_means(results).pivot(index="subject", columns="pipeline", values="score")
     names = list(results["pipeline"].unique())
-    baselines = [name for name in names if name in BASELINES] or names[:1]
+    baselines = [name for name in names if name in declared] or names[:1]
     for baseline in baselines:
         for name in names:
             pair = scores[[name, baseline]].dropna()

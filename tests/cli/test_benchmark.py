@@ -38,7 +38,7 @@ def test_a_failure_is_listed_and_sets_the_exit_status(tmp_path):
 @pytest.mark.parametrize(
     ("options", "title", "sizes"),
     [
-        (["--learning-curve", "2,4", "--n-splits", 2], "training trials", ["4", "8"]),
+        (["--learning-curve", "2,4", "--n-splits", 2], "trials per class", ["2", "4"]),
         (["--calibration-size", "0,.2", "--evaluation", "cross-subject"], "share", ["0", "0.2"]),
     ],
 )

@@ -103,7 +103,7 @@ def _lock_file(dataset: BaseDataset, across_machines: bool) -> Path | None:
     if root.is_dir() and not _writable(root):
         return None
     # Datasets of one module share archives, as Shin2017A and Shin2017B do.
-    family = type(dataset)._get_single_subject_data.__module__
+    family = internals.subject_reader(dataset).__module__
     if across_machines and root.is_dir():
         return root / f".mne-deepfc-{digest(family)}.lock"
     name = digest([family, str(root), str(Path.home())])

@@ -8,7 +8,7 @@ import numpy as np
 from sklearn.base import BaseEstimator, clone
 from sklearn.utils.metadata_routing import get_routing_for_object
 
-from ...estimators import TrialsClassifier
+from ...estimators import SupportsCalibration, SupportsFineTuning, TrialsClassifier, supports
 from ...estimators.tuning import TunedEstimator
 from ...utils import ArgumentWarning, NotAlignedError, internals, warn
 from ..pipelines import Method, with_unset
@@ -101,11 +101,12 @@ class Fitter:
         if not len(target):
             return self._fit_once(rows)
         X, y = self.take(target), self._unfitted(rows).encode(self.trials.y[target])
-        offer = {"X_target_labeled": X, "y_target_labeled": y} if labeled else {}
-        offer = offer or {"X_target_unlabeled": X}
+        offer = {"X_target_unlabeled": X}
+        if labeled:
+            offer = {"X_target_labeled": X, "y_target_labeled": y}
         if wanted := self._requests(*offer):
             return self.fit(rows, **{name: offer[name] for name in wanted})
-        if labeled and hasattr(self._core, "fine_tune"):
+        if labeled and supports(self._core, SupportsFineTuning):
             if len(set(y)) < 2:
                 raise ValueError(
                     f"The {len(y)} calibration trials are all of one class. Raise "
@@ -122,7 +123,7 @@ class Fitter:
 def _recentred(model: BaseEstimator, X: mne.BaseEpochs | np.ndarray) -> BaseEstimator:
     """Return ``model`` calibrated on unlabelled trials, or else as it is, with a warning."""
     reason = "It has no calibrate method."
-    if hasattr(model, "calibrate"):
+    if supports(model, SupportsCalibration):
         try:
             return model.calibrate(X)
         except NotAlignedError as error:

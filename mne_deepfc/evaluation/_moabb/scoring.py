@@ -9,7 +9,7 @@ import functools
 import tempfile
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar, Self, TypeAlias
 
 import mne
@@ -49,6 +49,16 @@ class Design:
     learning_curve: tuple[int, ...] | None = None
     calibration_size: tuple[float, ...] | None = None
     calibration_labeled: bool = True
+
+    def by_size(self) -> dict[str, Self]:
+        """Return a design for each size of a learning curve or calibration, by that size's name."""
+        designs = {}
+        for size in self.learning_curve or ():
+            name = f"The learning curve's size {size}, in trials per class,"
+            designs[name] = replace(self, learning_curve=(size,))
+        for share in self.calibration_size or ():
+            designs[f"The calibration size {share:g}"] = replace(self, calibration_size=(share,))
+        return designs
 
 
 @dataclass(eq=False)
@@ -136,6 +146,18 @@ def _apart_from_test(target: np.ndarray, trials: Loaded) -> np.ndarray:
     return np.setdiff1d(target, trials.pairs[np.isin(trials.pairs, test).any(axis=1)])
 
 
+def _one_class(fold: _Fold) -> str:
+    """Say why a fold's test trials hold one class, and what to do."""
+    if fold.share:
+        return (
+            "Calibration takes a session's first trials, and leaves test trials of one class: use "
+            "a smaller calibration size."
+        )
+    if fold.design.evaluation != "within-session":
+        return "Its test trials hold one class: leave out the session that lacks the other."
+    return "Its test trials hold one class: use more trials or fewer splits."
+
+
 def _strict(scoring: Scoring, watch: Watcher) -> Scoring:
     """Wrap a scorer to fetch its trials, and to raise on NaN, which MOABB's mean would skip."""
     if isinstance(scoring, list):
@@ -149,14 +171,14 @@ def _strict(scoring: Scoring, watch: Watcher) -> Scoring:
         if test is None or not np.array_equal(test.rows, rows):
             labels = fold.fitted_.encode(fold.fitter.trials.y[rows])
             test = HeldOut(fold.fitted_, rows, fold.fitter.lend(rows), labels, fold.sizes_)
+        if metric_name(scoring).startswith("roc_auc") and len(np.unique(y)) < 2:
+            raise ValueError(f"A fold's {metric_name(scoring)} is undefined. {_one_class(fold)}")
         with test.predicting_once():
             value = scorer(test.fitted.model, test.X, test.y)
         if not np.isfinite(value):
-            cause = (
-                "Its test trials hold one class: use more trials or fewer splits."
-                if len(np.unique(y)) < 2
-                else "Check the method's predictions and the scorer."
-            )
+            cause = "Check the method's predictions and the scorer."
+            if len(np.unique(y)) < 2:
+                cause = _one_class(fold)
             raise FloatingPointError(f"A fold's {metric_name(scoring)} is {value}. {cause}")
         if test is not fold.test_:
             fold.test_ = test
@@ -210,7 +232,7 @@ def _splitting(
         return {"cv_class": GroupsApart, "cv_kwargs": arguments}
     arguments["seed"] = design.random_state
     if design.learning_curve:
-        arguments["sizes"] = design.learning_curve
+        (arguments["size"],) = design.learning_curve
     splitter = CurveApart if design.learning_curve else StratifiedApart
     return {"cv_class": splitter, "cv_kwargs": arguments, "n_splits": design.n_splits}
 
@@ -230,24 +252,26 @@ def evaluate(
     held_out: list[Subject] | None,
     watch: Watcher,
 ) -> pd.DataFrame:
-    """Return MOABB's rows for one method; ``watch`` sees each set of test trials once."""
-    tables, sizes = [], {}
+    """Return MOABB's rows for one method, and at most one size of a curve or calibration.
+
+    ``watch`` sees each set of test trials once.
+    """
+    (share,) = design.calibration_size or (None,)
+    sizes: dict[str, float] = {}
 
     def note(test: HeldOut) -> None:
         sizes.update(test.sizes)
         watch(test)
 
-    for share in design.calibration_size or (None,):
-        # A cache of its own, because MOABB's overlooks seeds, scorers and dataset options.
-        with tempfile.TemporaryDirectory(prefix="mne-deepfc-") as cache:
-            table = EVALUATIONS[design.evaluation](
-                paradigm=_RowNumbers(fitter.trials, _strict(scoring, note)),
-                datasets=[plainly_named(dataset)],
-                random_state=design.random_state,
-                hdf5_path=cache,
-                **_splitting(design, fitter.trials.pairs, held_out, share),
-            ).process({"method": _Fold(fitter, design, share)})
-        if share is not None:
-            table = table.assign(time=table["time"] + fitter.seconds_saved, **sizes)
-        tables.append(table)
-    return pd.concat(tables, ignore_index=True)
+    # A cache of its own, because MOABB's overlooks seeds, scorers and dataset options.
+    with tempfile.TemporaryDirectory(prefix="mne-deepfc-") as cache:
+        table = EVALUATIONS[design.evaluation](
+            paradigm=_RowNumbers(fitter.trials, _strict(scoring, note)),
+            datasets=[plainly_named(dataset)],
+            random_state=design.random_state,
+            hdf5_path=cache,
+            **_splitting(design, fitter.trials.pairs, held_out, share),
+        ).process({"method": _Fold(fitter, design, share)})
+    if share is None:
+        return table
+    return table.assign(time=table["time"] + fitter.seconds_saved, **sizes)

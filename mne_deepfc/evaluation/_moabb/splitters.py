@@ -53,30 +53,28 @@ class GroupsApart(LeaveOneGroupOut):
 
 
 class CurveApart(LearningCurveSplitter):
-    """MOABB's learning curve at those ``sizes``, in trials per class, that a session can fill."""
+    """MOABB's learning curve at one ``size``, in trials per class.
 
-    def __init__(self, pairs: np.ndarray, seed: int, n_splits: int, sizes: Sequence[int]) -> None:
-        self.pairs, self.sizes = pairs, list(sizes)
-        super().__init__({"policy": "per_class", "value": self.sizes}, n_splits, random_state=seed)
+    The test trials depend only on the seed, so all sizes are scored on the same ones. A session
+    that cannot fill the size has no fold.
+    """
+
+    def __init__(self, pairs: np.ndarray, seed: int, n_splits: int, size: int) -> None:
+        self.pairs, self.size = pairs, size
+        super().__init__({"policy": "per_class", "value": [size]}, n_splits, random_state=seed)
 
     def _get_data_size_subsets(self, y: np.ndarray) -> list[np.ndarray]:
-        most = np.unique(y, return_counts=True)[1].min()
-        if most < self.sizes[0]:
-            raise ValueError(
-                f"A session has only {most} training trials of its smallest class. Give the "
-                "learning curve a size of at most that."
-            )
-        if beyond := [size for size in self.sizes if size > most]:
-            warn(
-                f"The learning curve lacks the sizes {beyond} where a session has fewer training "
-                "trials of a class.",
-                IncompleteRunWarning,
-            )
-        self.data_size = {"policy": "per_class", "value": [s for s in self.sizes if s <= most]}
-        return super()._get_data_size_subsets(y)
+        if np.unique(y, return_counts=True)[1].min() >= self.size:
+            return super()._get_data_size_subsets(y)
+        warn(
+            f"The learning curve lacks the sizes [{self.size}] where a session has fewer training "
+            "trials of a class.",
+            IncompleteRunWarning,
+        )
+        return []
 
     def split(self, X: np.ndarray, y: np.ndarray, groups: None = None) -> Splits:
-        """Yield training trials of each size with a test fifth, for each repetition."""
+        """Yield training trials with a test fifth, for each repetition."""
         pairs = _among(self.pairs, X)
         if not len(pairs):
             yield from super().split(X, y)

@@ -22,6 +22,7 @@ from .downloads import read_sessions
 Subject = int | str
 Sessions: TypeAlias = dict[str, dict[str, mne.io.BaseRaw]]
 _TYPE_NAMES = {*mne.io.get_channel_type_constants(), "data", "meg", "fnirs"}
+_N_EXCERPT = 4  # channels that are kept unfiltered; several, since one may be flat
 
 
 @dataclass(frozen=True)
@@ -147,6 +148,36 @@ def _choose(info: mne.Info, request: Request, modalities: bool | Mapping[str, An
     return list(dict.fromkeys(names + also))
 
 
+def _to_lowest_rate(raws: list[mne.io.BaseRaw], code: str) -> None:
+    """Resample one subject's recordings in place if their rates differ, which MOABB refuses."""
+    rates = sorted({raw.info["sfreq"] for raw in raws})
+    if len(rates) == 1:
+        return
+    listed = " and ".join(f"{rate:g}" for rate in rates)
+    warn(
+        f"A subject of {code} has recordings at {listed} Hz. All are brought to the lowest rate.",
+        DataWarning,
+    )
+    for raw in raws:
+        if raw.info["sfreq"] != rates[0]:
+            raw.load_data().resample(rates[0])
+
+
+def _excerpt(sessions: Sessions) -> Sessions:
+    """Return copies of the recordings with a few good channels, and those that mark events."""
+    excerpt: Sessions = {}
+    for session, runs in sessions.items():
+        excerpt[session] = {}
+        for run, raw in runs.items():
+            types = _types(raw)
+            stim = [name for name, kind in types.items() if kind == "stim"]
+            good = [n for n in types if types[n] in DATA_TYPES and n not in raw.info["bads"]]
+            if not good:
+                return {}
+            excerpt[session][run] = raw.copy().pick(good[:_N_EXCERPT] + stim)
+    return excerpt
+
+
 class _Reader:
     """A dataset's recordings, with the same channels in every run, and only those requested."""
 
@@ -157,6 +188,7 @@ class _Reader:
         self.source = dataset if isinstance(dataset, OwnDataset) else copy.deepcopy(dataset)
         self.retyped: dict[str, str] = {}
         self.disguised: dict[str, str] = {}
+        self.excerpt: Sessions = {}  # a few channels of the last subject, before any filter
 
     def __call__(self, subject: Subject) -> Sessions:
         source, request = self.source, self.request
@@ -172,8 +204,10 @@ class _Reader:
         }
         if raws:
             self._retype(raws, source.code)
+            _to_lowest_rate(list(raws.values()), source.code)
         if raws and not request.by_paradigm:
             self._pick(list(raws.values()))
+        self.excerpt = {} if isinstance(source, EpochsDataset) else _excerpt(sessions)
         return sessions
 
     def _retype(self, raws: dict[str, mne.io.BaseRaw], code: str) -> None:
@@ -225,11 +259,6 @@ def _cut(
                 f"The paradigm's band, {list(paradigm.filters[0])} Hz, is too high for these "
                 f"recordings ({error}). Lower it, or turn it off with fmin=None:fmax=None."
             ) from error
-        if "info['sfreq'] must match" in str(error):
-            raise ValueError(
-                f"The recordings of subject {subject} differ in sampling rate. Give the paradigm "
-                "resample= with the lowest."
-            ) from error
         # What MOABB ends in when no run has an event, or every epoch was dropped.
         if not str(error).startswith(("No objects to concatenate", "zero-size array")):
             raise
@@ -278,6 +307,29 @@ def _pairs_as_given(
     return found
 
 
+def unfiltered(paradigm: BaseParadigm) -> BaseParadigm:
+    """Return a paradigm that cuts the same trials, and neither filters nor resamples them."""
+    plain = copy.deepcopy(paradigm)
+    plain.filters, plain.resample = [[None, None]], None
+    return plain
+
+
+def _pairs_before_filtering(
+    served: BaseDataset, paradigm: BaseParadigm, subject: Subject, excerpt: Sessions, y: np.ndarray
+) -> list[np.ndarray]:
+    """Find overlaps in the unfiltered trials, where shared samples are still equal.
+
+    Some datasets, such as Nguyen2017, lay overlapping windows end to end as one recording. The
+    paradigm's filter then mixes each window with its new neighbours, most of all at the edges,
+    which is where the windows overlap.
+    """
+    twin, plain = copy.copy(served), unfiltered(paradigm)
+    internals.set_subject_reader(twin, lambda subject: excerpt)
+    plain.channels = None
+    epochs, labels, _ = _cut(twin, plain, subject)
+    return [_pairs(epochs, y)] if np.array_equal(labels, y) else []
+
+
 def load(served: BaseDataset, paradigm: BaseParadigm, subject: Subject) -> SubjectTrials:
     """Return one subject's trials from a dataset that :func:`serving` made.
 
@@ -292,6 +344,8 @@ def load(served: BaseDataset, paradigm: BaseParadigm, subject: Subject) -> Subje
     found = [_pairs(epochs, y)]
     if isinstance(served, EpochsDataset):
         found += _pairs_as_given(served.recordings[subject], epochs, y)
+    elif reader.excerpt:
+        found += _pairs_before_filtering(served, paradigm, subject, reader.excerpt, y)
     pairs = np.unique(np.concatenate(found), axis=0)
     return SubjectTrials(
         y, metadata, pairs, list(epochs.ch_names), reader.retyped, served.unit_factor, epochs

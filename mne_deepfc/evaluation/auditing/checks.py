@@ -12,6 +12,7 @@ import pandas as pd
 
 from ...estimators.runtime import draw_seed
 from ...trials import as_trials, encode_labels, labels_of, shared_samples
+from ...utils import LeakageWarning, warn
 from ..pipelines import as_methods, check_whole
 from ..statistics import chance_level, metric_name
 from . import verdicts
@@ -55,12 +56,13 @@ def audit(
     n_permutations: int = 99,
     random_state: RandomState = 42,
     class_names: Mapping[Label, str] | None = None,
+    unfiltered: mne.BaseEpochs | None = None,
 ) -> Audit:
     """Check whether a classifier's score is real, and whether it comes from the motor cortex.
 
     Run it on one subject before trusting a score. It looks for chance, eye movements, drift, trials
-    that share samples, and swapped hands. A flag is a reason to look and a pass is no proof; muscle
-    artefacts are not checked.
+    that share samples, swapped hands and muscle. A flag is a reason to look, and a pass is no
+    proof. Trials that share samples also get a :class:`~mne_deepfc.utils.LeakageWarning`.
 
     Parameters
     ----------
@@ -68,7 +70,7 @@ def audit(
         A classifier, which is cloned, or a method's name.
     epochs : mne.Epochs | list of mne.Epochs | ndarray
         One subject's trials, in the order of recording. An array allows no check of channels,
-        hands or the pre-cue interval.
+        hands, muscle or the pre-cue interval.
     y : array-like, shape (n_trials,) | None, default None
         The labels; None takes the event names.
     pre_cue : mne.Epochs | (mne.Epochs, array-like) | None, default None
@@ -79,20 +81,23 @@ def audit(
     n_splits : int, default 5
     n_permutations : int, default 99
         The most permutations in a test. Each repeats the cross-validation. A test ends early once
-        ten permutations have done as well as the real labels (five for the pre-cue check).
+        ten permutations have done as well as the real labels (five for pre-cue and muscle).
     random_state : int | None, default 42
         The seed of folds and permutations, and of an estimator that has none.
     class_names : mapping | None, default None
         Which labels are the hands, as in ``{"T1": "left_hand", "T2": "right_hand"}``. None takes
         the estimator's ``class_names``, or else the labels' or the events' own names.
+    unfiltered : mne.Epochs | None, default None
+        The same trials in the same order, before any low-pass filter. The muscle check reads them
+        above 45 Hz, and overlaps are easier to find in them. None takes ``epochs``.
 
     Returns
     -------
     Audit
         A ``pandas.DataFrame`` with a row for each ``check``: "score", "frontal", "sensorimotor",
-        "pre-cue", "chronological", "overlap" and "hands". ``status`` is "passed", "flagged" or
-        "not run"; then come ``score``, ``chance``, ``p_value`` (NaN where no test was needed) and
-        the ``finding``, a sentence.
+        "pre-cue", "chronological", "overlap", "hands" and "muscle". ``status`` is "passed",
+        "flagged" or "not run"; then come ``score``, ``chance``, ``p_value`` (NaN where no test was
+        needed) and the ``finding``, a sentence.
 
     Examples
     --------
@@ -125,8 +130,9 @@ def audit(
         given, own = pre_cue if isinstance(pre_cue, tuple) else (pre_cue, None)
         early, labels, _ = _read(given, own, n_splits)
         before = early, encode_labels(labels)[1]
+    broadband = loaded if unfiltered is None else _same_trials(unfiltered, y, codes, n_splits)
     with mne.use_log_level("warning"):
-        X, pairs = as_input(method, loaded), shared_samples(loaded, codes)
+        X, pairs = as_input(method, loaded), _overlaps(loaded, broadband, codes)
         experiment = Experiment(method.estimator, X, codes, scoring, n_splits, seed, pairs)
         score = experiment.shuffled()
         p_value, null = experiment.permutation_test(score, n_permutations)
@@ -142,12 +148,44 @@ def audit(
             "chronological": verdicts.chronological(case),
             "overlap": verdicts.overlap(case),
             "hands": verdicts.hand_sides(case, hands),
+            "muscle": verdicts.muscle(case, broadband),
         }
     rows = [
         [name, o.status, o.score, 0.5 if name == "hands" else chance, o.p_value, o.finding]
         for name, o in outcomes.items()
     ]
     return Audit(rows, columns=["check", "status", "score", "chance", "p_value", "finding"])
+
+
+def _same_trials(
+    unfiltered: mne.BaseEpochs, y: Labels | None, codes: np.ndarray, n_splits: int
+) -> mne.BaseEpochs:
+    """Return ``unfiltered`` loaded, after checking that its classes are ``codes``."""
+    if not isinstance(unfiltered, mne.BaseEpochs):
+        raise TypeError(f"unfiltered must be mne.Epochs, not {type(unfiltered).__name__}.")
+    loaded, labels, _ = _read(unfiltered, y, n_splits)
+    if not np.array_equal(encode_labels(labels)[1], codes):
+        raise ValueError(
+            f"unfiltered must hold the {len(codes)} trials of epochs, but its {len(labels)} trials "
+            "have other labels. Cut both from the same events, and drop the same trials from both."
+        )
+    return loaded
+
+
+def _overlaps(
+    X: mne.BaseEpochs | np.ndarray, unfiltered: mne.BaseEpochs | np.ndarray, codes: np.ndarray
+) -> np.ndarray:
+    """Return the pairs of trials that share samples in either form, (n_pairs, 2), and warn."""
+    pairs = shared_samples(X, codes)
+    if unfiltered is not X:
+        pairs = np.unique(np.concatenate([pairs, shared_samples(unfiltered, codes)]), axis=0)
+    if len(pairs):
+        warn(
+            "Some trials overlap or are copies of each other. The audit keeps them in one fold; "
+            "do so in your own cross-validation too.",
+            LeakageWarning,
+        )
+    return pairs
 
 
 def _name_params(estimator: BaseEstimator) -> dict[str, Mapping[Label, str] | None]:

@@ -10,6 +10,7 @@ from sklearn.base import BaseEstimator, ClassifierMixin, clone
 from sklearn.metrics import check_scoring
 
 from ...estimators.runtime import progress
+from ...stats import sequential_p
 from ...trials import groups_of, purged, stratified_folds
 from ...trials.folds import Folds
 
@@ -135,20 +136,22 @@ class Experiment:
         """Return the p-value of ``score``, and the mean score on permuted labels.
 
         Labels move between :meth:`units`, so overlapping trials keep agreeing as they really do.
-        The test ends once ``enough`` permutations have done as well. Their share of those tried
-        is then a valid p-value, and noise costs few fits.
+        The test ends once ``enough`` permutations have done as well, so noise costs few fits.
         """
         _, firsts, unit = np.unique(self.units(), return_index=True, return_inverse=True)
-        rng, null, better = np.random.default_rng(self.seed), [], 0
-        for tried in progress(range(1, n_permutations + 1), "Permutations"):
-            y = rng.permutation(self.y[firsts])[unit]
-            try:
-                folds = stratified_folds(y, self.pairs, self.n_splits, self.seed)
-            except ValueError:  # labels that cannot be split count against the score
-                better += 1
-            else:
-                null.append(self._score(folds, y))
-                better += null[-1] >= score - 1e-12
-            if better >= enough:
-                return better / tried, float(np.mean(null or [np.nan]))
-        return (better + 1) / (n_permutations + 1), float(np.mean(null))
+        rng = np.random.default_rng(self.seed)
+        scored: list[float] = []
+
+        def null() -> Iterator[float]:
+            for _ in progress(range(n_permutations), "Permutations"):
+                y = rng.permutation(self.y[firsts])[unit]
+                try:
+                    folds = stratified_folds(y, self.pairs, self.n_splits, self.seed)
+                except ValueError:  # labels that cannot be split count against the score
+                    yield np.nan
+                else:
+                    scored.append(self._score(folds, y))
+                    yield scored[-1]
+
+        p_value = sequential_p(score, null(), enough)
+        return p_value, float(np.mean(scored)) if scored else np.nan

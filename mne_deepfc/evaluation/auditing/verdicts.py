@@ -10,18 +10,22 @@ from ...trials import Channels, EpochTooShortError, as_trials, shared_samples
 from ..pipelines import Method, as_methods, extra_channels
 from ..statistics import metric_name
 from .hands import laterality, side_test
+from .muscle import LOWEST, NARROWEST, high_band_power, power_classifier
 from .resampling import Experiment, fewest_blocks, is_blocked
 
+# These thresholds are this package's own, chosen on simulated artefacts and drifts. A share is of
+# the full model's gain, which is its score less the level of chance.
 ALPHA = 0.05
 _STRICT = 0.01  # the level of a check that no other evidence backs
-_FRONTAL_SHARE = 0.75  # of the score's gain over chance
-_SENSORIMOTOR_SHARE = 0.5
-_CHRONOLOGICAL_SHARE = 0.6
+_STRICT_ENOUGH = 5  # permutations as good as the score, after which such a check gives up
+_ARTEFACT_SHARE = 0.75  # what the eyes or the muscles must gain to be flagged
+_SENSORIMOTOR_SHARE = 0.5  # what the sensorimotor channels must keep to pass
+_CHRONOLOGICAL_SHARE = 0.6  # what chronological folds must keep to pass
 _NOTABLE = 0.1  # the least difference between scores that is reported
 _TIE = 0.03  # scores that differ by no more count as equal
 _FEWEST_BLOCKS = 4  # of each class, for chronological folds to tell class from time
 _GUARD = 0.1  # seconds left before the cue, into which a zero-phase filter smears the response
-_SHORTEST = 0.25
+_SHORTEST = 0.25  # seconds that the pre-cue check needs
 
 
 class Outcome(NamedTuple):
@@ -48,6 +52,11 @@ class Case:
     def keeps(self, score: float, share: float) -> bool:
         """Tell whether ``score`` has this ``share`` of the full model's gain over chance."""
         return score - self.chance >= share * (self.score - self.chance)
+
+    def strict_test(self, experiment: Experiment, score: float) -> tuple[float, bool]:
+        """Return the p-value of ``score``, and whether it is ≤ 0.01 or the least possible."""
+        p_value, _ = experiment.permutation_test(score, self.n_permutations, _STRICT_ENOUGH)
+        return p_value, p_value <= max(_STRICT, 1 / (self.n_permutations + 1))
 
     def on_group(self, group: str) -> Experiment | None:
         """Return the experiment on a group of channels, if two or more of them are good EEG."""
@@ -108,7 +117,7 @@ def frontal(case: Case, sensorimotor: float) -> Outcome:
         return _no_channels("frontal")
     score = experiment.shuffled()
     start = f"Frontal channels alone score {score:.2f}, against {case.score:.2f} for the full model"
-    if score - case.chance < _NOTABLE or not case.keeps(score, _FRONTAL_SHARE):
+    if score - case.chance < _NOTABLE or not case.keeps(score, _ARTEFACT_SHARE):
         return Outcome("passed", f"{start}.", score)
     if sensorimotor - score > _TIE:
         text = (
@@ -157,9 +166,8 @@ def before_cue(case: Case, epochs: mne.BaseEpochs | np.ndarray | None, y: np.nda
     start = f"The interval from {early.tmin:.2g} to {early.tmax:.2g} s scores {score:.2f}"
     if score - case.chance < _NOTABLE:
         return Outcome("passed", f"{start}.", score)
-    # The strictest verdict that the permutations allow, since no other evidence backs this check.
-    p_value, _ = experiment.permutation_test(score, case.n_permutations, enough=5)
-    if p_value > max(_STRICT, 1 / (case.n_permutations + 1)):
+    p_value, significant = case.strict_test(experiment, score)
+    if not significant:
         return Outcome(
             "passed", f"{start}, which may be chance (p = {p_value:.2g}).", score, p_value
         )
@@ -208,6 +216,36 @@ def overlap(case: Case) -> Outcome:
         f"{score:.2f}. Look for overlapping windows, repeated markers or a copied file."
     )
     return Outcome("flagged", text, score)
+
+
+def muscle(case: Case, epochs: mne.BaseEpochs | np.ndarray) -> Outcome:
+    """Flag a score that the power above 45 Hz in ``epochs``, the same trials, explains as well."""
+    skipped = "The muscle check was not run:"
+    if not isinstance(epochs, mne.BaseEpochs) or not _good_eeg(epochs):
+        return Outcome("not run", f"{skipped} it needs Epochs with good EEG channels.")
+    band = high_band_power(as_trials(epochs, picks=_good_eeg(epochs)), epochs.info["lowpass"])
+    if band is None:
+        text = (
+            f"{skipped} the trials are filtered or sampled too low. It needs {NARROWEST:g} Hz of "
+            f"signal above {LOWEST:g} Hz, beside the mains."
+        )
+        return Outcome("not run", text)
+    experiment = replace(case.experiment, estimator=power_classifier(), X=band.log_power)
+    score = experiment.shuffled()
+    start = (
+        f"Power from {LOWEST:g} to {band.top:.0f} Hz alone scores {score:.2f}, against "
+        f"{case.score:.2f} for the full model"
+    )
+    if score - case.chance < _NOTABLE or not case.keeps(score, _ARTEFACT_SHARE):
+        return Outcome("passed", f"{start}.", score)
+    p_value, significant = case.strict_test(experiment, score)
+    if not significant:
+        text = f"{start}, which may be chance (p = {p_value:.2g})."
+        return Outcome("passed", text, score, p_value)
+    text = f"{start} (p = {p_value:.2g}): muscle, as of the jaw or the neck, may explain the score."
+    if is_blocked(experiment.y):
+        text += " The labels come in blocks, so slow drift may explain it too."
+    return Outcome("flagged", text, score, p_value)
 
 
 def hand_sides(case: Case, hands: np.ndarray) -> Outcome:

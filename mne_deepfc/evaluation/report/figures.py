@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.image import AxesImage
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
-from ...viz.style import line_style
+from ...viz import line_style
 from ..statistics import score_summary, subject_means
 
 _MARKERS = "osD^v"

@@ -15,6 +15,7 @@ import numpy as np
 import pandas as pd
 
 from ... import connectivity
+from ...estimators import SupportsConnectivity, supports
 from ...trials import Channels, Trials, plain_name
 from ...utils import IncompleteRunWarning, warn
 from ..records import pack_array, unpack_array
@@ -41,7 +42,7 @@ class HeldOutLinks:
         """Take in one fold's model and test trials, whose classes ``y`` count from 0."""
         masks = np.asarray(y) == np.arange(len(self.classes))[:, None]
         # Each fold's model has its own offsets, which cancel only if it sees every class.
-        if self._failed or not hasattr(model, "connectivity") or not masks.any(axis=1).all():
+        if self._failed or not supports(model, SupportsConnectivity) or not masks.any(axis=1).all():
             return
         try:
             con = model.connectivity(X)

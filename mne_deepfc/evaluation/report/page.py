@@ -9,7 +9,7 @@ import mne
 import pandas as pd
 
 from ..auditing.hands import pooled_hands
-from ..records import Record
+from ..records import EARLIER_RELEASES, Record
 from ..skill.scores import skill_summary
 from . import html, tables
 from .links_section import links_section
@@ -57,6 +57,18 @@ def _introduction(records: list[Record]) -> str:
     simulated = _class_name(dataset).startswith(("Simulated", "Fake"))
     note = html.text(_SIMULATED, "alert alert-info") if simulated else ""
     return note + html.text(" · ".join(fact for fact in facts if fact), "text-muted")
+
+
+def _earlier_release(records: list[Record]) -> str:
+    """Say so if the ``records`` of one setting were computed by an earlier release."""
+    revision = records[0]["identity"]["setting"].get("revision")
+    if revision not in EARLIER_RELEASES:
+        return ""
+    return html.text(
+        f"These results were computed by release {EARLIER_RELEASES[revision]} of mne-deepfc, and "
+        "this release may give others. Run the benchmark again to add its results.",
+        "alert alert-secondary",
+    )
 
 
 def _inputs(records: list[Record]) -> str:
@@ -151,11 +163,12 @@ def render(records: list[Record]) -> bytes:
         done = [r for r in records if r["dataset"] == dataset and r.get("rows")]
         if scored := [r for r in done if r["identity"]["kind"] != "audit"]:
             skill = scored[0]["identity"]["setting"]["evaluation"] == "skill"
-            body = _introduction(scored) + (_skill if skill else scores_section)(scored)
+            body = _earlier_release(scored) + _introduction(scored)
+            body += _skill(scored) if skill else scores_section(scored)
             body += _inputs(scored) + _notes(done) + _settings(scored)
             sections.append((f"Scores: {dataset}", "scores", body))
         if len(audits := tables.audit_table(done)):
-            sections.append((f"Audit: {dataset}", "audit", _audit(audits)))
+            sections.append((f"Audit: {dataset}", "audit", _earlier_release(done) + _audit(audits)))
         if links := links_section(scored):
             sections.append((f"Links across subjects: {dataset}", "links", links))
         if pictures := _pictures(scored):

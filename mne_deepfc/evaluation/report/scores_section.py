@@ -1,14 +1,13 @@
 """The page's section on one dataset's scores: means, curves, paired tests and confusions."""
 
-import numpy as np
 import pandas as pd
 
 from ..confusion import confusion_summary
 from ..records import Record
 from ..statistics import (
-    chance_level,
     metric_name,
     paired_statistics,
+    registered_baselines,
     score_summary,
     size_columns,
     subject_means,
@@ -17,11 +16,19 @@ from . import html, tables
 from .figures import confusion_figure, curve_figure, score_figure
 from .png import as_png
 
-_SIZES = {"data_size": "Training trials", "calibration_size": "Share used for calibration"}
+_SIZES = {
+    "trials_per_class": "Training trials per class",
+    "calibration_size": "Share used for calibration",
+}
 
 
 def _sizes(table: pd.DataFrame) -> dict[str, pd.Series]:
     return {_SIZES[name]: table[name].map("{:g}".format) for name in size_columns(table)}
+
+
+def _per_class(table: pd.DataFrame) -> pd.DataFrame:
+    """Leave out MOABB's count over all classes, so that the page counts trials in one way."""
+    return table.drop(columns="data_size", errors="ignore")
 
 
 def _means(summary: pd.DataFrame, metric: str, chance: float) -> str:
@@ -43,8 +50,19 @@ def _verdict(p_better: float, p_worse: float) -> str:
     return "better" if p_better < p_worse else "worse"
 
 
-def _against_baselines(results: pd.DataFrame) -> str:
-    if not len(pairs := paired_statistics(results)):
+def _baselines(records: list[Record]) -> list[str]:
+    """Return the pipelines that are baselines; units from before format 3 are known by name."""
+    registered = registered_baselines()
+    return [
+        record["pipeline"]
+        for record in records
+        if record.get("baseline", record["identity"]["method"]["name"] in registered)
+    ]
+
+
+def _against_baselines(results: pd.DataFrame, baselines: list[str]) -> str:
+    pairs = paired_statistics(results, baselines)
+    if not len(pairs):
         return ""
     shown = {
         "Method": pairs["pipeline"],
@@ -75,7 +93,7 @@ def _by_subject(results: pd.DataFrame) -> str:
 
 
 def _confusions(records: list[Record]) -> str:
-    predictions = tables.predictions_table(records)
+    predictions = _per_class(tables.predictions_table(records))
     if not len(predictions):
         return ""
     about = "The test trials of all subjects are pooled."
@@ -101,16 +119,16 @@ def _confusions(records: list[Record]) -> str:
 
 def scores_section(records: list[Record]) -> str:
     """Return the scores of the ``records`` of one dataset and setting."""
-    results = tables.results_table(records)
+    results = _per_class(tables.results_table(records))
     metric, summary = records[0]["metric"], score_summary(results)
-    majority = float(np.mean([record["majority"] for record in records]))
-    chance = chance_level(metric, int(results["n_classes"].max()), majority)
+    chance = tables.chance_levels(records)[records[0]["dataset"]]
     metric = metric_name(metric, pretty=True)
     page = _means(summary, metric, chance)
     if sizes := size_columns(results):
-        title = "Learning curve" if sizes[0] == "data_size" else "Calibration"
+        title = "Learning curve" if sizes[0] == "trials_per_class" else "Calibration"
         figure = curve_figure(summary, sizes[0], _SIZES[sizes[0]], metric, chance)
         page = html.heading(title) + html.image(as_png(figure), title) + page
     else:
         page += html.image(as_png(score_figure(results, metric, chance)), "Scores and fit times")
-    return page + _against_baselines(results) + _confusions(records) + _by_subject(results)
+    page += _against_baselines(results, _baselines(records))
+    return page + _confusions(records) + _by_subject(results)

@@ -11,6 +11,7 @@ import pandas as pd
 
 from ..identity import digest
 from ..records import Record
+from ..statistics import chance_level
 
 COLUMNS = ["score", "time", "samples", "samples_test", "n_classes", "subject", "session"]
 COLUMNS += ["channels", "n_sessions", "dataset", "pipeline"]
@@ -116,10 +117,23 @@ def _table(records: list[Record], columns: list[str]) -> pd.DataFrame:
 def results_table(records: list[Record]) -> pd.DataFrame:
     """Return MOABB's columns, then ``evaluation``, ``metric`` and ``unit``."""
     table = _table([r for r in records if r["identity"]["kind"] != "audit"], COLUMNS)
+    if "data_size" in table:
+        table["trials_per_class"] = table["data_size"] / table["n_classes"]
     last = ["evaluation", "metric", "unit"]
     table = table.reindex(columns=[*table.columns.drop(last, errors="ignore"), *last])
     scores = [name for name in table if name.startswith("score_")]
     return table.astype(dict.fromkeys(COLUMNS[:5] + scores, "float32"))  # as MOABB stores them
+
+
+def chance_levels(records: list[Record]) -> dict[str, float]:
+    """Return what guessing scores on each dataset, over its units; NaN for an unknown metric."""
+    levels = defaultdict(list)
+    for record in records:
+        if "majority" in record:
+            n_classes = len(record["classes"])
+            level = chance_level(record["metric"], n_classes, record["majority"])
+            levels[record["dataset"]].append(level)
+    return {dataset: float(np.mean(own)) for dataset, own in levels.items()}
 
 
 def audit_table(records: list[Record]) -> pd.DataFrame:
@@ -142,6 +156,10 @@ def predictions_table(records: list[Record]) -> pd.DataFrame:
         columns = {"dataset": record["dataset"], "pipeline": record["pipeline"]}
         columns |= {name: values for name, values in kept.items() if name not in _DECISION}
         columns |= {name: classes[kept[name]] for name in ("true", "predicted")}
+        if "data_size" in kept:
+            n_classes = {row["session"]: row["n_classes"] for row in record["rows"]}
+            of_trial = pd.Series(kept["session"]).map(n_classes)
+            columns["trials_per_class"] = pd.Series(kept["data_size"]) / of_trial
         if kept.get("probability"):
             shares = np.array(kept["probability"], dtype=float).T
             columns |= {f"p_{name}": p for name, p in zip(classes, shares, strict=True)}

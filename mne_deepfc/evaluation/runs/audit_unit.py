@@ -9,18 +9,18 @@ import numpy as np
 import pandas as pd
 from moabb.datasets.base import BaseDataset
 
-from .._moabb.subject_trials import Subject, SubjectTrials, load
+from .._moabb.subject_trials import Subject, SubjectTrials, load, unfiltered
 from ..auditing.checks import audit
+from ..dataset_facts import cue_time
 from ..pipelines import Method
 from ..records import Record
-from ..skill.rest import cue_time
 from .units import Options, Unit, as_rows
 
 _PRE_CUE = 1.5  # seconds before the cue that an audit reads
 
 
 class AuditUnit(Unit):
-    """:func:`~mne_deepfc.audit`, with the interval before the cue where the recordings have one."""
+    """:func:`~mne_deepfc.audit`, given the unfiltered trials and any interval before the cue."""
 
     kind = "audit"
 
@@ -56,6 +56,9 @@ class AuditUnit(Unit):
         except ValueError:
             return None
 
+    def _unfiltered(self) -> SubjectTrials:
+        return load(self.served(), unfiltered(self.paradigm), self.dataset.subject_list[0])
+
     def _session(
         self, trials: SubjectTrials, name: str
     ) -> tuple[mne.BaseEpochs, np.ndarray] | None:
@@ -67,8 +70,8 @@ class AuditUnit(Unit):
 
     def run(self) -> Record:
         """Return one row per session and check."""
-        trials, early, design = self.subject_trials(), self._pre_cue(), self.options.design
-        scoring, tables = self.paradigm.scoring, []
+        trials, early, broadband = self.subject_trials(), self._pre_cue(), self._unfiltered()
+        design, scoring, tables = self.options.design, self.paradigm.scoring, []
         if isinstance(scoring, Mapping | list):
             scoring = next(iter(scoring.values() if isinstance(scoring, Mapping) else scoring))
         folded = design.evaluation == "within-session" and not design.learning_curve
@@ -77,6 +80,7 @@ class AuditUnit(Unit):
                 self.method.estimator,
                 *self._session(trials, name),  # type: ignore[misc]
                 pre_cue=early and self._session(early, name),
+                unfiltered=self._session(broadband, name)[0],  # type: ignore[index]
                 scoring=scoring,
                 n_splits=(folded and design.n_splits) or 5,
                 n_permutations=self.identity["n_permutations"],

@@ -18,10 +18,11 @@ import joblib
 import mne
 import pandas as pd
 
+from ... import __version__
 from ...estimators.files import write_atomically
 from ...estimators.runtime import draw_seed, progress
 from ...trials.channels import brief
-from ...utils import DeepFCWarning, IncompleteRunWarning, warn
+from ...utils import IncompleteRunWarning, warn
 from ..datasets import DatasetLike, as_datasets
 from ..identity import digest
 from ..paradigms import ParadigmLike
@@ -32,6 +33,7 @@ from ..report.page import render
 from . import workers
 from .folder import Folder
 from .planning import as_channels, as_design, plan
+from .stored_warnings import warn_again
 from .units import Options, Unit
 
 if TYPE_CHECKING:
@@ -118,8 +120,9 @@ def benchmark(
         ``n_jobs`` is 1.
     learning_curve : list of int | None, default None
         Within a session, fit on each of these numbers of trials per class and test on a fifth of
-        the session, as MOABB's ``LearningCurveSplitter`` does. Each fit has a row, with its
-        ``data_size`` (all its training trials) and ``permutation``.
+        the session, as MOABB's ``LearningCurveSplitter`` does. Each fit has a row, with that number
+        as ``trials_per_class``, and MOABB's ``data_size`` (over all classes) and ``permutation``. A
+        size that cannot be scored, here or in a calibration, is left out with a warning.
     calibration_size : float | list of float | None, default None
         Across subjects, adapt the model on this share of the first trials of each test session,
         and test on the rest. Each share has its rows, with ``calibration_size`` and
@@ -137,8 +140,14 @@ def benchmark(
         This call's rows in MOABB's columns, then ``evaluation``, ``metric`` and ``unit``. A unit
         that failed has no row: a ``FailedUnitsWarning`` says so, and ``attrs["failures"]`` lists
         the causes. ``attrs["audit"]`` holds the audit's rows, ``attrs["reused"]`` the number of
-        units that the folder already had, and ``attrs["inputs"]`` the ``band`` and ``channels``
-        that each method used.
+        units that the folder already had, ``attrs["inputs"]`` the ``band`` and ``channels`` that
+        each method used, and ``attrs["chance"]`` what guessing scores on each dataset.
+
+    Notes
+    -----
+    The units' warnings are issued when all have ended, under their own categories, whether they
+    ran here, on a worker or in an earlier run. If a filter makes one an error, as for
+    :class:`~mne_deepfc.utils.LeakageWarning`, the folder ``out`` is complete by then.
 
     Examples
     --------
@@ -191,13 +200,15 @@ def benchmark(
             folder.add_run(options.run, _settings(units, options, n_jobs))
             stack.callback(_publish, folder)  # also after Ctrl-C
         records = tables.labelled(_complete(units, folder, options.run, options.n_jobs, client))
-    _warn(records)
+    warn_again(records)
+    _warn_of_failures(records)
     results = tables.results_table(records)
     results.attrs = {
         "failures": tables.failures_table(records).to_dict("records"),
         "audit": tables.audit_table(records).to_dict("records"),
         "reused": sum(record["run"] != options.run for record in records),
         "inputs": _inputs(records),
+        "chance": tables.chance_levels(records),
     }
     inputs = results.attrs["inputs"]
     for name, used in dict.fromkeys((i["dataset"], tuple(i["channels"])) for i in inputs):
@@ -253,6 +264,7 @@ def _settings(units: dict[str, Unit], options: Options, n_jobs: int) -> dict[str
     for package in dict.fromkeys([*_PACKAGES, *plugins]):
         with suppress(PackageNotFoundError):
             versions[package] = version(package)
+    versions["mne-deepfc"] = __version__  # an editable install's metadata may be older
     groups: dict[str, Any] = {}
     methods = {}
     for unit in units.values():
@@ -306,13 +318,7 @@ def _publish(folder: Folder) -> None:
         write("report.html", partial(render, records))
 
 
-def _warn(records: list[Record]) -> None:
-    notes: dict[str, dict[str, None]] = {}
-    for record in records:
-        for note in record.get("warnings", ()):
-            notes.setdefault(note, {})[record["pipeline"]] = None
-    for note, pipelines in notes.items():
-        warn(f"{', '.join(pipelines)}: {note}", DeepFCWarning)
+def _warn_of_failures(records: list[Record]) -> None:
     if failed := [record for record in records if "error" in record]:
         first = failed[0]
         warn(

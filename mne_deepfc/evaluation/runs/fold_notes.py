@@ -1,13 +1,14 @@
 """What a score unit keeps of its folds besides the scores."""
 
 from collections import Counter, defaultdict
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
 from sklearn.base import BaseEstimator
 
-from ...estimators import TrialsEstimator
+from ...estimators import SupportsFigures, TrialsEstimator, supports
 from ...trials import plain_name
 from ...trials.channels import brief
 from ...utils import ArgumentWarning, DataWarning, IncompleteRunWarning, warn
@@ -86,8 +87,19 @@ class FoldNotes:
         if test.sizes:  # a curve's models are many, and its first is the poorest
             return
         self.links.add(model, test.X, np.searchsorted(self.classes, self.trials.y[test.rows]))
-        if first and self.unit.with_figures and hasattr(model, "figures"):
+        if first and self.unit.with_figures and supports(model, SupportsFigures):
             self.record["figures"] = draw(lambda: model.figures(test.X, test.y))
+
+    @contextmanager
+    def undone_on_error(self) -> Iterator[None]:
+        """Forget the predictions that were added within, if that ends in an error."""
+        before = {name: len(values) for name, values in self.columns.items()}
+        try:
+            yield
+        except Exception:
+            kept = {name: self.columns[name][:length] for name, length in before.items()}
+            self.columns = defaultdict(list, kept)
+            raise
 
     def _warn_of_unused_channels(self) -> None:
         asked, estimator = self.unit.request.channels, self.unit.method.estimator

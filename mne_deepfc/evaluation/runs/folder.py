@@ -10,11 +10,12 @@ from typing import Any
 from filelock import FileLock
 
 from ...estimators.files import write_atomically
-from ...utils import DataWarning, warn
+from ...utils import DataWarning, IncompleteRunWarning, warn
 from ..records import Record
 from .record_files import parse, read_json, read_record
+from .stored_warnings import with_warnings
 
-FORMAT, VERSION = "mne-deepfc-benchmark", 2
+FORMAT, VERSION = "mne-deepfc-benchmark", 3
 _OURS = ("results.csv", "failures.csv", "audit.csv", "predictions.csv", "report.html")
 _SUBFOLDERS = ("units", "failures", "runs")
 
@@ -33,7 +34,7 @@ def _within_limits(record: Record) -> Record:
         if record.get(name):
             note = f"Its {name} are too large for a unit's file, and are not kept."
             record = {"figures": {}, **{key: record[key] for key in record if key != name}}
-            record["warnings"] = [*record.get("warnings", ()), note]
+            record = with_warnings(record, [(note, IncompleteRunWarning)])
     return record
 
 
@@ -76,12 +77,14 @@ class Folder:
             self._migrate(marker)
 
     def _migrate(self, marker: Path) -> None:
-        """Raise a folder of version 1, whose units stay as they are.
+        """Raise a folder of an earlier version, whose units stay as they are.
 
-        Release 0.1 must then refuse it, since it would average the sizes of a learning curve.
+        Earlier releases must then refuse it. They would rebuild its tables and report without what
+        they do not know, such as the sizes of a learning curve or the adjustment for power.
         """
+        # Version 1 wrote no predictions. The marker is read last, as another run may be migrating.
         theirs = self.path / "predictions.csv"
-        if theirs.exists() and read_json(marker)["version"] != VERSION:  # not another run's
+        if theirs.exists() and int(read_json(marker)["version"]) < 2:
             raise FileExistsError(f"A benchmark would overwrite {theirs}. Rename that file.")
         write_atomically(marker, _json({"format": FORMAT, "version": VERSION}))
 

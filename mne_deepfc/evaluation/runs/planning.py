@@ -14,19 +14,18 @@ from ...trials import GROUPS
 from ...utils import ArgumentWarning, warn
 from .._moabb.scoring import EVALUATIONS, Design
 from .._moabb.subject_trials import Request, Subject
+from ..dataset_facts import response_kind
 from ..datasets import content_of, narrow, select_subjects, without_unused_runs
 from ..identity import describe, describe_dataset, describe_source, digest
-from ..paradigms import ParadigmLike, with_paradigm
-from ..pipelines import DEFAULT_METHODS, Method, as_methods, check_whole, extra_channels
+from ..paradigms import ParadigmLike, default_methods, with_paradigm
+from ..pipelines import Method, as_methods, check_whole, extra_channels
+from ..records import REVISION
 from .audit_unit import AuditUnit
 from .score_unit import ScoreUnit
 from .skill_unit import SkillUnit
 from .units import Options, Unit
 
 KINDS: tuple[type[Unit], ...] = (ScoreUnit, SkillUnit, AuditUnit)
-
-#: Raised whenever a release reads or splits trials differently, so that no older unit is reused.
-REVISION = 2
 
 
 def evaluation_name(evaluation: str | type) -> str:
@@ -96,18 +95,17 @@ def as_channels(channels: str | Iterable[str] | None) -> str | tuple[str, ...] |
 
 
 def _default_methods(dataset: BaseDataset, options: Options, tune: int | None) -> list[Method]:
-    usual = DEFAULT_METHODS.get(dataset.paradigm, DEFAULT_METHODS["imagery"])
-    names = ["dnr"] if options.design.evaluation == "skill" else usual
+    names = ("dnr",) if options.design.evaluation == "skill" else default_methods(dataset)
     return as_methods(names, tune, random_state=options.design.random_state)
 
 
 def _warn_of_mismatch(methods: list[Method], dataset: BaseDataset) -> None:
-    kind, usual = dataset.paradigm, DEFAULT_METHODS.get(dataset.paradigm, ())
+    kind, usual = response_kind(dataset), default_methods(dataset)
     for method in methods:
         suited = method.paradigms
         if suited is None or kind in suited or method.name in usual or method.is_regressor:
             continue
-        remedy = f" Methods for it: {', '.join(usual)}." if usual else ""
+        remedy = f" Methods for it: {', '.join(usual)}."
         if isinstance(dataset, OwnDataset):
             remedy += " If it is of another kind, name its paradigm, such as P300 or SSVEP."
         warn(

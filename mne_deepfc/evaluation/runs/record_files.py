@@ -101,6 +101,8 @@ _BY_KIND: dict[str, dict[str, Check]] = {
 }
 _OPTIONAL: dict[str, Check] = {
     "warnings": _list_of(_text),
+    "warning_categories": _values_of(_list_of(_text)),
+    "baseline": _of(bool),
     "band": lambda band: _list_of(_number)(band) and len(band) == 2,
     "channels": _list_of(_text),
     "retyped": _values_of(_text),

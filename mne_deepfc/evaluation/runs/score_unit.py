@@ -10,7 +10,7 @@ from moabb.datasets.base import BaseDataset
 from sklearn.model_selection import GroupKFold
 
 from ...trials import check_memory
-from ...utils import DataWarning, warn
+from ...utils import DataWarning, IncompleteRunWarning, LeakageWarning, warn
 from .._moabb.cohort_trials import SMALLER, CohortTrials, load_cohort
 from .._moabb.fitting import Fitter
 from .._moabb.scoring import evaluate
@@ -77,17 +77,55 @@ class ScoreUnit(Unit):
             raise ValueError("This subject has one session, and cross-session needs two or more.")
         _warn_of_shared_samples(trials, design.evaluation, bool(design.calibration_size))
         notes = FoldNotes(self, trials)
-        fitter, scoring = Fitter(self.method, trials), self.paradigm.scoring
-        table = evaluate(fitter, self.dataset, design, scoring, held_out, notes.add)
+        table = self._score(Fitter(self.method, trials), held_out, notes)
         if held_out is not None:  # MOABB credits a fold of several subjects to the first
             table["subject"] = "+".join(map(str, held_out))
         return {
             "rows": as_rows(table.sort_values("session", kind="stable")),
-            "metric": metric_name(scoring),
+            "metric": metric_name(self.paradigm.scoring),
+            "baseline": self.method.is_baseline,
             "classes": np.unique(trials.y).astype(str).tolist(),
             "majority": float(pd.Series(trials.y).value_counts(normalize=True).max()),
             **notes.stored(),
         }
+
+    def _score(
+        self, fitter: Fitter, held_out: list[Subject] | None, notes: FoldNotes
+    ) -> pd.DataFrame:
+        """Return MOABB's rows; a size of a curve or calibration that fails costs only its own."""
+        design, scoring = self.options.design, self.paradigm.scoring
+        if not design.by_size():
+            return evaluate(fitter, self.dataset, design, scoring, held_out, notes.add)
+        tables = []
+        errors: dict[str, Exception] = {}
+        for name, part in design.by_size().items():
+            try:
+                with notes.undone_on_error():
+                    table = evaluate(fitter, self.dataset, part, scoring, held_out, notes.add)
+            except (MemoryError, OSError):  # these may pass, so the next run must try again
+                raise
+            except Exception as error:
+                errors[name] = error
+                continue
+            if len(table):
+                tables.append(table)
+        reasons = [
+            f"{name} cannot be scored. Leave it out, or choose another ({error})"
+            for name, error in errors.items()
+        ]
+        if not tables and errors:
+            raise ValueError(reasons[0]) from next(iter(errors.values()))
+        if not tables:
+            raise ValueError(
+                "No session has enough training trials of each class for the learning curve. A "
+                "fifth is kept for testing; give it smaller sizes."
+            )
+        for reason in reasons:
+            warn(reason, IncompleteRunWarning)
+        table = pd.concat(tables, ignore_index=True)
+        if design.learning_curve:  # in MOABB's order
+            return table.sort_values(["permutation", "data_size"], kind="stable")
+        return table
 
     def _cohort(self) -> CohortTrials:
         cohort = self.kept(lambda: load_cohort(self.served(), self.paradigm, self._check_memory))
@@ -154,4 +192,4 @@ def _warn_of_shared_samples(trials: Loaded, evaluation: str, calibrating: bool) 
         what = "Some trials overlap. Calibration trials that overlap test trials are left out."
     else:
         return
-    warn(what, DataWarning)  # no LeakageWarning: the folds prevent the leak
+    warn(what, LeakageWarning)

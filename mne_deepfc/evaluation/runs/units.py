@@ -13,17 +13,19 @@ import pandas as pd
 from moabb.datasets.base import BaseDataset
 from moabb.paradigms.base import BaseParadigm
 
-from ...utils import DeepFCWarning, warn
+from ...utils import warn
 from .._moabb.downloads import data_folder
 from .._moabb.scoring import Design
 from .._moabb.subject_trials import Request, Subject, SubjectTrials, load, serving
 from ..identity import digest
 from ..pipelines import Method
 from ..records import Record
+from .stored_warnings import with_warnings
 
 # The environment, the log level and warning filters belong to the whole process.
 _one_at_a_time = threading.RLock()
-_kept: dict[str, dict[Hashable, tuple[Any, list[str]]]] = {}
+# By source and request: what reading gave, trials or an error, and its warnings.
+_kept: dict[str, dict[Hashable, tuple[Any, list[warnings.WarningMessage]]]] = {}
 Kept = TypeVar("Kept")
 
 
@@ -134,13 +136,14 @@ class Unit:
                     result: Kept | Exception = read()
                 except Exception as error:
                     result = error
-            found = result, [str(item.message) for item in caught]
+            found = result, caught
             forms[refusal if isinstance(result, MemoryError) else self.request] = found
-        for note in found[1]:
-            warn(note, DeepFCWarning)
-        if isinstance(found[0], Exception):
-            raise found[0]
-        return found[0]
+        outcome, its_warnings = found
+        for item in its_warnings:
+            warn(str(item.message), item.category)
+        if isinstance(outcome, Exception):
+            raise outcome
+        return outcome
 
 
 def as_json(value: object) -> Any:
@@ -184,4 +187,4 @@ def run_unit(unit: Unit) -> Record:
                 record = unit.run()
         except (Exception, SystemExit) as error:
             record = failure(error)
-    return {**record, "warnings": list(dict.fromkeys(str(item.message) for item in caught))}
+    return with_warnings(record, [(str(item.message), item.category) for item in caught])

@@ -11,9 +11,10 @@ from sklearn.base import BaseEstimator, clone
 
 from ...estimators import progress
 from ...estimators.regressor import MIN_TRAINING_SUBJECTS, SubjectFeatures
+from ...stats import p_from_null
 
-_N_DRAWS = 9999
-_N_STAGES = 10
+_N_DRAWS = 9999  # from the null of the sequential test; they cost no fit
+_N_STAGES = 10  # fits in that test, on ever more subjects
 
 Inputs = SubjectFeatures | np.ndarray | list[mne.BaseEpochs]
 
@@ -98,7 +99,7 @@ class Folds:
             weight = (scores[:, 0] - scores.mean(axis=1)) * sizes[stage] / (n - step)
             observed += weight * (below + rng.integers(ties))
             null += weight * rng.integers(n - step, size=(_N_DRAWS, 1))
-        return _p_value(observed, null)
+        return p_from_null(observed, null)
 
     def repeated_p(
         self, predicted: np.ndarray, n_permutations: int, rng: np.random.Generator
@@ -108,12 +109,8 @@ class Folds:
         for _ in progress(range(n_permutations), "Permutations"):
             shuffled = replace(self, scores=rng.permutation(self.scores, axis=1))
             null.append(-np.square(shuffled.leave_one_out()[0] - shuffled.scores).sum(axis=1))
-        return _p_value(-np.square(predicted - self.scores).sum(axis=1), np.array(null))
+        return p_from_null(-np.square(predicted - self.scores).sum(axis=1), null)
 
 
 def _take(X: Inputs, rows: np.ndarray) -> Inputs:
     return [X[row] for row in rows] if isinstance(X, list) else X[rows]
-
-
-def _p_value(observed: np.ndarray, null: np.ndarray) -> np.ndarray:
-    return (1 + (null >= observed).sum(axis=0)) / (1 + len(null))

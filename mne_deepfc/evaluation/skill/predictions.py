@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from sklearn.base import BaseEstimator, clone, is_classifier
 
-from ...estimators import SubjectRegressor, draw_seed
+from ...estimators import SubjectRegressor, SupportsFineTuning, draw_seed, supports
 from ...estimators.regressor import SubjectFeatures
 from ...estimators.tuning import TunedRegressor
 from ...trials.subjects import scores_of
@@ -55,7 +55,7 @@ def check_regressor(name: str, estimator: BaseEstimator, transfer: bool) -> None
     inherited = (
         getattr(type(estimator), "update_features", None) is SubjectRegressor.update_features
     )
-    if transfer and (inherited or not hasattr(estimator, "fine_tune")):
+    if transfer and (inherited or not supports(estimator, SupportsFineTuning)):
         raise TypeError(f"{name} cannot carry its weights from run to run. Set transfer=False.")
 
 

@@ -21,11 +21,13 @@ from ...trials import (
     Layout,
     Trials,
     as_trials,
+    limbs_of,
     shared_samples,
     stratified_folds,
 )
 from ...trials.subjects import Subjects, as_subjects, scores_of
 from ...utils import DataWarning, warn
+from ..dataset_facts import cue_time
 from ..pipelines import with_unset
 
 if TYPE_CHECKING:
@@ -34,22 +36,12 @@ if TYPE_CHECKING:
 
     from .types import OwnRest, Rest, Skill, Subject
 
-#: Event names that mean rest, in any letter case.
-REST_EVENTS = ("rest", "resting", "relax", "idle")
 _PRE_CUE = 1.5  # seconds
-_FIXATION = 2.0  # seconds; no imagery dataset of MOABB skips so much of the task after its cue
 
 
-def cue_time(dataset: BaseDataset) -> float:
-    """Return the seconds from a dataset's events to its cues.
-
-    In BNCI2014_001, _002 and _004 and in Weibo2014, the event is the trial's start, and the cue
-    follows at ``interval[0]``. Other datasets, and users' own, have their events at the cue; an
-    interval that starts later only skips the response to it.
-    """
-    own = any(kind.__module__.startswith("mne_deepfc.") for kind in type(dataset).__mro__)
-    start = float(dataset.interval[0])
-    return start if dataset.paradigm == "imagery" and start >= _FIXATION and not own else 0.0
+def _rest_events(dataset: BaseDataset) -> list[str]:
+    """Return the dataset's events whose names say that there is no task."""
+    return [name for name in dataset.event_id if limbs_of(name).rest]
 
 
 def _advice(start: float, stop: float) -> str:
@@ -69,8 +61,8 @@ def plan_rest(
     cues, task = list(paradigm.used_events(dataset)), task_span(dataset, paradigm)
     end = min(task[0], cue_time(dataset))
     if rest is None:
-        named = [name for name in dataset.event_id if name.casefold() in REST_EVENTS]
-        rest = named[0] if named and named[0] not in cues else (end - _PRE_CUE, end)
+        named = [name for name in _rest_events(dataset) if name not in cues]
+        rest = named[0] if named else (end - _PRE_CUE, end)
     if isinstance(rest, str):
         if rest not in dataset.event_id or rest in cues:
             raise ValueError(
@@ -109,7 +101,7 @@ def _rest_of_run(
     marks = np.round(raw.annotations.onset * sfreq).astype(int) - int(dataset.interval[0] * sfreq)
     firsts = np.unique(marks[np.isin(names, anchors)]) + int(np.floor(start * sfreq + 1e-6))
     length = int((stop - start) * sfreq + 1e-6)
-    idle = [name for name in dataset.event_id if name.casefold() in REST_EVENTS]
+    idle = _rest_events(dataset)
     cues = list(paradigm.used_events(dataset))
     tasks = [name for name in dataset.event_id if name in cues or name not in idle + anchors]
     begins, ends = (

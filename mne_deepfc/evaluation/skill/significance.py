@@ -6,8 +6,8 @@ n is subjects, F is features and B is shuffles.
 from collections.abc import Callable
 
 import numpy as np
-from scipy.stats import rankdata
 
+from ...stats import combined_p
 from ...trials import threads_for
 from .scores import ENOUGH_SUBJECTS
 
@@ -54,18 +54,15 @@ def gaussian_smoother(gram: np.ndarray) -> np.ndarray:
 
 
 def _test(statistics: Statistics, scores: np.ndarray, rng: np.random.Generator) -> float:
-    """Return the p-value of the most extreme of ``statistics``, which maps (B, n) to (B, k).
-
-    The true order is ranked as one of the shuffles, which corrects exactly for trying k statistics.
-    """
+    """Return the p-value of the most extreme of ``statistics``, which maps (B, n) to (B, k)."""
     target = (scores - scores.mean()) / (scores.std() * np.sqrt(len(scores)))
     for n_shuffles in (_FEW, _MANY):
-        shuffled = rng.permuted(np.tile(target, (n_shuffles + 1, 1)), axis=1)
-        shuffled[0] = target
-        values = statistics(shuffled).round(6)  # so that rounding error breaks no tie
-        ranks = rankdata(-values, "max", axis=0).min(axis=1)
-        p_value = float(np.mean(ranks <= ranks[0]))
-        if p_value >= _SMALL_P or ranks[0] == 1:
+        orders = rng.permuted(np.tile(target, (1 + n_shuffles, 1)), axis=1)
+        orders[0] = target
+        values = statistics(orders)  # (1 + B, k)
+        p_value = combined_p(values[0], values[1:])
+        beats_every_shuffle = p_value <= values.shape[1] / len(values)
+        if p_value >= _SMALL_P or beats_every_shuffle:
             break
     return max(p_value, smallest_p(len(scores)))
 

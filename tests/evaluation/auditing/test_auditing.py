@@ -1,3 +1,5 @@
+import warnings
+
 import mne
 import numpy as np
 import pandas as pd
@@ -15,7 +17,9 @@ from sklearn.preprocessing import FunctionTransformer
 import mne_deepfc as dfc
 from mne_deepfc.evaluation.auditing.hands import hand_of, pooled_hands
 from mne_deepfc.evaluation.auditing.resampling import blocks_of, chronological_folds, is_blocked
+from tests.evaluation.auditing.effects import TEMPORAL, hand_check, muscle_check, plant_jaw_muscle
 from tests.evaluation.probes import Power, small
+from tests.real_data import plain_epochs
 
 NAMES = ["Fp1", "Fp2", "F7", "F8", "FC3", "FC4", "C3", "C4"]
 QUICK = {"n_permutations": 19, "n_splits": 3}
@@ -33,7 +37,7 @@ def test_a_clean_motor_effect_passes_every_check():
     epochs = simulate(0.8, tmin=-1)
     before = epochs.get_data()
     table = dfc.audit("ts-lr", epochs, **QUICK)
-    assert table["status"].tolist() == ["passed"] * 7
+    assert table["status"].tolist() == ["passed"] * 8
     assert table.findings == []
     folds = StratifiedKFold(3, shuffle=True, random_state=42)
     plain = cross_val_score(
@@ -79,7 +83,8 @@ def test_noise_is_not_significant_and_impossible_checks_are_listed():
     X = np.random.default_rng(0).standard_normal((30, 3, 50))
     plain = make_pipeline(Covariances(), TangentSpace(), LogisticRegression())
     table = dfc.audit(plain, X, np.arange(30) % 3, n_splits=3)
-    assert table["status"].tolist() == ["flagged", *["not run"] * 3, "passed", "passed", "not run"]
+    assert table["status"].tolist()[:6] == ["flagged", *["not run"] * 3, "passed", "passed"]
+    assert table["status"].tolist()[6:] == ["not run"] * 2
     assert table["chance"][0] == pytest.approx(1 / 3)
 
 
@@ -172,11 +177,70 @@ def test_the_hands_check_needs_both_hand_areas():
 
 
 def test_real_hands_lie_on_the_expected_side(shared_data):
-    from tests.benchmarks.validate_audit import hand_check
-    from tests.real_data import plain_epochs
-
     epochs = plain_epochs(7)
     assert hand_check(epochs)(np.array(["left", "right"])[epochs.events[:, 2] - 1])[0] > 0.85
+
+
+@pytest.fixture
+def real_noise(shared_data):
+    """A person's trials, and labels that have nothing to do with the task."""
+    epochs = plain_epochs(2, tmin=0.5, tmax=3.5)
+    return epochs, np.random.default_rng(0).permutation(len(epochs)) % 2 == 0
+
+
+def test_jaw_muscle_is_flagged_and_a_brain_rhythm_is_not(real_noise):
+    epochs, y = real_noise
+    central = ["C5..", "C3..", "Cz..", "C4..", "C6.."]
+    score, outcome = muscle_check(plant_jaw_muscle(epochs, y, 40).pick(central), y, 19)
+    assert (score > 0.9, outcome.status) == (True, "flagged")
+    rhythm = dfc.datasets.plant_rhythm(epochs, "C3", 22, where=y, dipoles=True, random_state=0)
+    score, outcome = muscle_check(rhythm.pick(central), y, 19)
+    assert (score > 0.9, outcome.status) == (True, "passed")
+
+
+@pytest.mark.parametrize("mains", [49.9, 60.1])
+def test_mains_that_follows_the_class_is_not_muscle(mains):
+    epochs = simulate(1.0, sfreq=256.0).pick(["C3", "C4"])
+    y = epochs.events[:, 2] == 1
+    hum = 1e-4 * np.sin(2 * np.pi * mains * epochs.times)
+    epochs.get_data(copy=False)[y] += hum
+    assert muscle_check(epochs, y, 19)[1].status == "passed"
+
+
+@pytest.mark.parametrize("form", ["fir", "iir", "100 Hz"])
+@pytest.mark.parametrize("stated", [True, False])
+def test_the_muscle_check_is_not_run_without_its_band(form, stated):
+    epochs = simulate(0.0, sfreq=256.0)[:20].pick(["C3", "C4"])
+    if form == "100 Hz":
+        epochs.resample(100)
+    else:
+        epochs.filter(None, 40 if form == "fir" else 32, method=form)
+    if not stated:
+        info = mne.create_info(epochs.ch_names, epochs.info["sfreq"], "eeg")
+        epochs = mne.EpochsArray(epochs.get_data(), info)
+    outcome = muscle_check(epochs, np.arange(20) % 2)[1]
+    assert outcome.status == "not run"
+    assert "filtered or sampled too low" in outcome.finding
+
+
+def test_a_benchmark_finds_muscle_above_its_paradigms_band():
+    epochs = dfc.datasets.simulate_imagery(30, skill=0, ch_names=TEMPORAL)
+    epochs = plant_jaw_muscle(epochs, epochs.events[:, 2] == 1, 40)
+    results = dfc.benchmark(Power(), epochs, audit=True, n_splits=2, n_permutations=19)
+    assert results.attrs["inputs"][0]["band"] == [8, 32]
+    assert [results.attrs["audit"][-1][key] for key in ("check", "status")] == ["muscle", "flagged"]
+
+
+def test_unfiltered_must_be_the_same_trials(epochs):
+    with pytest.raises(ValueError, match="same events"):
+        dfc.audit(Power(), epochs, unfiltered=epochs[1:])
+
+
+def test_leakage_can_be_made_an_error():
+    with warnings.catch_warnings():
+        warnings.simplefilter("error", dfc.utils.LeakageWarning)
+        with pytest.raises(dfc.utils.LeakageWarning, match="overlap"):
+            dfc.audit(Power(), *windows(20, 4), **QUICK)
 
 
 def test_weak_evidence_of_many_subjects_is_pooled():

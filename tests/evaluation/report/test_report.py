@@ -68,7 +68,10 @@ def test_the_report_is_complete_self_contained_and_keeps_names_as_text(tmp_path)
 @pytest.mark.parametrize(
     ("options", "words"),
     [
-        ({"learning_curve": [2, 5]}, ["Learning curve", "Training trials: 10, the largest"]),
+        (
+            {"learning_curve": [2, 5]},
+            ["Learning curve", "Training trials per class: 5, the largest"],
+        ),
         (
             {"evaluation": "cross-subject", "calibration_size": [0, 0.3]},
             ["calibration with labels", "Share used for calibration: 0.3"],

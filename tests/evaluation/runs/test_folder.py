@@ -144,7 +144,7 @@ def test_two_runs_at_once_duplicate_nothing(done, tmp_path, monkeypatch):
     [
         ("results.csv", "mine", "not a benchmark's folder"),
         ("format.json", "[]", "does not describe a benchmark"),
-        ("format.json", '{"format": "mne-deepfc-benchmark", "version": 3}', "Upgrade"),
+        ("format.json", '{"format": "mne-deepfc-benchmark", "version": 4}', "Upgrade"),
     ],
 )
 def test_a_foreign_or_newer_folder_is_left_alone(name, content, message, tmp_path):
@@ -163,7 +163,7 @@ def test_a_folder_of_format_1_opens(tmp_path):
     assert new["pipeline"].tolist() == ["csp-lda", "csp-lda", "new"]
     assert "csp-lda" in (folder / "report.html").read_text(encoding="utf-8")
     assert new["dataset"].nunique() == 2  # old scores are never set beside new ones
-    assert json.loads((folder / "format.json").read_text())["version"] == 2
+    assert json.loads((folder / "format.json").read_text())["version"] == 3
     for unit in (Path(__file__).parents[1] / "folder_v1/units").iterdir():
         assert (folder / "units" / unit.name).read_bytes() == unit.read_bytes()
 
