@@ -98,6 +98,21 @@ class BandArray(NDArrayOperatorsMixin, ExtensionArray):
         """Round the centres."""
         return BandArray(self.centres.round(decimals), self.names.copy())
 
+    def map(self, mapper: Any, na_action: Any = None) -> Any:
+        """Map the centres."""
+        return pd.Series(self.centres).map(mapper, na_action=na_action).to_numpy()
+
+    def min(self) -> float:
+        """Return the lowest centre."""
+        return self._reduce("min")
+
+    def max(self) -> float:
+        """Return the highest centre."""
+        return self._reduce("max")
+
+    def _accumulate(self, name: str, **options: Any) -> np.ndarray:
+        return getattr(pd.Series(self.centres), name)(**options).to_numpy()
+
     def astype(self, dtype: Any, copy: bool = True) -> Any:
         """Convert the centres."""
         if isinstance(dtype, BandDtype):
@@ -120,6 +135,8 @@ class BandArray(NDArrayOperatorsMixin, ExtensionArray):
         if pd.api.types.is_list_like(value):
             bands = self._from_sequence(value)
             self.centres[index], self.names[index] = bands.centres, bands.names
+        elif isinstance(value, str):  # as from replace({10.5: "mu"}), which names the rows
+            self.names[index] = value
         else:
             self.centres[index], self.names[index] = value, getattr(value, "name", None)
 

@@ -22,7 +22,7 @@ LEVEL = 0.05
 # The measures, ours and mne-connectivity's, that one source seen at two sensors raises. The last
 # three ignore it once they are a net flow.
 _COUNT_ZERO_LAG = {
-    *("gaussian_kernel", "correlation", "plv", "coh", "ppc", "SMI", "kcs-fcnet", "kcs-fc"),
+    *("gaussian_kernel", "correlation", "plv", "coh", "ppc", "SMI", "kcs-fcnet", "gaussian"),
     *("transfer_entropy", "dtf", "pdc"),
 }
 _RUN_COLUMNS = ("run", "block", "session")
@@ -31,13 +31,14 @@ _ORDER_SHUFFLES = 999  # so a random order passes for a blocked one once in a th
 
 def counts_zero_lag(data: Observations) -> bool:
     """Tell whether the measure is known to count dependence without a delay."""
-    return data.method in _COUNT_ZERO_LAG and data.symmetry != "net"
+    measure = data.method.rpartition(" ")[2]  # a model's name may come first, as in "kcs-fc plv"
+    return measure in _COUNT_ZERO_LAG and data.symmetry != "net"
 
 
 def caution_of(data: Observations) -> str:
     """Return the line about power that goes with the table into its figures."""
     if counts_zero_lag(data):
-        return "This measure counts zero lag: it cannot tell coupling from power"
+        return "Counts zero lag: cannot tell coupling from power"
     if data.adjusted is None:
         return "Not adjusted for power"
     return "Adjusted for the power of each link's ends"

@@ -78,6 +78,8 @@ def remove_evoked(trials: Trials, induced: bool | Labels = True) -> tuple[Trials
         n_sets = round(len(members) / smallest)
         for first in range(n_sets):
             rows = members[first::n_sets]
+            # The median goes first, so that the trials' weights do not depend on the response.
+            data[rows] -= np.median(data[rows], axis=0)
             data[rows] -= evoked_response(data[rows])
             data[rows] *= np.sqrt(len(rows) / (len(rows) - 1))
     return replace(trials, data=data), {"n_trials_per_evoked": smallest}

@@ -1,11 +1,12 @@
+from .circle import plot_circle as plot_circle
 from .curves import plot_filter_spectra as plot_filter_spectra
 from .curves import plot_history as plot_history
 from .curves import plot_sliding_accuracy as plot_sliding_accuracy
-from .graphs import plot_circle as plot_circle
-from .graphs import plot_links as plot_links
-from .graphs import plot_matrix as plot_matrix
-from .graphs import plot_node_strength as plot_node_strength
+from .matrix import plot_matrix as plot_matrix
+from .node_strength import plot_node_strength as plot_node_strength
 from .predictions import plot_predictions as plot_predictions
+from .scalp import plot_links as plot_links
+from .sensors import channel_labels as channel_labels
 from .sensors import draw_head as draw_head
 from .sensors import scalp_positions as scalp_positions
 from .style import DIVERGING as DIVERGING

@@ -1,22 +1,29 @@
-"""Where channels lie on a head seen from above, and on a circle."""
+"""What channels are called in a figure, and where they lie on a head seen from above."""
 
-import re
+from __future__ import annotations
+
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import mne
 import numpy as np
 from matplotlib.axes import Axes
-from numpy.typing import ArrayLike
+from matplotlib.path import Path
 
-from ..trials import Channels
+from ..trials import Channels, plain_name
 from ..trials.channels import brief
+from ..trials.electrodes import is_electrode
 
 _CENTRE = np.array([0.0, 0.01, 0.04])  # of an average head, in metres
 _EDGE = np.radians(105)  # from the vertex to the outline
-_MIDLINE = 0.04  # of the outline's radius
-# As in "precentral-lh", "ctx-rh-insula", "Left-Thalamus", "Precentral_L" and "L_V1_ROI-lh".
-_SIDE = re.compile(r"(?<![^-_. ])(?:(lh?|left)|(rh?|right))(?![^-_. ])", re.IGNORECASE)
+
+# The layout of a strip or patch of sensors, chosen by eye. Lengths are in radii of the outline.
+_NARROW = 0.75  # sensors that span less than this, either way, are enlarged; FC to CP spans 0.6
+_HALF_PATCH = np.array([0.92, 0.62])  # they then fill this half width and height
+_MOST_STRETCH = 1.6  # one way, against the other
+_MARGIN = 0.2  # between them and their frame
+_PATCH_HEIGHT = -0.25  # of the frame's centre
+_SMALL_HEAD = 0.25  # the radius of the head above the frame
 
 
 def channels_named(names: Sequence[str], info: mne.Info | None) -> Channels:
@@ -34,54 +41,38 @@ def channels_named(names: Sequence[str], info: mne.Info | None) -> Channels:
     return channels if len(channels) == len(names) else channels.take(channels.pick())
 
 
-def ring_angles(channels: Channels) -> np.ndarray:
-    """Return each channel's angle on a circle, clockwise from the top, in radians.
+def channel_labels(names: Sequence[str]) -> list[str]:
+    """Return the channels' names as a figure shows them: electrodes in their standard spelling.
 
-    The left hemisphere is on the left, and the front at the top. If no side is known, the channels
-    keep their order.
+    Parameters
+    ----------
+    names : sequence of str
+
+    Returns
+    -------
+    list of str
+        Other names stay as they are, and so do all if two would become alike.
+
+    Examples
+    --------
+    >>> channel_labels(["C3..", "Fc5.", "EEG FPZ-REF", "T3", "C3-P3"])
+    ['C3', 'FC5', 'Fpz', 'T3', 'C3-P3']
     """
-    sides, depths = _sides(channels)
-    if not sides.any():
-        return 2 * np.pi * np.arange(len(channels)) / len(channels)
-    order = np.argsort(depths, kind="stable")
-    left, middle, right = (order[sides[order] == side] for side in (-1, 0, 1))
-    front, back = middle[depths[middle] < 0], middle[depths[middle] >= 0]
-    step = np.pi / (max(len(left), len(right)) + len(middle) / 2 + 1)
-    start, stop = step * (len(front) + 1) / 2, np.pi - step * (len(back) + 1) / 2
-    angles = np.empty(len(channels))
-    for nodes, centre in ((front, 0), (back, np.pi)):
-        angles[nodes] = centre + step * (np.arange(len(nodes)) - (len(nodes) - 1) / 2)
-    for nodes, sign in ((right, 1), (left, -1)):
-        angles[nodes] = sign * (start + (stop - start) * (np.arange(len(nodes)) + 0.5) / len(nodes))
-    return angles
-
-
-def _sides(channels: Channels) -> tuple[np.ndarray, np.ndarray]:
-    """Return −1, 0 or 1 for left, middle or right, and a number that grows towards the back."""
-    found = [_SIDE.search(name) for name in channels.names]
-    placed = np.flatnonzero(np.isfinite(channels.positions()).all(axis=1))
-    if len(placed) > sum(map(bool, found)):
-        sides, depths = np.zeros(len(channels)), np.full(len(channels), np.inf)
-        x, y = scalp_positions(channels.take(placed)).T
-        sides[placed], depths[placed] = np.sign(x) * (np.abs(x) > _MIDLINE), -y
-        # The two sides' sensors are never exact mirror images, so rows are kept together.
-        rows = [re.sub(r"(\d+h?|z)\W*$", "", name, flags=re.IGNORECASE) for name in channels.names]
-        if len(set(rows)) > 2:
-            for row in set(rows):
-                own = [i for i in placed if rows[i] == row]
-                if own and np.ptp(depths[own]) < 0.25:
-                    depths[own] = depths[own].mean() + 1e-3 * np.abs(x[np.isin(placed, own)])
-        return sides, depths
-    # A region faces its twin in the other hemisphere.
-    regions = [_SIDE.sub("", name) for name in channels.names]
-    sides = np.array([0 if side is None else -1 if side[1] else 1 for side in found])
-    return sides, np.array([regions.index(region) for region in regions])
+    labels = []
+    for name in map(str, names):
+        site = plain_name(name)
+        if is_electrode(name) and site in name.casefold():  # plain_name also turns T3 into T7
+            labels.append(site.upper().replace("FP", "Fp").replace("Z", "z").replace("H", "h"))
+        else:
+            labels.append(name.rstrip(".") if is_electrode(name) else name)
+    return labels if len(set(labels)) == len(labels) else list(map(str, names))
 
 
 def scalp_positions(channels: Channels) -> np.ndarray:
     """Project sensors, keeping angles from the vertex, to (C, 2); the outline has radius 1."""
     positions = channels.positions()
-    if (unknown := np.isnan(positions).any(axis=1)).any():
+    unknown = np.isnan(positions).any(axis=1)
+    if unknown.any():
         raise ValueError(
             f"Channels {brief(np.array(channels.names)[unknown].tolist())} have no sensor "
             "positions. Set them with epochs.set_montage(...) and pass epochs.info, or use "
@@ -94,15 +85,87 @@ def scalp_positions(channels: Channels) -> np.ndarray:
 
 
 def draw_head(axes: Axes) -> None:
-    """Draw the outline, nose and ears, and hide the frame."""
-    turn = np.linspace(0, 2 * np.pi, 121)
-    ear = np.linspace(-np.pi / 2, np.pi / 2, 21)
-    lines: Sequence[tuple[ArrayLike, ArrayLike]] = [
-        (np.cos(turn), np.sin(turn)),
-        ([-0.13, 0, 0.13], [0.99, 1.13, 0.99]),
-        *((side * (0.99 + 0.08 * np.cos(ear)), 0.16 * np.sin(ear)) for side in (-1, 1)),
-    ]
-    for x, y in lines:
-        axes.plot(x, y, color="0.25", linewidth=1, zorder=1)
+    """Draw the outline, nose and ears around :func:`scalp_positions`, and hide the frame."""
+    for line in _head_lines():
+        axes.plot(*line.T, color="0.25", linewidth=1, zorder=1)
+    _hide_frame(axes)
+
+
+def _head_lines() -> list[np.ndarray]:
+    """Return the outline, the nose and the two ears, each (n_points, 2)."""
+    turn, half_turn = np.linspace(0, 2 * np.pi, 121), np.linspace(-np.pi / 2, np.pi / 2, 21)
+    outline = np.column_stack([np.cos(turn), np.sin(turn)])
+    nose = np.array([[-0.13, 0.99], [0, 1.13], [0.13, 0.99]])
+    ear = np.column_stack([0.99 + 0.08 * np.cos(half_turn), 0.16 * np.sin(half_turn)])
+    return [outline, nose, ear, ear * [-1, 1]]
+
+
+def _hide_frame(axes: Axes) -> None:
     axes.set(xlim=(-1.15, 1.15), ylim=(-1.1, 1.2), aspect="equal")
     axes.set_axis_off()
+
+
+@dataclass(frozen=True, eq=False)
+class ScalpView:
+    """Where a figure puts the sensors: on the whole head, or enlarged in a frame below it.
+
+    Attributes
+    ----------
+    xy : ndarray, shape (n_channels, 2)
+        In the figure.
+    on_head : ndarray, shape (n_channels, 2)
+        From :func:`scalp_positions`.
+    enlarged : bool
+    """
+
+    xy: np.ndarray
+    on_head: np.ndarray
+    enlarged: bool = False
+
+    @classmethod
+    def of(cls, channels: Channels) -> ScalpView:
+        """Place the channels; a strip or patch of more than three is enlarged."""
+        on_head = scalp_positions(channels)
+        spans = np.ptp(on_head, axis=0)
+        if len(on_head) <= 3 or spans.min() >= _NARROW or spans.max() == 0:
+            return cls(on_head, on_head)
+        zoom = 2 * _HALF_PATCH / np.maximum(spans, 1e-6)
+        zoom = np.minimum(zoom, _MOST_STRETCH * zoom.min())
+        if zoom.prod() <= 1:  # a long strip from front to back has more room on the head
+            return cls(on_head, on_head)
+        middle = on_head.min(axis=0) + spans / 2
+        return cls((on_head - middle) * zoom + [0, _PATCH_HEIGHT], on_head, enlarged=True)
+
+    @classmethod
+    def of_nothing(cls) -> ScalpView:
+        """Return an empty head."""
+        return cls(np.empty((0, 2)), np.empty((0, 2)))
+
+    @property
+    def bottom(self) -> float:
+        """The height below which notes may stand."""
+        return self.xy[:, 1].min() - _MARGIN - 0.04 if self.enlarged else -1.1
+
+    def outline(self) -> Path:
+        """Return the line around the sensors."""
+        return Path(_box(self.xy, _MARGIN)) if self.enlarged else Path.unit_circle()
+
+    def draw_outline(self, axes: Axes) -> None:
+        """Draw the head, or the frame and a small head that shows what it holds."""
+        if not self.enlarged:
+            draw_head(axes)
+            return
+        frame = _box(self.xy, _MARGIN)
+        axes.plot(*frame.T, color="0.6", linewidth=0.8, zorder=1)
+        centre = np.array([0, frame[:, 1].max() + _SMALL_HEAD + 0.06])
+        for line in _head_lines():
+            axes.plot(*(centre + _SMALL_HEAD * line).T, color="0.25", linewidth=0.8)
+        axes.fill(*(centre + _SMALL_HEAD * _box(self.on_head, 0.08)).T, color="0.8", linewidth=0)
+        axes.plot(*(centre + _SMALL_HEAD * self.on_head).T, ".", color="0.25", markersize=1)
+        _hide_frame(axes)
+
+
+def _box(xy: np.ndarray, margin: float) -> np.ndarray:
+    """Return the closed rectangle around points, from (n, 2) to (5, 2)."""
+    (left, bottom), (right, top) = xy.min(axis=0) - margin, xy.max(axis=0) + margin
+    return np.array([[left, bottom], [right, bottom], [right, top], [left, top], [left, bottom]])

@@ -100,3 +100,15 @@ def found(table, pair):
     if not table.attrs["directed"]:
         hit |= (ends == pair[::-1]).all(axis=1)
     return (table.p_value[hit] < 0.05).any()
+
+
+def with_waves(epochs, pair, where):
+    """Two dipoles that answer each cue with the same 10 Hz burst, the second 25 ms later.
+
+    Each peaks at the standard deviation of its electrode, and neither depends on the other.
+    """
+    times = epochs.times - epochs.times.mean() - np.array([[0], [0.025]])
+    bursts = np.exp(-0.5 * (times / 0.4) ** 2) * np.sin(2 * np.pi * 10 * times)
+    sizes = np.median(epochs.get_data(list(pair)).std(axis=-1), axis=0)
+    waves = dfc.datasets.dipole_patterns(epochs, pair) @ (sizes[:, None] * bursts)
+    return mne.EpochsArray(epochs.get_data() + where[:, None, None] * waves, epochs.info)

@@ -309,3 +309,35 @@ def test_windows_line_up_with_the_annotations_of_a_cropped_recording(date):
     assert "Not classified: bad" in axes.get_legend_handles_labels()[1]
     with pytest.raises(ValueError, match="predict_windows"):
         viz.plot_windows(table[["onset"]])
+
+
+@pytest.mark.parametrize("plot", GRAPHS[:3])
+def test_electrodes_are_written_in_their_standard_spelling(plot):
+    axes = plot(to_container(np.ones((3, 3)), ["C3..", "Fc5.", "Fpz."], "even")).axes[0]
+    written = axes.get_yticklabels() if plot is viz.plot_matrix else axes.texts
+    assert {text.get_text() for text in written} == {"C3", "FC5", "Fpz"}
+    assert viz.channel_labels(["C3", "C3-REF"]) == ["C3", "C3-REF"]
+
+
+def test_a_motor_montage_fills_the_figure_and_keeps_its_order():
+    names = list(dfc.trials.SENSORIMOTOR)
+    figure = viz.plot_links(to_container(np.ones((21, 21)), names, "even"), top=None)
+    xy = np.array([texts(figure)[name] for name in names]).reshape(3, 7, 2)
+    limits = np.ptp([figure.axes[0].get_xlim(), figure.axes[0].get_ylim()], axis=1)
+    assert (np.ptp(xy, axis=(0, 1)) / limits > [0.75, 0.5]).all()
+    assert (np.diff(xy[..., 0], axis=1) > 0).all()
+    assert (np.diff(xy[..., 1], axis=0) < 0).all()
+
+
+def test_each_ends_power_effect_and_the_caution_are_drawn(table):
+    table = table.assign(source_power_effect=[-3, 1, 0.5], target_power_effect=[0.2, 0.4, 0])
+    table.attrs["caution"] = "Adjusted"
+    expected = [0.5, 0.4, np.nan, -3, 0]  # C3 and C4 have two rows each, and Cz none
+    shown = viz.plot_matrix(table).axes[0].images[0].get_array()
+    np.testing.assert_array_equal(np.diag(shown.filled(np.nan)), expected)
+    for plot in GRAPHS[:2]:
+        figure = plot(table, INFO)
+        assert "Adjusted" in texts(figure)
+        (discs,) = [c for c in figure.axes[0].collections if len(c.get_facecolor()) == 4]
+        colours = viz.signed_scale(np.array([3])).to_rgba(np.delete(expected, 2))
+        np.testing.assert_allclose(discs.get_facecolor(), colours)

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Literal, get_args
 
 import numpy as np
 
-from ...connectivity import compare_links, net_kernel_te, to_container
+from ...connectivity import compare_links, net_kernel_te, remove_evoked, to_container
 from ...estimators import Count, Positive, TrialsClassifier, Whole
 from ...trials import Preprocessor, Trials, labels_of
 from .reference import on_scalp, placed_share, share_a_reference
@@ -95,15 +95,21 @@ class DirectedClassifier(TrialsClassifier):
         self.power_ = means - means.mean(axis=0)
 
     def connectivity(
-        self, X: EpochsLike, debias: bool = True, *, max_delay: float = 0.05
+        self,
+        X: EpochsLike,
+        debias: bool = True,
+        *,
+        max_delay: float = 0.05,
+        induced: bool | Labels = False,
     ) -> EpochConnectivity:
         """Return which channels drive which in each trial: the net flow of transfer entropy.
 
         It is :func:`~mne_deepfc.connectivity.transfer_entropy` with ``contrast="time-reversal"``,
         in the model's band. It keeps the recording's reference, unless the model has the Laplacian,
         ``align`` or ``average_reference=True``. ``tekte-net`` weights each channel by the gain of
-        its learned filter, without that filter's delay. Volume conduction and power create no flow.
-        Test it with :func:`~mne_deepfc.connectivity.compare_links`, on trials not used in ``fit``.
+        its learned filter, without that filter's delay. Volume conduction creates no flow, but a
+        louder source enlarges its flow. So test it with ``power=`` of
+        :func:`~mne_deepfc.connectivity.compare_links`, on trials not used in ``fit``.
 
         Parameters
         ----------
@@ -113,6 +119,9 @@ class DirectedClassifier(TrialsClassifier):
             correlation more than coupling, and their directions are no evidence.
         max_delay : float, default 0.05
             The longest delay that is looked for, in seconds, whatever the classifier's own lags.
+        induced : bool | array-like, shape (n_trials,), default False
+            First remove each class's evoked response, as in
+            :func:`~mne_deepfc.connectivity.transfer_entropy`.
 
         Returns
         -------
@@ -120,9 +129,8 @@ class DirectedClassifier(TrialsClassifier):
             In bits, dense shape (n_trials, n_channels, n_channels). Net flow is antisymmetric, and
             positive where the row drives the column.
         """
-        return self._container(
-            self._read_for_flow(X) if debias else self.read(X), debias, max_delay
-        )
+        trials = self._read_for_flow(X) if debias else self.read(X)
+        return self._container(trials, debias, max_delay, induced)
 
     def _read_for_flow(self, X: EpochsLike) -> Trials:
         """Read ``X`` without the automatic average reference.
@@ -139,16 +147,17 @@ class DirectedClassifier(TrialsClassifier):
         return preprocessor.transform(trials)
 
     def _container(
-        self, trials: Trials, debias: bool, max_delay: float = 0.05
+        self, trials: Trials, debias: bool, max_delay: float = 0.05, induced: bool | Labels = False
     ) -> EpochConnectivity:
+        trials, evoked_attrs = remove_evoked(trials, induced)
         names = trials.channels.names
-        attrs: dict[str, Any] = {}
+        attrs: dict[str, Any] = {**evoked_attrs}
         if debias:
             options = self._flow_options()
             if options["order"] == 2:  # cheap enough for long sets of times, which are less noisy
                 options["max_samples"] = 256
             matrices = net_kernel_te(trials.data, trials.sfreq, max_delay=max_delay, **options)
-            attrs = {"contrast": "time-reversal", "antisymmetric": 1}
+            attrs.update(contrast="time-reversal", antisymmetric=1)
         else:
             self._warn_of_delays()
             matrices = np.zeros((len(trials), len(names), len(names)))
@@ -192,8 +201,9 @@ class DirectedClassifier(TrialsClassifier):
         Each class has a column. The first row has the links that the model relies on most: red
         where a rise speaks for the class, and blue where a fall does. These links follow power,
         so the second row has the class's power; arrows that gather on a patch of it show power.
-        With ``X``, a third row has the net flow that differs significantly from the other classes,
-        which is coupling. Channels with no known positions are drawn on a circle.
+        With ``X``, a third row has the net flow that differs significantly from the other classes
+        once it is adjusted for the power of its ends, which is evidence of coupling; its discs show
+        the effect on that power. Channels with no known positions are drawn on a circle.
 
         Parameters
         ----------
@@ -226,7 +236,7 @@ class DirectedClassifier(TrialsClassifier):
                     f"X must hold the classes {list(by_class)}, not {np.unique(labels).tolist()}."
                 )
             con = self._container(trials, True)
-            flow = [_against_the_rest(con, labels == label) for label in by_class]
+            flow = [_against_the_rest(con, labels == label, trials) for label in by_class]
         channels = self.layout_.channels
         return plot_class_links(
             by_class, channels, fraction, show, power=self.power_, flow=flow, vlim=vlim, cmap=cmap
@@ -244,12 +254,19 @@ class DirectedClassifier(TrialsClassifier):
         return figures
 
 
-def _against_the_rest(con: EpochConnectivity, members: np.ndarray) -> pd.DataFrame:
+def _against_the_rest(
+    con: EpochConnectivity, members: np.ndarray, power: Trials | None = None
+) -> pd.DataFrame:
     """Compare one class's flow with the rest; a flow that reverses points that class's way."""
-    table = compare_links(con, ~members, random_state=0)
+    table = compare_links(con, ~members, power=power, random_state=0)
     ends = (table[end].map(con.names.index).to_numpy() for end in ("source", "target"))
     flow = con.get_data("dense")[:, *ends]
     turned = flow[members].mean(axis=0) < -np.abs(flow[~members].mean(axis=0)) / 2
-    table.loc[turned, ["source", "target"]] = table.loc[turned, ["target", "source"]].to_numpy()
-    table.loc[turned, ["effect", "statistic"]] *= -1
+    swapped, negated = [["source", "target"]], ["effect", "statistic"]
+    if power is not None:
+        swapped.append(["source_power_effect", "target_power_effect"])
+        negated.append("unadjusted_effect")
+    for pair in swapped:
+        table.loc[turned, pair] = table.loc[turned, pair[::-1]].to_numpy()
+    table.loc[turned, negated] *= -1
     return table

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import matplotlib.pyplot as plt
 import numpy as np
 
-from ...viz import finish, plot_circle, plot_links, plot_node_strength
+from ...viz import channel_labels, finish, plot_circle, plot_links, plot_node_strength
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -66,7 +66,7 @@ def plot_class_links(
 def _draw_bars(power: np.ndarray, names: Sequence[str], row: Sequence[Axes]) -> None:
     limit = 1.1 * max(float(np.abs(power).max()), 0.5)
     for axes, decibels in zip(row, power, strict=True):
-        axes.bar(names, decibels, color="0.5")
+        axes.bar(channel_labels(names), decibels, color="0.5")
         axes.set_ylim(-limit, limit)
         axes.tick_params("x", labelrotation=90, labelsize=9 if len(names) <= 24 else 5)
     row[0].set_ylabel(_POWER)
@@ -80,7 +80,7 @@ def plot_channel_spectra(freqs: np.ndarray, gains: np.ndarray, names: Sequence[s
     limit = max(float(np.abs(decibels).max()), 0.1)
     rows = np.arange(len(names))
     image = axes.pcolormesh(freqs, rows, decibels, cmap="RdBu_r", vmin=-limit, vmax=limit)
-    axes.set_yticks(rows, names, size=8)
+    axes.set_yticks(rows, channel_labels(names), size=8)
     axes.set(xlabel="Frequency (Hz)", ylim=(len(names) - 0.5, -0.5))
     figure.colorbar(image, label="Gain (dB)")
     return figure

@@ -10,7 +10,7 @@ import mne_deepfc as dfc
 from mne_deepfc.datasets import GRAPHS
 from mne_deepfc.methods.tekte.base import _against_the_rest
 from mne_deepfc.trials import SENSORIMOTOR, EpochTooShortError, as_trials
-from tests.benchmarks import validate_directed
+from tests.connectivity import real_links
 from tests.real_data import plain_epochs
 
 NAMES = ["tekte-net", "te-kappa"]
@@ -186,11 +186,11 @@ def test_debiasing_leaves_nothing_on_the_noise_channel():
 
 @pytest.mark.parametrize("name", NAMES)
 def test_a_link_planted_in_real_eeg_leads_the_class_contrast(name, shared_data):
-    epochs = validate_directed.recording(2).copy().pick(list(SENSORIMOTOR))
+    epochs = real_links.recording(2).copy().pick(list(SENSORIMOTOR))
     epochs = dfc.datasets.plant_link(epochs, "FC3", "CP4", delay=0.019, where="left_hand")
     con = quick(name).fit(epochs[:12]).connectivity(epochs[12:])
     pair = SENSORIMOTOR.index("FC3"), SENSORIMOTOR.index("CP4")
-    found = validate_directed.judge(con.get_data("dense"), epochs[12:], pair)
+    found = real_links.judge(con.get_data("dense"), epochs[12:], pair)
     assert found["top 5"]
     assert found["|r| of magnitudes"] < 0.3
     assert con.attrs["antisymmetric"]

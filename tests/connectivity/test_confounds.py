@@ -1,0 +1,291 @@
+"""compare_links against other causes: power, evoked waves, unequal spreads, runs, flat channels."""
+
+import warnings
+
+import mne
+import numpy as np
+import pandas as pd
+import pytest
+from mne_connectivity import read_connectivity
+from numpy.testing import assert_allclose
+from scipy import stats
+
+import mne_deepfc as dfc
+from mne_deepfc.connectivity import band_power, class_means, compare_links, remove_evoked, wpli
+from mne_deepfc.trials import as_trials, band_pass
+from mne_deepfc.utils import ConfoundWarning, DataWarning, SensitivityWarning
+from tests.connectivity import real_links
+from tests.connectivity.test_compare import NAMES, UPPER, container, in_order, noise
+
+pytestmark = pytest.mark.filterwarnings("ignore:There were no Annotations", "ignore:Power explains")
+
+QUICK = {"n_permutations": 199, "random_state": 0}
+MEASURES = ["gaussian_kernel", "correlation", "plv", "wpli", "dtf", "pdc", "transfer_entropy"]
+
+
+def labels(*sizes, seed=0):
+    return np.random.default_rng(seed).permutation(np.repeat(range(len(sizes)), sizes))
+
+
+def residuals(values, decibels, groups):
+    """Each link of (N, 5, 5) without its ends' powers and the groups' means, one fit at a time."""
+    columns = []
+    for i, j in zip(*UPPER, strict=True):
+        design = np.column_stack([decibels[:, i], decibels[:, j], np.eye(groups.max() + 1)[groups]])
+        columns.append(values[:, i, j] - design @ np.linalg.lstsq(design, values[:, i, j])[0])
+    return np.column_stack(columns)
+
+
+def following_power(y, seed, coupling=0.0):
+    """Links that follow their ends' power, which is higher at C3 in class 0."""
+    decibels = np.random.default_rng([1, seed]).standard_normal((len(y), 5, 2))
+    decibels[y == 0, 1] += 1
+    level = decibels.sum(axis=-1)
+    values = 0.5 * noise(len(y), seed=seed) + level[:, None] + level[:, :, None]
+    values[np.ix_(y == 0, [1, 3], [1, 3])] += coupling
+    return values, decibels
+
+
+def test_three_unequal_classes_get_brown_and_forsythes_f():
+    y, values = labels(5, 9, 16), noise(30)
+    values[y == 0] *= 3
+    by_class = [values[y == k][:, *UPPER] for k in range(3)]
+    between = sum(len(x) * (x.mean(0) - values[:, *UPPER].mean(0)) ** 2 for x in by_class)
+    within = sum((1 - len(x) / 30) * x.var(0, ddof=1) for x in by_class)
+    table = in_order(compare_links(container(values, y), **QUICK))
+    assert_allclose(table.statistic, between / within)
+
+
+@pytest.mark.parametrize(("sizes", "groups"), [((18, 72), np.arange(90) % 3), ((18, 36, 36), None)])
+def test_a_small_noisy_class_gives_few_false_alarms(sizes, groups):
+    y, alarms = labels(*sizes), 0
+    for seed in range(60):
+        values = noise(90, 6, seed=seed) * np.where(y == 0, 1.5, 1)[:, None, None, None]
+        con = container(values, y, freqs=range(6))
+        table = compare_links(con, groups=groups, n_permutations=99, random_state=seed)
+        alarms += table.p_value.min() <= 0.05
+    assert alarms <= 12
+
+
+def test_a_class_of_one_trial_takes_the_pooled_variance():
+    y, values = labels(1, 29), noise(30)
+    expected = stats.ttest_ind(*(values[y == k][:, *UPPER] for k in (0, 1))).statistic
+    assert_allclose(in_order(compare_links(container(values, y))).statistic, expected)
+
+
+def test_one_persons_adjusted_test_is_that_of_the_residuals():
+    y, runs = np.arange(60) % 2, np.arange(60) // 20
+    values, decibels = following_power(y, 0, coupling=3)
+    con = container(values, y)
+    assert (compare_links(con, groups=runs, **QUICK).p_value < 0.05).sum() > 1
+    table = compare_links(con, groups=runs, power=decibels, **QUICK)
+    assert table.query("p_value < 0.05")[["source", "target"]].values.tolist() == [["C3", "C4"]]
+    rest, table = residuals(values, decibels, runs), in_order(table)
+    t = stats.ttest_ind(rest[y == 0], rest[y == 1]).statistic
+    assert_allclose(table.statistic, t * np.sqrt((60 - 3 - 1 - 4) / 58))
+    total = 10 * np.log10(np.sum(10 ** (decibels / 10), axis=-1))
+    of_power = compare_links(container(total[:, :, None] + np.zeros(5), y), groups=runs, **QUICK)
+    of_power = of_power.groupby("source").effect.first()[NAMES].to_numpy()
+    assert_allclose(table.source_power_effect, of_power[UPPER[0]])
+    assert_allclose(table.target_power_effect, of_power[UPPER[1]])
+    assert_allclose(table.unadjusted_effect, in_order(compare_links(con, groups=runs)).effect)
+
+
+def test_a_groups_adjusted_test_drops_power_and_can_be_made_from_class_means():
+    y = np.arange(40) % 2
+    values, decibels = zip(*(following_power(y, i, coupling=2) for i in range(8)), strict=True)
+    cons = [container(own, y) for own in values]
+    assert (compare_links(cons).p_value < 0.05).sum() == 4
+    table = compare_links(cons, power=decibels)
+    assert table.query("p_value < 0.05")[["source", "target"]].values.tolist() == [["C3", "C4"]]
+    rests = [residuals(v, p, 0 * y) for v, p in zip(values, decibels, strict=True)]
+    changes = [rest[y == 0].mean(0) - rest[y == 1].mean(0) for rest in rests]
+    assert_allclose(in_order(table).statistic, stats.ttest_1samp(changes, 0).statistic)
+    means = [class_means(con, power=own) for con, own in zip(cons, decibels, strict=True)]
+    order = [3, 0, 4, 1, 2]
+    moved = container(values[2][:, order][:, :, order], y, [NAMES[i] for i in order])
+    means[2] = class_means(moved, power=decibels[2][:, order])
+    pd.testing.assert_frame_equal(compare_links(means), table)
+    assert_allclose(compare_links(means, classes=["1", "0"]).effect, -table.effect)
+
+
+def test_runs_of_one_class_are_adjusted_across_the_runs():
+    runs = np.arange(120) // 10
+    values, decibels = following_power(runs % 2, 0)
+    con = container(values, runs % 2)
+    assert compare_links(con, groups=runs).p_value.min() < 0.05
+    assert compare_links(con, groups=runs, power=decibels).p_value.min() > 0.05
+
+
+def test_power_is_taken_in_the_links_band_and_window_by_channel_name(epochs):
+    con = wpli(epochs, {"mu": (8, 13), "gamma": (30, 40)}, picks=["C4", "C3", "Cz"])
+    table = compare_links(con, power=epochs, **QUICK)
+    for name, band in {"mu": (8, 13), "gamma": (30, 40)}.items():
+        decibels = 10 * np.log10(band_pass(epochs.get_data(con.names), 128, band).var(axis=-1))
+        assert_allclose(band_power(epochs, band, picks=con.names)[..., 0], decibels)
+        alone = compare_links(wpli(epochs, band, picks=con.names), power=decibels, **QUICK)
+        for column in ("effect", "source_power_effect"):
+            assert_allclose(sorted(table[column][table.band == name]), sorted(alone[column]), 1e-4)
+    loud = {"strength": 3, "window": (2, 2.5), "where": "left_hand", "random_state": 0}
+    late = dfc.datasets.plant_rhythm(epochs, "Pz", 20, **loud)
+    windows = dfc.connectivity.to_container(
+        noise(40, 2)[:, :2, :2], ["Pz", "Cz"], "mine", trials=as_trials(late), times=[1.0, 1.75]
+    )
+    effects = compare_links(windows, power=late, **QUICK).set_index("time").source_power_effect
+    assert abs(effects[1.0]) < 1 < 2 < effects[1.75]
+
+
+def test_wrong_power_is_explained(epochs):
+    con = wpli(epochs, (8, 13))
+    for power, message in [
+        (epochs[:30], "30 trials, but the container has 40"),
+        (epochs[::-1], "events of power differ"),
+        (epochs.copy().drop_channels("C3"), r"container's channels.*\['C3'\]"),
+        (epochs.get_data(), "Pass Epochs"),
+    ]:
+        with pytest.raises(ValueError, match=message):
+            compare_links(con, power=power)
+    with pytest.raises(TypeError, match="power=epochs"):
+        compare_links(con, power=True)
+    with pytest.raises(ValueError, match="list of 2 Epochs"):
+        compare_links([con, con], power=epochs)
+    with pytest.raises(ValueError, match="for all or none"):
+        compare_links([con, con], power=[epochs, None])
+    with pytest.raises(ValueError, match="needs more than these 4 trials"):
+        compare_links(wpli(epochs[:4], (8, 13)), [0, 1, 0, 1], power=epochs[:4])
+
+
+def test_a_result_that_may_be_power_says_so(epochs):
+    with pytest.warns(ConfoundWarning, match="counts zero lag"):
+        table = compare_links(dfc.connectivity.gaussian_kernel(epochs), **QUICK)
+    assert "zero lag" in table.attrs["caution"]
+    with warnings.catch_warnings(action="error"):
+        assert compare_links(wpli(epochs), **QUICK).attrs["caution"] == "Not adjusted for power"
+    y = np.arange(400) % 2
+    values, decibels = following_power(y, 0, coupling=1.5)
+    with pytest.warns(ConfoundWarning, match="Power explains most"):
+        compare_links(container(values, y), power=decibels, **QUICK)
+
+
+def test_classes_that_come_in_runs_are_warned_of(epochs):
+    runs = np.arange(40) // 10
+    con = wpli(epochs, (8, 13))
+    with pytest.warns(ConfoundWarning, match="long stretches"):
+        compare_links(con, runs % 2, **QUICK)
+    epochs.metadata = pd.DataFrame({"Run": 2 * runs + epochs.events[:, 2]})
+    with pytest.warns(ConfoundWarning, match="Pass groups='Run'"):
+        compare_links(wpli(epochs, (8, 13)), **QUICK)
+    with warnings.catch_warnings(action="error", category=ConfoundWarning):
+        compare_links(wpli(epochs, (8, 13)), groups="Run", **QUICK)
+        compare_links(con, **QUICK)
+
+
+def test_a_flat_channel_has_no_significant_link_also_after_saving(epochs, tmp_path):
+    epochs.apply_function(lambda x: 0 * x, "Cz")
+    dfc.connectivity.gaussian_kernel(epochs).save(tmp_path / "con.nc")
+    con = read_connectivity(tmp_path / "con.nc")
+    for given, power in [(con, None), (con, epochs), ([con] * 6, None)]:
+        with warnings.catch_warnings(action="ignore"), pytest.warns(DataWarning, match="'Cz'"):
+            table = compare_links(given, power=power, **QUICK)
+        of_flat = (table.source == "Cz") | (table.target == "Cz")
+        assert (table.p_value[of_flat] == 1).all()
+        assert table.p_value.min() < 1
+
+
+def test_old_spellings_are_aliases(epochs):
+    con, runs = wpli(epochs, (8, 13)), np.arange(40) // 20
+    pd.testing.assert_frame_equal(
+        compare_links(con, blocks=runs, **QUICK), compare_links(con, groups=runs, **QUICK)
+    )
+    with pytest.raises(TypeError, match="only groups"):
+        compare_links(con, blocks=runs, groups=runs)
+    few = epochs[:12].pick(["C3", "C4"])
+    for name in ("dtf_test", "pdc_test", "transfer_entropy_test"):
+        test = getattr(dfc.connectivity, name)
+        with warnings.catch_warnings(action="ignore"):
+            new, old = test(few, n_permutations=29), test(few, n_surrogates=29)
+        assert_allclose(new.p_value.get_data(), old.p_values.get_data())
+        with pytest.raises(TypeError, match="only n_permutations"):
+            test(few, n_permutations=999, n_surrogates=29)
+
+
+def test_a_band_is_its_centre_and_its_name(epochs):
+    con = wpli(epochs, {"mu": (8, 13), "beta": (13, 30)})
+    table = compare_links(con, **QUICK)
+    mu = table[table.band_name == "mu"]
+    for same in (
+        table[table.band == "mu"],
+        table[table.band != "beta"],
+        table[np.isclose(table.band, 10.5)],
+        table[table.band.isin([10.5])],
+        table.query("band == 'mu'"),
+        table.query("band < 13"),
+        table.groupby("band").get_group(10.5),
+    ):
+        pd.testing.assert_frame_equal(same, mu)
+    assert len(mu) == 15
+    assert mu.iloc[0].band == "mu"
+    assert set(table.band) == {10.5, 21.5}
+    assert (pd.concat([table, mu]).round(2).sort_values("band").band[:30] == "mu").all()
+    plain = table.assign(band=table.band.to_numpy())
+    assert table.to_csv() == plain.to_csv()
+    pd.testing.assert_series_equal(
+        table.band.map("{:g} Hz".format), plain.band.map("{:g} Hz".format)
+    )
+    assert len(table.merge(plain, on=["source", "target", "band"])) == 30
+    assert (dfc.connectivity.rank_links(wpli(epochs), separate=True).band == "alpha").sum() == 15
+    assert_allclose(*(dfc.connectivity.as_matrix(con, band=band)[0] for band in ("beta", 20)))
+
+
+@pytest.mark.parametrize("name", MEASURES)
+def test_every_measure_ignores_each_classs_evoked_response(name):
+    epochs = dfc.datasets.simulate_imagery(10, ch_names=["C3", "C4", "Pz"], tmax=1.5)
+    left = epochs.events[:, 2] == epochs.event_id["left_hand"]
+    waves = real_links.with_waves(epochs, ("C3", "C4"), left)
+    measure = getattr(dfc.connectivity, name)
+    assert not np.allclose(measure(waves).get_data(), measure(epochs).get_data(), atol=1e-3)
+    induced = measure(waves, induced=left).get_data(), measure(epochs, induced=True).get_data()
+    assert_allclose(*induced, atol=1e-4)
+
+
+def test_removing_the_evoked_response_treats_unequal_classes_alike():
+    y = labels(5, 40)
+    data = np.random.default_rng(0).standard_normal((45, 2, 4000))
+    evoked = np.random.default_rng(1).standard_normal((2, 2, 4000))
+    rest, attrs = remove_evoked(as_trials(data + evoked[y], sfreq=100), y)
+    assert attrs == {"n_trials_per_evoked": 5}
+    assert_allclose(rest.data.var(axis=(1, 2)), 1, atol=0.06)
+    own_share = np.mean(rest.data * data, axis=(1, 2))
+    assert_allclose(own_share, np.sqrt(4 / 5), atol=0.05)
+    with pytest.warns(SensitivityWarning, match="only 3 trials"):
+        remove_evoked(rest, labels(3, 42))
+    with pytest.raises(ValueError, match="1 has 2"):
+        remove_evoked(rest, labels(43, 2))
+    with pytest.raises(TypeError, match="induced must be"):
+        remove_evoked(rest, "yes")
+
+
+def test_one_artefact_is_not_copied_into_the_other_trials():
+    data = np.random.default_rng(0).standard_normal((10, 2, 500))
+    data[0] *= 100
+    rest, _ = remove_evoked(as_trials(data, sfreq=100))
+    assert rest.data[1:].std() < 1.1  # the plain mean would leave 10
+
+
+def test_cue_locked_waves_in_a_real_recording_are_no_induced_link(shared_data):
+    y = labels(22, 23)
+    waves = real_links.with_waves(real_links.sustained(1), ("FC3", "CP4"), y == 0)
+    assert compare_links(wpli(waves, (8, 13)), y, **QUICK).p_value.min() < 0.05
+    assert compare_links(wpli(waves, (8, 13), induced=y), y, **QUICK).p_value.min() > 0.05
+
+
+def test_links_of_an_array_take_power_from_band_power(epochs):
+    signals = epochs.get_data()
+    con, y = dfc.connectivity.transfer_entropy(signals[:, :2], sfreq=128), epochs.events[:, 2]
+    info = mne.create_info(con.names, 128.0, "eeg")
+    tables = (
+        compare_links(con, y, power=power, **QUICK)
+        for power in (band_power(signals[:, :2], sfreq=128), mne.EpochsArray(signals[:, :2], info))
+    )
+    with warnings.catch_warnings(action="ignore"):
+        pd.testing.assert_frame_equal(*tables)
