@@ -2,6 +2,7 @@ from . import connectivity as connectivity
 from . import datasets as datasets
 from . import estimators as estimators
 from . import evaluation as evaluation
+from . import live as live
 from . import methods as methods
 from . import recordings as recordings
 from . import registry as registry

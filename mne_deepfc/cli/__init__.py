@@ -13,7 +13,10 @@ from .. import __version__
 from . import benchmark, models, plugins
 
 # The library's advice names arguments; here the user has flags.
-_ARGUMENTS = "events|label_column|marker_channel|resample|task|tmin|tmax|picks"
+_ARGUMENTS = (
+    "events|label_column|marker_channel|resample|task|tmin|tmax|picks|"
+    "signal_stream|marker_stream|datatype|processing|false_per_minute"
+)
 _FLAGS = {
     r"Use epochs\.resample\(([\d.]+)\)|Use raw\.resample\(([\d.]+)\)": (
         lambda found: f"Add --resample {found[1] or found[2]}"

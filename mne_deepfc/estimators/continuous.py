@@ -75,7 +75,8 @@ def predict_windows(
         own = starts[first : first + count]
         data = raw.get_data(start=own[0], stop=own[-1] + length, verbose="error")
         cuts = own[:, None] - own[0] + np.arange(length)
-        faults = _faults(data[used][:, cuts].swapaxes(0, 1), sfreq, getattr(model, "ranges_", None))
+        ranges = getattr(model, "ranges_", None)
+        faults = window_faults(data[used][:, cuts].swapaxes(0, 1), sfreq, ranges)
         rows = np.arange(first, first + len(own))
         status[rows] = np.where(status[rows] == "ok", faults, status[rows])
         if (good := status[rows] == "ok").any():
@@ -166,7 +167,7 @@ def _annotated(
     return marked
 
 
-def _faults(windows: np.ndarray, sfreq: float, ranges: np.ndarray | None) -> np.ndarray:
+def window_faults(windows: np.ndarray, sfreq: float, ranges: np.ndarray | None) -> np.ndarray:
     """Return the status of each of ``windows``, (n, C, T), given each channel's usual range."""
     n_times = windows.shape[-1]
     high, low = windows.max(axis=-1), windows.min(axis=-1)
