@@ -1,9 +1,10 @@
-"""An Optuna search that starts from the defaults and steps over settings that cannot run."""
+"""Searches of settings, by Optuna or over a grid, that step over those which cannot run."""
 
 import logging
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import asdict
+from itertools import product
 from time import perf_counter
 from typing import Any
 
@@ -81,6 +82,48 @@ def _attempt(evaluate: Callable[[Setting], list[float]], params: Setting) -> Any
     return scores[np.isfinite(scores)]
 
 
+class _Attempts:
+    """A row for each setting that was tried; one that comes again is not evaluated again."""
+
+    def __init__(self, evaluate: Callable[[Setting], list[float]]) -> None:
+        self.evaluate = evaluate
+        self.outcomes: dict[str, Any] = {}
+        self.rows: list[dict[str, Any]] = []
+
+    def score(self, params: Setting) -> float:
+        """Try a setting, and return its mean over the folds; NaN if it is skipped."""
+        start, key = perf_counter(), repr(sorted(params.items()))
+        if key not in self.outcomes:
+            self.outcomes[key] = _attempt(self.evaluate, params)
+        outcome = self.outcomes[key]
+        skipped = isinstance(outcome, Exception)
+        row = {
+            "number": len(self.rows),
+            "state": "skipped" if skipped else "complete",
+            "score": np.nan if skipped else float(outcome.mean()),
+            "score_std": np.nan if skipped else float(outcome.std()),
+            "params": params,
+            "seconds": perf_counter() - start,
+            "reason": str(outcome) if skipped else "",
+        }
+        self.rows.append(row)
+        return row["score"]
+
+    def check_any_ran(self, first: str) -> None:
+        """Raise the error of the ``first`` setting if all were skipped."""
+        if all(isinstance(outcome, Exception) for outcome in self.outcomes.values()):
+            error = next(iter(self.outcomes.values()))
+            error.args = (
+                f"None of the {len(self.rows)} settings could run. With {first}: {error}",
+            )
+            raise error
+
+
+def best_row(rows: list[dict[str, Any]]) -> dict[str, Any]:
+    """Return the row of a search with the highest score; among equals, the earliest."""
+    return rows[np.nanargmax([row["score"] for row in rows])]
+
+
 def search(
     evaluate: Callable[[Setting], list[float]],
     space: Space,
@@ -90,47 +133,45 @@ def search(
 ) -> list[dict[str, Any]]:
     """Try ``defaults`` and then ``n_trials − 1`` settings; return a row for each.
 
-    ``evaluate`` gives a setting's score in each fold; higher is better. A setting that is drawn
-    again is not evaluated again.
+    ``evaluate`` gives a setting's score in each fold; higher is better.
     """
     study = _quiet_study(seed, n_trials)
     distributions = {name: _distribution(name, dimension) for name, dimension in space.items()}
     choices = {name: own["values"] for name, own in space.items() if own["kind"] == "choice"}
-    outcomes: dict[str, Any] = {}
-    rows = []
+    attempts = _Attempts(evaluate)
     with progress(range(n_trials), "Tuning") as numbers:
         for number in numbers:
-            params = {name: defaults[name] for name in space}
-            if number:
-                trial = study.ask(distributions)
-                params = {k: choices[k][v] if k in choices else v for k, v in trial.params.items()}
-            start, key = perf_counter(), repr(sorted(params.items()))
-            if key not in outcomes:
-                outcomes[key] = _attempt(evaluate, params)
-            skipped = isinstance(outcome := outcomes[key], Exception)
-            score = np.nan if skipped else float(outcome.mean())
-            rows.append(
-                {
-                    "number": number,
-                    "state": "skipped" if skipped else "complete",
-                    "score": score,
-                    "score_std": np.nan if skipped else float(outcome.std()),
-                    "params": params,
-                    "seconds": perf_counter() - start,
-                    "reason": str(outcome) if skipped else "",
-                }
-            )
-            if number and skipped:
+            if number == 0:
+                params = {name: defaults[name] for name in space}
+                score = attempts.score(params)
+                if not np.isnan(score):
+                    _tell_defaults(study, distributions, choices, params, score)
+                continue
+            trial = study.ask(distributions)
+            params = {k: choices[k][v] if k in choices else v for k, v in trial.params.items()}
+            score = attempts.score(params)
+            if np.isnan(score):
                 study.tell(trial, state=optuna.trial.TrialState.PRUNED)
-            elif number:
+            else:
                 study.tell(trial, score)
-            elif not skipped:
-                _tell_defaults(study, distributions, choices, params, score)
-    if all(isinstance(outcome, Exception) for outcome in outcomes.values()):
-        error = next(iter(outcomes.values()))
-        error.args = (f"None of the {n_trials} settings could run. With the defaults: {error}",)
-        raise error
-    return rows
+    attempts.check_any_ran("the defaults")
+    return attempts.rows
+
+
+def grid_search(
+    evaluate: Callable[[Setting], list[float]],
+    stages: Sequence[Mapping[str, Sequence[Any]]],
+    defaults: Setting,
+) -> list[dict[str, Any]]:
+    """Try every combination of each stage's values, keeping the best setting of earlier stages."""
+    attempts = _Attempts(evaluate)
+    best = {name: defaults[name] for stage in stages for name in stage}
+    for stage in stages:
+        for values in product(*stage.values()):
+            attempts.score(best | dict(zip(stage, values, strict=True)))
+        attempts.check_any_ran("the first")
+        best = best_row(attempts.rows)["params"]
+    return attempts.rows
 
 
 def _tell_defaults(

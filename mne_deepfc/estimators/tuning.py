@@ -22,7 +22,7 @@ from .factory import make
 from .parameters import Count, check_parameters
 from .regressor import MIN_TRAINING_SUBJECTS, SubjectFeatures, SubjectRegressor
 from .runtime import draw_seed
-from .search import Setting, plain_space, search
+from .search import Setting, best_row, grid_search, plain_space, search
 from .splitting import LabelledTrials, check_folds, split
 
 if TYPE_CHECKING:
@@ -42,6 +42,7 @@ if TYPE_CHECKING:
     )
 
 _PASSED_ON = ("picks", "sfreq", "verbose")
+_Evaluate = Callable[[Setting], list[float]]
 _FoldScores = Callable[[BaseEstimator], list[float]]
 
 
@@ -79,6 +80,11 @@ class TunedEstimator(Declarative):
             given["random_state"] = draw_seed(self.random_state)
         return clone(self.estimator).set_params(**given)
 
+    def _search(self, evaluate: _Evaluate, template: BaseEstimator) -> list[dict[str, Any]]:
+        logger.info(f"Tuning {type(template).__name__} over {self.n_trials} settings")
+        seed = draw_seed(self.random_state)
+        return search(evaluate, self.space, template.get_params(), self.n_trials, seed)
+
     def _search_and_fit(
         self,
         template: BaseEstimator,
@@ -92,10 +98,8 @@ class TunedEstimator(Declarative):
             return fold_scores(clone(template).set_params(**params | quiet))
 
         with nullcontext() if self.verbose is None else mne.use_log_level(self.verbose):
-            logger.info(f"Tuning {type(template).__name__} over {self.n_trials} settings")
-            seed = draw_seed(self.random_state)
-            rows = search(evaluate, self.space, template.get_params(), self.n_trials, seed)
-            best = rows[np.nanargmax([row["score"] for row in rows])]
+            rows = self._search(evaluate, template)
+            best = best_row(rows)
             logger.info(f"Best inner score {best['score']:.3g}, with {best['params']}")
             self.best_estimator_ = fit(clone(template).set_params(**best["params"]))
         self.best_params_, self.best_score_ = dict(best["params"]), best["score"]
@@ -179,6 +183,13 @@ class TunedClassifier(ClassifierMixin, TunedEstimator):
     def predict_proba(self, X: EpochsLike) -> np.ndarray:
         """Return the probabilities of ``best_estimator_``, shape (n_trials, n_classes)."""
         return self._best().predict_proba(X)
+
+
+class GridClassifier(TunedClassifier):
+    """A tuned classifier whose ``space`` holds the stages of a recipe's ``Grid``."""
+
+    def _search(self, evaluate: _Evaluate, template: BaseEstimator) -> list[dict[str, Any]]:
+        return grid_search(evaluate, self.space, template.get_params())
 
 
 class TunedRegressor(RegressorMixin, TunedEstimator):

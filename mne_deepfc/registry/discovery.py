@@ -1,4 +1,4 @@
-"""Find the installed plugins and ask each for its methods."""
+"""Find the installed plugins and ask each for its methods or its recipes."""
 
 import difflib
 import os
@@ -14,6 +14,7 @@ import pluggy
 
 from ..utils import DeepFCWarning, warn
 from . import hooks
+from .recipe import Recipe
 from .spec import MethodSpec
 
 DISABLE_VARIABLE = "MNE_DEEPFC_DISABLE_PLUGINS"
@@ -42,10 +43,22 @@ class _Source(NamedTuple):
     load: Callable[[], Any]
 
 
+class _Kind(NamedTuple):
+    """What a plugin can provide: its name in messages, its hook and the type that this returns."""
+
+    noun: str
+    hook: str
+    type: type
+
+
+_METHOD = _Kind("method", "deepfc_methods", MethodSpec)
+_RECIPE = _Kind("recipe", "deepfc_recipes", Recipe)
+
+
 class _Manager(pluggy.PluginManager):
     def parse_hookimpl_opts(self, plugin: object, name: str) -> Any:
-        """Accept the hook with or without its decorator."""
-        if name != "deepfc_methods":
+        """Accept a hook with or without its decorator."""
+        if name not in (_METHOD.hook, _RECIPE.hook):
             return None
         return super().parse_hookimpl_opts(plugin, name) or {}
 
@@ -64,7 +77,7 @@ def _installed() -> list[_Source]:
     return sorted(sources, key=lambda s: (s.package != "mne-deepfc", s.package, s.name))
 
 
-def _methods_of(source: _Source) -> list[MethodSpec]:
+def _provided_by(source: _Source, kind: _Kind) -> list[Any]:
     plugin = source.load()
     wanted = getattr(plugin, "DEEPFC_API_VERSION", 1)
     if wanted > hooks.API_VERSION:
@@ -75,12 +88,14 @@ def _methods_of(source: _Source) -> list[MethodSpec]:
     manager = _Manager(hooks.GROUP)
     manager.add_hookspecs(hooks)
     manager.register(plugin)
-    answers = manager.hook.deepfc_methods()
-    if not answers:
+    answers = getattr(manager.hook, kind.hook)()
+    if not answers and kind is _METHOD and not manager.hook.deepfc_recipes.get_hookimpls():
         raise TypeError("it needs a deepfc_methods() function that returns a list of MethodSpec.")
-    specs = [answers[0]] if isinstance(answers[0], MethodSpec) else list(answers[0])
-    if not all(isinstance(spec, MethodSpec) for spec in specs):
-        raise TypeError(f"deepfc_methods() must return MethodSpec objects, not {specs!r}.")
+    if not answers:
+        return []
+    specs = [answers[0]] if isinstance(answers[0], kind.type) else list(answers[0])
+    if not all(isinstance(spec, kind.type) for spec in specs):
+        raise TypeError(f"{kind.hook}() must return {kind.type.__name__} objects, not {specs!r}.")
     return [replace(spec, package=source.package, version=source.version) for spec in specs]
 
 
@@ -89,31 +104,52 @@ def _plain(name: str) -> str:
 
 
 @cache
-def _discover(disabled: str) -> tuple[dict[str, MethodSpec], list[PluginProblem]]:
+def _discover(kind: _Kind, disabled: str) -> tuple[dict[str, Any], list[PluginProblem]]:
     off = {_plain(name) for name in disabled.split(",")}
-    methods: dict[str, MethodSpec] = {}
+    found: dict[str, Any] = {}
     problems = []
     for source in _installed() + _temporary:
         if off & {_plain(source.name), _plain(source.package)}:
             continue
         causes, specs = [], []
         try:
-            specs = _methods_of(source)
+            specs = _provided_by(source, kind)
         except (Exception, SystemExit) as error:
             causes.append(f"{type(error).__name__}: {error}")
         for spec in specs:
-            owner = methods.setdefault(spec.name, spec)
+            owner = found.setdefault(spec.name, spec)
             if owner is not spec:
                 causes.append(
                     f"the name {spec.name!r} is already taken by package {owner.package!r}, "
-                    "whose method is kept. Rename the other."
+                    f"whose {kind.noun} is kept. Rename the other."
                 )
         problems += [PluginProblem(source.name, source.package, cause) for cause in causes]
-    return methods, problems
+    return found, problems
 
 
-def _registry() -> tuple[dict[str, MethodSpec], list[PluginProblem]]:
-    return _discover(os.environ.get(DISABLE_VARIABLE, ""))
+def _registry(kind: _Kind) -> tuple[dict[str, Any], list[PluginProblem]]:
+    return _discover(kind, os.environ.get(DISABLE_VARIABLE, ""))
+
+
+def _list(kind: _Kind) -> list[Any]:
+    found, problems = _registry(kind)
+    for problem in problems:
+        warn(str(problem), PluginWarning)
+    return [found[name] for name in sorted(found)]
+
+
+def _get(kind: _Kind, name: str) -> Any:
+    found, problems = _registry(kind)
+    if name in found:
+        return found[name]
+    near = difflib.get_close_matches(_plain(str(name)), found)
+    parts = [f"There is no {kind.noun} {name!r}."]
+    if near:
+        parts.append(f"Did you mean {' or '.join(map(repr, near))}?")
+    parts.append(f"Installed {kind.noun}s: {', '.join(sorted(found)) or 'none'}.")
+    if disabled := os.environ.get(DISABLE_VARIABLE):
+        parts.append(f"{DISABLE_VARIABLE} disables {disabled}.")
+    raise ValueError(" ".join([*parts, *map(str, problems)]))
 
 
 def list_methods() -> list[MethodSpec]:
@@ -121,30 +157,30 @@ def list_methods() -> list[MethodSpec]:
 
     A plugin that was left out is reported with a ``PluginWarning``.
     """
-    methods, problems = _registry()
-    for problem in problems:
-        warn(str(problem), PluginWarning)
-    return [methods[name] for name in sorted(methods)]
+    return _list(_METHOD)
+
+
+def list_recipes() -> list[Recipe]:
+    """List the recipes of every working plugin, by name.
+
+    A plugin whose recipes were left out is reported with a ``PluginWarning``.
+    """
+    return _list(_RECIPE)
 
 
 def plugin_problems() -> list[PluginProblem]:
     """List the plugins that failed to load or repeated a name, each with package and cause."""
-    return list(_registry()[1])
+    return list(_registry(_METHOD)[1])
 
 
 def get_method(name: str) -> MethodSpec:
     """Return the description of the method ``name``; an unknown name suggests near ones."""
-    methods, problems = _registry()
-    if name in methods:
-        return methods[name]
-    near = difflib.get_close_matches(_plain(str(name)), methods)
-    parts = [f"There is no method {name!r}."]
-    if near:
-        parts.append(f"Did you mean {' or '.join(map(repr, near))}?")
-    parts.append(f"Installed methods: {', '.join(sorted(methods)) or 'none'}.")
-    if disabled := os.environ.get(DISABLE_VARIABLE):
-        parts.append(f"{DISABLE_VARIABLE} disables {disabled}.")
-    raise ValueError(" ".join([*parts, *map(str, problems)]))
+    return _get(_METHOD, name)
+
+
+def get_recipe(name: str) -> Recipe:
+    """Return the recipe ``name``; an unknown name suggests near ones."""
+    return _get(_RECIPE, name)
 
 
 @contextmanager
@@ -153,14 +189,16 @@ def temporary_plugin(*plugin: object, name: str = "temporary") -> Iterator[None]
 
     Parameters
     ----------
-    *plugin : MethodSpec | module
-        One or more specs, or one object that has the ``deepfc_methods`` hook.
+    *plugin : MethodSpec | Recipe | module
+        One or more specs and recipes, or one object that has the hooks.
     name : str, default "temporary"
         The name of the plugin and of its package in messages.
     """
     holder = plugin[0]
-    if isinstance(holder, MethodSpec):
-        holder = SimpleNamespace(deepfc_methods=lambda: plugin)
+    if isinstance(holder, MethodSpec | Recipe):
+        recipes = [item for item in plugin if isinstance(item, Recipe)]
+        specs = [item for item in plugin if not isinstance(item, Recipe)]
+        holder = SimpleNamespace(deepfc_methods=lambda: specs, deepfc_recipes=lambda: recipes)
     source = _Source(name, name, "0", lambda: holder)
     _temporary.append(source)
     _discover.cache_clear()

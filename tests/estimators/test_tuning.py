@@ -12,6 +12,7 @@ from sklearn.model_selection import LeaveOneGroupOut, StratifiedKFold, cross_val
 
 import mne_deepfc as dfc
 from mne_deepfc.estimators import SubjectRegressor, search
+from mne_deepfc.estimators.search import best_row, grid_search
 from mne_deepfc.registry import temporary_plugin
 from mne_deepfc.trials import EpochTooShortError
 
@@ -230,3 +231,19 @@ def test_published_presets_search_nothing_that_the_papers_lack():
     assert set(dfc.tune("dnr", preset="published").space) == {"features", "threshold", "bands"}
     rates = dfc.tune("tekte-net", preset="published").space["learning_rate"]["values"]
     assert rates == [1e-2, 1e-3, 1e-4]
+
+
+def test_a_grid_keeps_the_best_of_each_stage_and_skips_what_cannot_run():
+    tried = []
+
+    def evaluate(params):
+        tried.append(tuple(params.values()))
+        if params["a"] == 3:
+            raise MemoryError("too large")
+        return [params["a"] - abs(params["b"] - 5)]
+
+    rows = grid_search(evaluate, [{"a": [1, 2, 3]}, {"b": [0, 5, 9]}], {"a": 7, "b": 0})
+    assert tried == [(1, 0), (2, 0), (3, 0), (2, 5), (2, 9)]
+    assert best_row(rows)["params"] == {"a": 2, "b": 5}
+    with pytest.raises(MemoryError, match="None of the 1 settings could run"):
+        grid_search(evaluate, [{"a": [3]}, {"b": [1]}], {"a": 7, "b": 0})

@@ -11,7 +11,7 @@ from mne_deepfc.registry import API_VERSION, PluginWarning, temporary_plugin
 BUILT_IN = {
     *("kcs-fcnet", "rkcs-fcnet", "kcs-fc", "tekte-net", "te-kappa", "fmca-t", "eros-cnn", "dnr"),
     *("ts-lr", "csp-lda", "eegnet", "shallowconvnet", "deepconvnet"),
-    *("acm-ts", "fbcsp", "xdawn-ts", "ssvep-ts", "braindecode"),
+    *("acm-ts", "fbcsp", "xdawn-ts", "ssvep-ts", "braindecode", "cca"),
 }
 HOOK = """
 from mne_deepfc import MethodSpec

@@ -1,6 +1,6 @@
 """DNR: motor-imagery skill from resting connectivity."""
 
-from ...registry import Choice, MethodSpec, Real, hookimpl
+from ...registry import Choice, MethodSpec, Real, Recipe, hookimpl
 
 _PUBLISHED = {
     "features": "both",
@@ -44,3 +44,11 @@ def deepfc_methods() -> list[MethodSpec]:
             "widths of its layers, and takes links and strength without the Laplacian.",
         )
     ]
+
+
+@hookimpl
+def deepfc_recipes() -> list[Recipe]:
+    """Describe the paper's experiments."""
+    from .recipe import RECIPES
+
+    return RECIPES

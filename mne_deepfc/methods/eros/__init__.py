@@ -1,6 +1,6 @@
 """The EROS CNN, and the way from an optical recording to its input."""
 
-from ...registry import Choice, Integer, MethodSpec, Real, hookimpl
+from ...registry import Choice, Integer, MethodSpec, Real, Recipe, hookimpl
 
 _FILTERS = Integer(4, 16, log=True)
 
@@ -50,3 +50,11 @@ def deepfc_methods() -> list[MethodSpec]:
             check_params={"max_epochs": 12, "learning_rate": 1e-2, "dropout": 0.25, "n_filters": 4},
         )
     ]
+
+
+@hookimpl
+def deepfc_recipes() -> list[Recipe]:
+    """Describe the paper's experiments."""
+    from .recipe import RECIPES
+
+    return RECIPES

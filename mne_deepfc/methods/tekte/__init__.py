@@ -1,6 +1,6 @@
 """Directed connectivity by kernel transfer entropy: TEKTE-Net and TEκα."""
 
-from ...registry import Choice, Integer, MethodSpec, Real, hookimpl
+from ...registry import Choice, Integer, MethodSpec, Real, Recipe, hookimpl
 
 _PAPER = {
     "band": (0.5, 100.0),
@@ -84,3 +84,11 @@ def deepfc_methods() -> list[MethodSpec]:
             },
         ),
     ]
+
+
+@hookimpl
+def deepfc_recipes() -> list[Recipe]:
+    """Describe the paper's experiment."""
+    from .recipe import RECIPES
+
+    return RECIPES
