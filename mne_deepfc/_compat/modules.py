@@ -11,17 +11,21 @@ _SIMULATORS = (
     "base cohort cohort_dataset graphs head imagery imagery_dataset movement movement_dataset "
     "optical optical_dataset sinwav"
 )
+_ADAPTER = "cohort_trials downloads fitting splitters subject_trials"
 
 #: From a module's path in an earlier release to its present one, both within the package.
 MOVED = {
     **{f"datasets.{name}": f"datasets.simulated.{name}" for name in _SIMULATORS.split()},
+    **{f"evaluation.{name}": f"evaluation._moabb.{name}" for name in _ADAPTER.split()},
+    "connectivity.shuffles": "connectivity.linear_model",
     "evaluation.charts": "evaluation.report.figures",
     "evaluation.folder": "evaluation.runs.folder",
-    "evaluation.loading": "evaluation.subject_trials",
+    "evaluation.loading": "evaluation._moabb.subject_trials",
+    "evaluation.moabb_scoring": "evaluation._moabb.scoring",
     "evaluation.pictures": "evaluation.report.png",
     "evaluation.planning": "evaluation.runs.planning",
     "evaluation.resampling": "evaluation.auditing.resampling",
-    "evaluation.scoring": "evaluation.moabb_scoring",
+    "evaluation.scoring": "evaluation._moabb.scoring",
     "evaluation.skill_data": "evaluation.skill.rest",
     "evaluation.skill_folds": "evaluation.skill.predictions",
     "evaluation.skill_groups": "evaluation.skill.groups",
@@ -36,6 +40,12 @@ MOVED = {
     "recordings.kinds": "recordings.paradigms",
     "trials.threads": "utils.threads",
     "trials.files": "recordings.source",
+    "testing.checks.manners": "testing.checks.reproducibility",
+    "viz.graphs": "viz",
+    "methods.kcs.evidence": "methods.kcs.marginal_likelihood",
+    "methods.kcs.explanation": "methods.kcs.estimator",
+    "methods.kcs.spectrum": "methods.kcs.band_relevance",
+    "methods.kcs.task": "methods.kcs.class_names",
 }
 
 
