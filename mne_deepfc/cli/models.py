@@ -12,7 +12,7 @@ import click
 import mne_deepfc as dfc
 
 from ..utils import ArgumentWarning, warn
-from .recordings import parse_events, reading_options
+from .recordings import event_options, reading_options
 
 if TYPE_CHECKING:
     import mne
@@ -114,6 +114,8 @@ def fit(
     channels: str | None,
     label_column: str | None,
     marker_channel: str | None,
+    signal_stream: str | None,
+    marker_stream: tuple[str, ...],
     resample: float | None,
     n_splits: int,
     seed: int,
@@ -126,8 +128,9 @@ def fit(
     """
     _check_output(out, overwrite, files)
     from ..evaluation.pipelines import parse_call
-    from ..recordings.epoching import all_classes, open_all, pool
+    from ..recordings.epoching import labels_for, open_all, pool
     from ..recordings.paradigms import kind_by_classes
+    from ..recordings.xdf_streams import StreamNames
 
     name, params = parse_call(method)
     if dfc.get_method(name).task != "classification":
@@ -138,8 +141,9 @@ def fit(
     picks = channels and [item.strip() for item in channels.split(",")]
     defaults: dict[str, Any] = {"random_state": seed, "verbose": False, "picks": picks}
     model = dfc.make(name, **defaults | params)
-    sources = open_all(files, label_column, marker_channel)
-    labels = parse_events(events, sources) or all_classes(sources, label_column)
+    streams = StreamNames(signal_stream, marker_stream)
+    sources = open_all(files, label_column, marker_channel, streams)
+    labels = labels_for(sources, event_options(events), label_column)
     epochs = pool(sources, labels, tmin, tmax, resample)
     # The numbers that a continuous recording's events bear are trigger codes, not frequencies.
     triggers = {n: int(n) for n in labels if n.isdecimal() and any(s.continuous for s in sources)}
@@ -148,8 +152,14 @@ def fit(
     )
     _report_score(model, epochs, n_splits, seed)
     model.fit(epochs).event_labels_ = labels
-    reading = {"label_column": label_column, "marker_channel": marker_channel, "resample": resample}
-    model.reading_ = {key: value for key, value in reading.items() if value is not None}
+    reading = {
+        "label_column": label_column,
+        "marker_channel": marker_channel,
+        "signal_stream": signal_stream,
+        "marker_stream": list(marker_stream),
+        "resample": resample,
+    }
+    model.reading_ = {key: value for key, value in reading.items() if value}
     dfc.save(model, out, overwrite=overwrite)
     click.echo(f"Channels: {', '.join(model.ch_names_)}")
     click.echo(f"Saved {name} with {len(model.ch_names_)} channels to {out}")
@@ -180,6 +190,8 @@ def predict(
     step: float | None,
     label_column: str | None,
     marker_channel: str | None,
+    signal_stream: str | None,
+    marker_stream: tuple[str, ...],
     resample: float | None,
     out: Path | None,
     overwrite: bool,
@@ -190,36 +202,45 @@ def predict(
     """
     if out is not None:
         _check_output(out, overwrite, (model_file, *files))
-    if step is not None and (events or label_column or marker_channel):
+    if step is not None and (events or label_column or marker_channel or marker_stream):
         raise click.UsageError(
             "--step uses no events. Leave it out, or the options that name them."
         )
     import pandas as pd
 
     from ..evaluation.report.tables import as_csv
+    from ..recordings.epoching import labels_for, open_all
+    from ..recordings.source import check_stream_names
+    from ..recordings.xdf_streams import StreamNames
 
     model = dfc.load(model_file)
     if not hasattr(model, "classes_"):
         raise click.UsageError(f"{model_file} holds no classifier. Open it with mne_deepfc.load.")
     layout = getattr(model, "best_estimator_", model).layout_
-    if resample is not None and not dfc.trials.reading.same_rate(resample, layout.sfreq):
+    if resample is not None and not dfc.trials.same_rate(resample, layout.sfreq):
         raise click.UsageError(
             f"The model takes {layout.sfreq:g} Hz. Use --resample {layout.sfreq:g}."
         )
     remembered = getattr(model, "reading_", {})
     resampled = resample is not None or "resample" in remembered
+    check_stream_names(files, StreamNames(signal_stream, marker_stream))
+    streams = StreamNames.of(
+        signal_stream or remembered.get("signal_stream"),
+        marker_stream or (None if marker_channel else remembered.get("marker_stream")),
+    )
     if step is not None:
-        tables = [_windows(model, layout, path, step, resampled) for path in files]
+        tables = [_windows(model, layout, path, streams.signal, step, resampled) for path in files]
     else:
-        from ..recordings.epoching import open_all
-
         sources = open_all(
             files,
             label_column or remembered.get("label_column"),
-            marker_channel or remembered.get("marker_channel"),
+            marker_channel or (None if marker_stream else remembered.get("marker_channel")),
+            streams,
             lenient=not (label_column or marker_channel),
         )
-        tables = _trials(model, layout, sources, parse_events(events, sources), resampled)
+        options = event_options(events)
+        asked = {} if options is None else labels_for(sources, options)
+        tables = _trials(model, layout, sources, asked, resampled)
     content = as_csv(pd.concat(tables, ignore_index=True))
     if out is None:
         click.echo(content, nl=False)
@@ -230,34 +251,42 @@ def predict(
 
 @contextmanager
 def _blaming(file: object) -> Iterator[None]:
-    """Name the file in errors about its channels or rate."""
+    """Name the file in the errors of a model, which knows only the signal."""
     try:
         yield
     except ValueError as error:
-        if str(file) in str(error):
-            raise
         raise ValueError(f"{file}: {error}") from error
 
 
-def _check_rate(recording: Recording, layout: Layout, resampled: bool) -> None:
+def _check_rate(recording: Recording, file: Path | str, layout: Layout, resampled: bool) -> None:
+    from ..recordings.epoching import is_measured_near
+
     sfreq = recording.info["sfreq"]
-    if not resampled and not dfc.trials.reading.same_rate(sfreq, layout.sfreq):
+    near = dfc.trials.same_rate(sfreq, layout.sfreq) or is_measured_near(file, sfreq, layout.sfreq)
+    if not resampled and not near:
         raise ValueError(
-            f"The sampling rate is {sfreq:g} Hz, but the model takes {layout.sfreq:g} Hz. Add "
+            f"{file} is sampled at {sfreq:g} Hz, but the model takes {layout.sfreq:g} Hz. Add "
             f"--resample {layout.sfreq:g}."
         )
 
 
 def _windows(
-    model: TrialsClassifier, layout: Layout, path: Path, step: float, resampled: bool
+    model: TrialsClassifier,
+    layout: Layout,
+    path: Path,
+    signal_stream: str | None,
+    step: float,
+    resampled: bool,
 ) -> pd.DataFrame:
     """Return the table of one file's sliding windows."""
-    raw = dfc.recordings.read_recording(path)
+    from ..recordings.xdf_streams import is_xdf
+
+    raw = dfc.recordings.read_recording(path, signal_stream=signal_stream if is_xdf(path) else None)
     if hasattr(raw, "events"):
         raise click.UsageError(f"--step needs a continuous recording, and {path} holds epochs.")
+    _check_rate(raw, path, layout, resampled)
     with _blaming(path):
-        _check_rate(raw, layout, resampled)
-        if not dfc.trials.reading.same_rate(raw.info["sfreq"], layout.sfreq):
+        if not dfc.trials.same_rate(raw.info["sfreq"], layout.sfreq):
             raw.load_data(verbose="error").resample(layout.sfreq, verbose="error")
         table = dfc.predict_windows(model, raw, step=step)
     table.insert(0, "file", str(path))
@@ -287,9 +316,9 @@ def _trials(
             continue
         known = source.select(learned, quiet=True)
         chosen = {at: own if own in renamed else known.get(at, own) for at, own in chosen.items()}
+        _check_rate(source.data, source.name, layout, resampled)
+        epochs = cut(source, chosen, layout.tmin, tmax, layout.sfreq, labels)
         with _blaming(source.name):
-            _check_rate(source.data, layout, resampled)
-            epochs = cut(source, chosen, layout.tmin, tmax, layout.sfreq, labels)
             probabilities = model.predict_proba(epochs)
         names = {code: name for name, code in epochs.event_id.items()}
         columns = {

@@ -1,4 +1,5 @@
 from .bids import BIDSDataset as BIDSDataset
+from .continuous import RecordingsDataset as RecordingsDataset
 from .own import EpochsDataset as EpochsDataset
 from .own import OwnDataset as OwnDataset
 from .simulated.base import SimulatedDataset as SimulatedDataset

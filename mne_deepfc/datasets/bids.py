@@ -2,30 +2,34 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Self
 
-from ..recordings.bids import bids_classes, bids_recordings
-from ..recordings.continuous import annotated
-from ..recordings.epoching import announce_retyped
-from ..recordings.events import as_labels
-from ..recordings.pooling import reconcile
-from ..recordings.sidecars import checksums
-from ..recordings.source import Source
-from .own import OwnDataset, session_names
+from ..recordings.bids import bids_recordings, datatype_of
+from ..recordings.sidecars import SUFFIXES
+from ..recordings.xdf_streams import StreamNames
+from ..trials.electrodes import is_electrode
+from ..utils import AssumptionWarning, warn
+from .continuous import ContinuousDataset
 
 if TYPE_CHECKING:
-    import mne
-
     from ..recordings.cohorts import Subject
     from ..recordings.events import EventNames
     from ..typing import PathLike
 
 _TYPES = {"eeg": "eeg", "ieeg": "ecog", "meg": "mag", "nirs": "fnirs_cw_amplitude"}
+# The datatype whose files hold each of MNE's channel types.
+_DATATYPES = {
+    **dict.fromkeys(["eeg", "csd"], "eeg"),
+    **dict.fromkeys(["meg", "mag", "grad"], "meg"),
+    **dict.fromkeys(["ecog", "seeg", "dbs"], "ieeg"),
+    **dict.fromkeys(["fnirs", "hbo", "hbr", "fnirs_cw_amplitude", "fnirs_od"], "nirs"),
+}
 
 
-class BIDSDataset(OwnDataset):
+class BIDSDataset(ContinuousDataset):
     """A MOABB dataset of the recordings in a BIDS folder, which is only read.
 
     Each recording is read with its sidecars as ``mne-deepfc fit`` reads it, and those of one
@@ -54,6 +58,14 @@ class BIDSDataset(OwnDataset):
         A channel whose codes are the events, in place of those tables.
     resample : float | None, default None
         The rate in Hz to bring every recording to.
+    signal_stream, marker_stream : str | int | None, default None
+        The streams of XDF files; see :func:`~mne_deepfc.recordings.read_epochs`.
+    datatype : str | None, default None
+        "eeg", "ieeg", "meg" or "nirs", if the task was recorded in several ways. None takes what
+        a benchmark's ``channels`` ask for, or else the first of these, with a warning.
+    processing : str | None, default None
+        The ``proc-`` label of the files to read, such as "sss". None reads the original of a run
+        that is also there as a processed copy, with a warning.
 
     Examples
     --------
@@ -81,47 +93,52 @@ class BIDSDataset(OwnDataset):
         label_column: str | None = None,
         marker_channel: str | None = None,
         resample: float | None = None,
+        signal_stream: str | int | None = None,
+        marker_stream: str | int | Sequence[str] | None = None,
+        datatype: str | None = None,
+        processing: str | None = None,
     ) -> None:
         folder = Path(root).expanduser().resolve()
-        recordings, self.task = bids_recordings(folder, task)
-        files = [file for own in recordings.values() for runs in own.values() for file in runs]
-        labels = None if events is None else as_labels(events)
-        self.renames = bids_classes(files, labels, label_column, marker_channel, str(folder))
-        n_sessions, classes = max(map(len, recordings.values())), sorted({*self.renames.values()})
-        super().__init__(recordings, n_sessions, classes, interval, paradigm, name or folder.name)
-        self.label_column, self.marker_channel, self.resample = (
-            label_column,
-            marker_channel,
-            resample,
+        recordings, self.task = bids_recordings(folder, task, datatype, processing)
+        super().__init__(
+            folder,
+            recordings,
+            interval,
+            events,
+            paradigm,
+            name,
+            label_column=label_column,
+            marker_channel=marker_channel,
+            resample=resample,
+            streams=StreamNames.of(signal_stream, marker_stream),
         )
-        self.serve_types({_TYPES[file.stem.rpartition("_")[2]] for file in files})
+        self.datatype = datatype
+        self._offered = self._datatypes(self.subject_list)
+        self.serve_types({_TYPES[kind] for kind in self._offered})
 
-    def data_path(self, subject: Subject, *args: object, **kwargs: object) -> list[Path]:
-        """Return the subject's recordings."""
-        return [file for runs in self.recordings[subject].values() for file in runs]
+    def _datatypes(self, subjects: Sequence[Subject]) -> list[str]:
+        """Return the datatypes that ``subjects`` have, the preferred first."""
+        present = {datatype_of(file) for subject in subjects for file in self.data_path(subject)}
+        return [kind for kind in SUFFIXES if kind in present]
 
-    def content(self, subject: Subject) -> dict[str, str]:
-        """Return a checksum of the subject's recordings and of every sidecar that applies."""
-        return checksums(self.data_path(subject))
+    def for_channels(self, channels: str | Sequence[str] | None) -> Self:
+        """Return the dataset with the datatype that holds ``channels``, if it has a choice."""
+        wanted = set()
+        for item in [channels] if isinstance(channels, str) else channels or ():
+            wanted.add("eeg" if is_electrode(item) else _DATATYPES.get(item))
+        if len(wanted) != 1 or not wanted <= set(self._offered):
+            return self
+        narrowed = copy.copy(self)
+        (narrowed.datatype,) = wanted
+        return narrowed
 
-    def _get_single_subject_data(self, subject: Subject) -> dict[str, dict[str, mne.io.BaseRaw]]:
-        files = self.data_path(subject)
-        sources = [Source.open(file, self.label_column, self.marker_channel) for file in files]
-        announce_retyped(sources)
-        raws = {}
-        for source in sources:
-            source.fallback = []  # a run whose table was emptied is meant to be left out
-            if (raw := annotated(source, self.renames, self.interval, self.resample)) is not None:
-                raws[source.name] = raw
-        if not raws:
-            raise ValueError(
-                f"Subject {subject} has no whole trial of {list(self.renames)}, as in "
-                f"{sources[0].table or files[0]}. Check the event names and the interval."
+    def _files_to_read(self, subject: Subject) -> list[Path]:
+        present = self._datatypes([subject])
+        datatype = self.datatype if self.datatype in present else present[0]
+        if len(self._offered) > 1 and self.datatype is None:
+            warn(
+                f"{self.code} has recordings of the datatypes {self._offered}. Of subject "
+                f"{subject}, only {datatype!r} is read. Choose with datatype=.",
+                AssumptionWarning,
             )
-        reconcile(raws, f"the recordings of subject {subject}")
-        sessions = self.recordings[subject]
-        served = {
-            session: {str(i): raws[str(file)] for i, file in enumerate(runs) if str(file) in raws}
-            for session, runs in zip(session_names(list(sessions)), sessions.values(), strict=True)
-        }
-        return {session: runs for session, runs in served.items() if runs}
+        return [file for file in self.data_path(subject) if datatype_of(file) == datatype]

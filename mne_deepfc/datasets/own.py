@@ -76,6 +76,10 @@ class OwnDataset(BaseDataset):
 
         return MotorImagery(len(self.event_id), fmin=None, fmax=None, events=list(self.event_id))
 
+    def for_channels(self, channels: str | Sequence[str] | None) -> Self:
+        """Return the dataset with the recordings that hold ``channels``, if it has a choice."""
+        return self
+
     def content(self, subject: Subject) -> object:
         """Return something that changes when, and only when, this subject's data does."""
         return self.recordings[subject]

@@ -16,6 +16,7 @@ Recording: TypeAlias = mne.io.BaseRaw | mne.BaseEpochs
 _MOST_VALUES = 4_000_000  # of a recording, that are looked at
 _PIECES = 20
 _MOST_CODES = 256
+_GRAVITY = (1.0, 9.81)  # in g and in m/s²
 _KINDS = {"marker": "markers", "eog": "EOG", "emg": "EMG", "ecg": "ECG", "misc": "other signals"}
 
 
@@ -24,8 +25,8 @@ def retype_channels(recording: Recording, source: str = "the recording") -> dict
 
     Many formats type every channel as EEG, and a classifier then reads the class from a marker
     channel or a muscle. EOG, EMG and ECG are known by name; markers and counters by name or by
-    content; accelerometers and the like by name or by a scale far beyond the EEG's. An EMG channel
-    with a name such as "Ch33" cannot be recognised.
+    content; motion sensors by name, by the gravity that they measure, or by a scale far beyond the
+    EEG's. An EMG channel with a name such as "Ch33" cannot be recognised.
 
     Parameters
     ----------
@@ -128,9 +129,10 @@ def _by_content(recording: Recording, names: list[str]) -> dict[str, str]:
     for name in names:
         if not is_electrode(name) and np.ptp(signals[name]) == 0:  # its pulses may lie elsewhere
             signals[name] = _excerpt(recording, [name])[0]
-    signals = {name: x for name, x in signals.items() if np.ptp(x) > 0}
+    motion = _motion_channels(signals)
+    signals = {name: x for name, x in signals.items() if np.ptp(x) > 0 and name not in motion}
     spread = {name: float(x.std(axis=-1).mean()) for name, x in signals.items()}
-    kinds = {name: kind for name, x in signals.items() if (kind := _digital(x))}
+    kinds = {name: kind for name, x in signals.items() if (kind := digital_kind(x))}
     analogue = [name for name in signals if name not in kinds]
     if not analogue:  # the whole recording is coarse or held, so no channel stands out
         return {}
@@ -139,10 +141,46 @@ def _by_content(recording: Recording, names: list[str]) -> dict[str, str]:
     pulsed = [name for name in unnamed if _noisy_pulses(signals[name])]
     if 2 * len(pulsed) < len(analogue):  # on most channels, pulses are a stimulator's artefact
         kinds |= dict.fromkeys(pulsed, "misc")
-    return kinds | {name: "misc" for name in unnamed if spread[name] > 1e3 * typical}
+    kinds |= {name: "misc" for name in unnamed if spread[name] > 1e3 * typical}
+    return kinds | dict.fromkeys(motion, "misc")
 
 
-def _digital(signal: np.ndarray) -> str | None:
+def _motion_channels(signals: Mapping[str, np.ndarray]) -> list[str]:
+    """Return the channels from an accelerometer on, if none of them is named as an electrode."""
+    names = list(signals)
+    if is_electrode(names[-1]) or len({signal.shape for signal in signals.values()}) > 1:
+        return []
+    columns = np.stack([signal.ravel() for signal in signals.values()])
+    for scale in (1.0, 1e6):  # a format may have taken all columns for microvolts
+        first = first_motion_column(scale * columns)
+        if first is not None and not any(map(is_electrode, names[first:])):
+            return names[first:]
+    return []
+
+
+def first_motion_column(columns: np.ndarray) -> int | None:
+    """Return where an accelerometer starts among a headset's ``columns``, (n_columns, n_times).
+
+    Headsets send their EEG first and their other sensors after it. An accelerometer is three
+    neighbours whose vector has the length of gravity, and which vary unlike the EEG before them.
+    """
+    if columns.shape[1] < 2:
+        return None
+    spreads = np.diff(columns).std(axis=1)  # of the steps, to which drift adds little
+    for first in range(1, len(columns) - 2):
+        before, own = spreads[:first], spreads[first : first + 3]
+        if not before.any() or not own.all():
+            continue
+        ratios = own / np.median(before[before > 0])
+        if ((ratios > 1 / 5) & (ratios < 5)).any():
+            continue
+        length = np.linalg.norm(columns[first : first + 3], axis=0)
+        if any(np.median(np.abs(length / gravity - 1)) < 0.15 for gravity in _GRAVITY):
+            return first
+    return None
+
+
+def digital_kind(signal: np.ndarray) -> str | None:
     """Return "marker" for a signal that holds a few codes, and "misc" for one that counts."""
     steps = np.diff(signal)
     if np.count_nonzero(steps) < 0.1 * steps.size:

@@ -15,8 +15,8 @@ import numpy as np
 from ..trials.channels import brief
 from ..trials.reading import same_rate
 from ..utils import AssumptionWarning, warn
-from .epoching import all_classes, announce_retyped, check_known, cut, select
-from .events import EventNames, as_labels
+from .epoching import announce_retyped, check_known, cut, labels_for, select
+from .events import EventNames
 from .file_names import epochs_files, origins
 from .pooling import borrowed, join, reconcile
 from .source import Source
@@ -107,7 +107,7 @@ def read_cohort(
         raise TypeError(_WANTED)
     sources = [entry.source for entry in entries]
     announce_retyped(sources)
-    labels = all_classes(sources) if events is None else as_labels(events)
+    labels = labels_for(sources, events)
     check_known(sources, labels)
     rates = [source.data.info["sfreq"] for source in sources]
     jobs = [
@@ -156,8 +156,8 @@ def _from_folder(folder: Path, label_column: str | None, task: str | None) -> li
         source = Source.open(folder / name, label_column)
         if source.continuous:
             raise ValueError(
-                f"{source.name} is a continuous recording, not epochs. Cut it into epochs, or put "
-                "it in a BIDS folder."
+                f"{source.name} is a continuous recording, not epochs. Read its folder with "
+                "RecordingsDataset, or with --recordings."
             )
         table = source.data.metadata
         subjects = (

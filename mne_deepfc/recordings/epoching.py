@@ -19,13 +19,17 @@ from ..utils import DataWarning, warn
 from .channel_types import announce
 from .events import EventNames, as_labels
 from .pooling import borrowed, check_rates, event_codes, join, reconcile, to_rate
-from .source import Source, Span
+from .source import Source, Span, check_stream_names
+from .xdf_streams import StreamNames, is_xdf
 
 if TYPE_CHECKING:
     from ..typing import PathLike
 
 #: Seconds from the event that are cut from a continuous recording by default.
 WINDOW = (0.0, 3.0)
+# The fraction by which rates that were measured from time stamps may differ for one device. The
+# nearest usual rates, 250 and 256 Hz, differ by more.
+_MEASURED_RATES = 0.02
 
 
 def read_epochs(
@@ -37,6 +41,8 @@ def read_epochs(
     label_column: str | None = None,
     marker_channel: str | None = None,
     resample: float | None = None,
+    signal_stream: str | int | None = None,
+    marker_stream: str | int | Sequence[str] | None = None,
 ) -> mne.BaseEpochs:
     """Read one person's files as labelled Epochs, as ``mne-deepfc fit`` does.
 
@@ -59,6 +65,12 @@ def read_epochs(
         The channel whose codes are the events.
     resample : float | None, default None
         The rate in Hz to bring every file to.
+    signal_stream : str | int | None, default None
+        The stream of XDF files that holds the signal, by its name, type or number as
+        :func:`describe` shows them. None takes the EEG, and warns if there was a choice.
+    marker_stream : str | int | list of str | None, default None
+        The streams that hold the events. None takes the marker stream that has them, and fails if
+        two have them.
 
     Returns
     -------
@@ -78,15 +90,17 @@ def read_epochs(
     (10, ['L', 'R'])
     """
     paths = [files] if isinstance(files, str | os.PathLike) else files
-    sources = open_all(paths, label_column, marker_channel)
-    labels = all_classes(sources, label_column) if events is None else as_labels(events)
+    streams = StreamNames.of(signal_stream, marker_stream)
+    sources = open_all(paths, label_column, marker_channel, streams)
+    labels = labels_for(sources, events, label_column)
     return pool(sources, labels, tmin, tmax, resample)
 
 
 def open_all(
     paths: Iterable[PathLike],
-    label_column: str | None = None,
-    marker_channel: str | None = None,
+    label_column: str | None,
+    marker_channel: str | None,
+    streams: StreamNames,
     lenient: bool = False,
 ) -> list[Source]:
     """Open files that must have events, and say once which of their channels were retyped."""
@@ -96,14 +110,22 @@ def open_all(
     counts = Counter(file.resolve() for file in files)
     if twice := [file for file in files if counts[file.resolve()] > 1]:
         raise ValueError(f"{twice[0]} is given twice, which would count its trials twice.")
-    sources = [Source.open(file, label_column, marker_channel, lenient) for file in files]
+    if not lenient:
+        check_stream_names(files, streams)
+    sources = [Source.open(file, label_column, marker_channel, lenient, streams) for file in files]
     announce_retyped(sources)
     if not any(source.counts() for source in sources):
+        remedy = _remark(sources) or " If a channel holds the events, name it with marker_channel=."
         raise ValueError(
             f"There are no annotations or stimulus codes in {_named(sources)}, so no trials can be "
-            "cut. If a channel holds the events, name it with marker_channel=."
+            f"cut.{remedy}"
         )
     return sources
+
+
+def _remark(sources: Iterable[Source]) -> str:
+    """Return the first reason that ``sources`` know for missing events, after a space."""
+    return next((f" {source.remark}" for source in sources if source.remark), "")
 
 
 def _named(sources: Sequence[Source]) -> str:
@@ -116,21 +138,43 @@ def announce_retyped(sources: Sequence[Source]) -> None:
         announce({n: kind for s in changed for n, kind in s.retyped.items()}, _named(changed))
 
 
-def events_present(sources: Iterable[Source]) -> str:
+def events_present(sources: Sequence[Source]) -> str:
     """List the commonest events and their counts, for messages."""
     counts: Counter[str] = Counter()
     for source in sources:
         counts.update(source.counts())
     shown = sorted(counts.most_common(20))
     more = f", and {len(counts) - len(shown)} rarer ones" if len(counts) > len(shown) else ""
-    return f"Events present: {', '.join(f'{name[:40]!r} ({n})' for name, n in shown)}{more}."
+    listed = ", ".join(f"{name[:40]!r} ({count})" for name, count in shown)
+    return f"Events present: {listed}{more}.{_remark(sources)}"
 
 
-def all_classes(sources: Sequence[Source], label_column: str | None = None) -> dict[str, str]:
-    """Return every event of stored epochs, or every value of a label column, as a class."""
+def labels_for(
+    sources: Sequence[Source], events: EventNames | None, label_column: str | None = None
+) -> dict[str, str]:
+    """Return the class of each name in ``events``.
+
+    Without any, every event of stored epochs, or every value of a label column, is a class.
+    """
+    if events is not None:
+        return as_labels(events, (name for source in sources for name in source.names()))
     if label_column is None and any(source.continuous for source in sources):
         raise ValueError(f"Name the classes with events=. {events_present(sources)}")
-    return {name: name for source in sources for way in source.events[:1] for name in way}
+    return as_labels([name for source in sources for way in source.events[:1] for name in way])
+
+
+def is_measured_near(file: Path | str, sfreq: float, other: float) -> bool:
+    """Tell whether a file's rate comes from time stamps, and is ``other`` but for their error."""
+    return is_xdf(file) and abs(sfreq / other - 1) < _MEASURED_RATES
+
+
+def shared_rate(sources: Iterable[Source]) -> float | None:
+    """Return the rate to bring XDF files to, if only their measured rates set them apart."""
+    rates = {source.name: source.data.info["sfreq"] for source in sources}
+    first = next(iter(rates.values()))
+    if all(is_measured_near(file, rate, first) for file, rate in rates.items()):
+        return first
+    return None
 
 
 def check_known(sources: Sequence[Source], names: Iterable[str]) -> None:
@@ -148,15 +192,18 @@ def pool(
     resample: float | None,
 ) -> mne.BaseEpochs:
     """Cut all ``sources`` at the events in ``labels``, and join them."""
+    if not labels:
+        raise ValueError(f"Name the classes with events=. {events_present(sources)}")
     check_known(sources, labels)
     chosen = {source: at for source in sources if (at := select(source, labels))}
+    resample = resample or shared_rate(chosen)
+    sfreq = resample or next(iter(chosen)).data.info["sfreq"]
     if resample is None:
         check_rates({source.name: source.data for source in chosen})
     if any(source.continuous for source in chosen):
         tmin, tmax = WINDOW[0] if tmin is None else tmin, WINDOW[1] if tmax is None else tmax
     if tmin is not None and tmax is not None and not tmin < tmax:
         raise ValueError(f"The window is empty: tmin= ({tmin:g}) must be below tmax= ({tmax:g}).")
-    sfreq = resample or next(iter(chosen)).data.info["sfreq"]
     parts = {s.name: cut(s, at, tmin, tmax, sfreq, labels) for s, at in chosen.items()}
     subjects = [re.match(r"sub-([a-zA-Z0-9]+)", Path(name).name) for name in parts]
     if all(subjects) and not any("subject" in part.metadata for part in parts.values()):
@@ -171,7 +218,7 @@ def select(source: Source, labels: Mapping[str, str]) -> dict[int, str]:
     if not (chosen := source.select(labels)):
         warn(
             f"{source.table or source.name} has none of the events {brief(list(labels))}, so "
-            f"{Path(source.name).name} is left out.",
+            f"{Path(source.name).name} is left out.{_remark([source])}",
             DataWarning,
         )
     return chosen

@@ -3,28 +3,87 @@
 import re
 import unicodedata
 from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import lru_cache
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
 from ..trials.channels import brief
+from ..trials.labels import one_spelling, plain_numbers
 from ..utils import AssumptionWarning, DataWarning, warn
 from .text import Table, column_name, read_table
 
 #: From each event name to where it occurs: samples of a Raw, or indices of Epochs.
 Events = dict[str, np.ndarray]
-#: The names of the classes, or a mapping from event names to classes.
-EventNames = str | Sequence[str | int] | Mapping[str, str]
 
 _LABEL_COLUMNS = ("trial_type", "stim_type", "value")
 
 
-def as_labels(events: EventNames) -> dict[str, str]:
-    """Return the class of each event name."""
+@dataclass(frozen=True)
+class EventOptions:
+    """The values of ``--events`` as they were typed, such as ``T1,T2`` or ``T1=left``.
+
+    An event's name may itself hold commas and equals signs, so they can be split only once the
+    events of the recordings are known.
+    """
+
+    options: tuple[str, ...]
+
+    def labels(self, present: Iterable[str]) -> dict[str, str]:
+        """Return the class of each event name, given the events that are ``present``.
+
+        Examples
+        --------
+        >>> EventOptions(("cue,1=left,cue,2=right",)).labels(["cue,1", "cue,2"])
+        {'cue,1': 'left', 'cue,2': 'right'}
+        """
+        present = set(present)
+        labels: dict[str, str] = {}
+        for option in self.options:
+            parts = option.split(",")
+            while parts:
+                name, label, parts = _first_item(parts, present)
+                if name and labels.setdefault(name, label or name) != (label or name):
+                    raise ValueError(f"--events gives {name!r} two classes. Keep one.")
+        classes = one_spelling(labels.values())
+        return {name: classes[label] for name, label in labels.items()}
+
+
+def _first_item(parts: list[str], present: Collection[str]) -> tuple[str, str, list[str]]:
+    """Return the name and class that start a list that was split at its commas, and its rest.
+
+    The name is the longest that selects an event; if none does, it ends at the first "=" or ",".
+    """
+    name, _, label = parts[0].partition("=")
+    n_used = 1
+    for count, last in enumerate(parts, 1):
+        pieces = last.split("=")
+        for n_pieces in range(1, len(pieces) + 1):
+            longer = ",".join([*parts[: count - 1], "=".join(pieces[:n_pieces])])
+            if longer.strip() and matches(longer, present):
+                name, label, n_used = longer, "=".join(pieces[n_pieces:]), count
+    rest = parts[n_used:]
+    # A class may be a frequency with a decimal comma, as in "1=8,57 Hz".
+    decimals = rest and re.fullmatch(r"\d+ ?hz", rest[0].casefold())
+    if label[-1:].isdecimal() and decimals and not matches(rest[0], present):
+        label, rest = f"{label},{rest[0]}", rest[1:]
+    return name.strip(), label.strip(), rest
+
+
+#: The names of the classes, or a mapping from event names to classes.
+EventNames = str | Sequence[str | int] | Mapping[str, str] | EventOptions
+
+
+def as_labels(events: EventNames, present: Iterable[str] = ()) -> dict[str, str]:
+    """Return the class of each event name; "10" and "10.0" are one class."""
+    if isinstance(events, EventOptions):
+        return events.labels(present)
     if isinstance(events, Mapping):
-        return {str(name): str(label) for name, label in events.items()}
-    return {str(name): str(name) for name in ([events] if isinstance(events, str) else events)}
+        classes = one_spelling(map(str, events.values()))
+        return {str(name): classes[str(label)] for name, label in events.items()}
+    return one_spelling(map(str, [events] if isinstance(events, str) else events))
 
 
 def group(names: Iterable[str], positions: Iterable[int]) -> Events:
@@ -66,10 +125,11 @@ def _whole(name: str) -> str:
     return re.sub(r"^(-?\d+)\.0+$", r"\1", name)
 
 
+@lru_cache(2**18)
 def _tags(name: str) -> frozenset[str]:
     """Return the parts of a name between slashes, without spaces."""
     parts = "".join(unicodedata.normalize("NFC", name).split()).split("/")
-    return frozenset(map(_whole, parts))
+    return frozenset(map(plain_numbers, parts))
 
 
 def matches(name: str, present: Iterable[str]) -> list[str]:
@@ -82,7 +142,8 @@ def matches(name: str, present: Iterable[str]) -> list[str]:
     >>> matches("S1", ["Stimulus/S  1", "Stimulus/S 11"])
     ['Stimulus/S  1']
     """
-    return [own for own in present if _tags(name) <= _tags(own)]
+    wanted = _tags(name)
+    return [own for own in present if wanted <= _tags(own)]
 
 
 def classes_of(labels: Mapping[str, str], present: Collection[str], source: str) -> dict[str, str]:
@@ -91,7 +152,8 @@ def classes_of(labels: Mapping[str, str], present: Collection[str], source: str)
     An event that several names select goes to the one that says most about it.
     """
     classes = {}
-    for own in present:
+    selected = {own for name in labels for own in matches(name, present)}
+    for own in filter(selected.__contains__, present):
         asked = [own] if own in labels else [name for name in labels if matches(name, [own])]
         best = [name for name in asked if not any(_tags(name) < _tags(other) for other in asked)]
         if len({labels[name] for name in best}) > 1:

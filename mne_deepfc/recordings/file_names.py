@@ -8,6 +8,12 @@ from typing import NamedTuple
 from ..trials.channels import brief
 from ..utils import AssumptionWarning, warn
 
+#: The extensions of continuous recordings, without those of their data and marker files.
+CONTINUOUS = (
+    *(".edf", ".bdf", ".gdf", ".vhdr", ".set", ".cnt", ".mff", ".snirf", ".con", ".sqd", ".ds"),
+    *(".fif", ".fif.gz", ".xdf", ".xdfz", ".xdf.gz"),
+)
+
 _START, _END = r"(?<![a-z])", r"(?![a-z0-9])"
 _SUBJECT = re.compile(
     rf"{_START}sub-(?P<bids>[a-z0-9]+)"
@@ -20,9 +26,14 @@ _SESSION = re.compile(
     rf"|(?P<phase>pre|post|train|test|calibration|online){_END})",
     re.IGNORECASE,
 )
+_CONTINUOUS = "|".join(re.escape(extension) for extension in CONTINUOUS)
+# An extension, after the suffixes by which MNE, BIDS and LabRecorder say what a file holds.
+_ENDING = re.compile(rf"([-_](epo|raw|i?eeg|meg|nirs))*({_CONTINUOUS})$", re.IGNORECASE)
 _RUN = re.compile(
     rf"{_START}(run|block|split|part)[-_ ]?\d+|(?<=\d)r\d+| ?\(\d+\)| - copy", re.IGNORECASE
 )
+# MNE's names for FIF files that hold something else.
+_NOT_RAW = r"[-_](epo|ave|cov|eve|ica|proj|trans|fwd|inv|src|bem|annot|info)\.fif"
 _TASK = re.compile(rf"{_START}task-([a-z0-9]+)", re.IGNORECASE)
 
 
@@ -50,7 +61,7 @@ def origin(name: str) -> Origin:
     >>> origin("anna_day2-epo.fif")[:2]
     ('anna', '2')
     """
-    stem = re.sub(r"([-_]epo)?\.(fif(\.gz)?|set)$", "", name, flags=re.IGNORECASE)
+    stem = _ENDING.sub("", name)
     task = _TASK.search(stem)
     stem = _RUN.sub("", _TASK.sub("", stem))
     sessions = list(_SESSION.finditer(stem))
@@ -85,7 +96,7 @@ def origins(names: Sequence[str], source: str, task: str | None = None) -> dict[
         if len(own_files) > 1 and not all(f"sub-{subject}" in name for name in own_files):
             warn(
                 f"In {source}, files such as {brief(own_files, 3)} are taken for the sessions or "
-                "runs of one subject. To say otherwise, name them as in sub-01_ses-1_epo.fif.",
+                "runs of one subject. To say otherwise, start their names as in sub-01_ses-1.",
                 AssumptionWarning,
             )
             break
@@ -101,6 +112,28 @@ def epochs_files(folder: Path) -> list[str]:
         if files := [file for file in files if is_first(file)]:
             return [file.relative_to(folder).as_posix() for file in files]
     raise ValueError(f"{folder} holds no epochs file, such as sub-01-epo.fif.")
+
+
+def continuous_files(folder: Path) -> list[str]:
+    """Return the continuous recordings in ``folder`` and its subfolders, relative to it."""
+    if not folder.is_dir():
+        raise FileNotFoundError(f"The folder {folder} does not exist.")
+    names = []
+    for file in folder.rglob("*"):
+        relative, name = file.relative_to(folder), file.name.lower()
+        hidden = any(part.startswith(".") for part in relative.parts)
+        # MNE goes on with a_raw.fif in a_raw-1.fif.
+        first_part = file.with_name(re.sub(r"-\d+(?=\.fif$)", "", file.name))
+        later_part = not is_first(file) or (first_part != file and first_part.exists())
+        if name.endswith(CONTINUOUS) and not (hidden or later_part or re.search(_NOT_RAW, name)):
+            names.append(relative.as_posix())
+    if not names:
+        raise ValueError(f"{folder} holds no continuous recording, such as sub-01.edf.")
+    stems: dict[str, str] = {}
+    for name in sorted(names):
+        if (twin := stems.setdefault(_ENDING.sub("", name), name)) != name:
+            raise ValueError(f"In {folder}, {name} is also there as {twin}. Move one of the two.")
+    return names
 
 
 def is_first(file: Path) -> bool:

@@ -12,12 +12,10 @@ from pathlib import Path
 import mne
 import numpy as np
 
-from ..utils import DataWarning, warn
+from ..utils import DataWarning, DeepFCWarning, warn
 from .channel_types import Recording
 from .text import read_text
-from .xdf import read_xdf
 
-_HERE = Path(__file__).parent
 _TABLES = (".txt", ".csv", ".tsv", ".xls", ".xlsx", ".npy", ".npz", ".mat")
 _HEADERS = {".eeg": ".vhdr", ".vmrk": ".vhdr", ".dat": ".vhdr", ".fdt": ".set"}
 # MNE's warnings that mean lost data; its others are about names and metadata.
@@ -41,7 +39,7 @@ def _warnings_of_mne() -> Iterator[list[warnings.WarningMessage]]:
 
 
 def open_file(path: Path) -> Recording:
-    """Return the Epochs of a FIF or EEGLAB file, or the Raw of XDF or a format that MNE reads."""
+    """Return the Epochs of a FIF or EEGLAB file, or the Raw of a format that MNE reads."""
     if not path.exists():
         raise FileNotFoundError(f"{path} does not exist. Check the path.")
     errors = []
@@ -55,7 +53,7 @@ def open_file(path: Path) -> Recording:
                 errors.append(error)
                 continue
         for warning in caught:
-            if warning.category is UserWarning and Path(warning.filename).parent == _HERE:
+            if issubclass(warning.category, DeepFCWarning):
                 warn(str(warning.message), warning.category)
             elif re.search(_LOSSES, str(warning.message)):
                 warn(f"{path}: {warning.message}", DataWarning)
@@ -81,8 +79,6 @@ def _readers(path: Path) -> list[Callable[[Path], Recording]]:
             "mne.EpochsArray(array, mne.create_info(names, sfreq, 'eeg'), events)"
             ".save('s1-epo.fif')."
         )
-    if name.endswith((".xdf", ".xdfz", ".xdf.gz")):
-        return [read_xdf]
     if name.endswith((".fif", ".fif.gz")):
         readers = [mne.read_epochs, partial(mne.io.read_raw_fif, allow_maxshield="yes")]
         return readers if "epo.fif" in name else readers[::-1]

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
@@ -29,9 +29,13 @@ from .formats import eeglab_events, open_file
 from .sidecars import apply_sidecars, sidecars
 from .text import column_name
 from .triggers import pulses, stimulus_channels
+from .xdf import read_xdf
+from .xdf_streams import StreamNames, is_xdf
 
 if TYPE_CHECKING:
     from ..typing import PathLike
+
+_ANY_STREAMS = StreamNames()
 
 
 class Span(NamedTuple):
@@ -54,6 +58,11 @@ class Source:
     events : list of dict
         Each way to name its events, the preferred first: the columns of a BIDS table, or
         annotations and stimulus codes, or the event names and codes of Epochs.
+    literal : list of dict
+        The codes of trigger channels with their status bits. They can be asked for, but are not
+        listed.
+    marker_streams : dict of str to dict
+        Those of ``events`` that come from the marker streams of an XDF file, by stream.
     fallback : list of dict
         The file's own events, if a BIDS table supersedes them.
     table : pathlib.Path | None
@@ -64,16 +73,21 @@ class Source:
         The index and time in seconds of each break inside Epochs.
     retyped : dict of str to str
         The kind of each channel that was typed EEG but is none.
+    remark : str
+        Why events may be missing, for errors.
     """
 
     name: str
     data: Recording
     events: list[Events] = field(default_factory=list)
+    literal: list[Events] = field(default_factory=list)
+    marker_streams: dict[str, Events] = field(default_factory=dict)
     fallback: list[Events] = field(default_factory=list)
     table: Path | None = None
     spans: list[Span] = field(default_factory=list)
     breaks: list[tuple[int, float]] = field(default_factory=list)
     retyped: dict[str, str] = field(default_factory=dict)
+    remark: str = ""
 
     @classmethod
     def open(
@@ -82,10 +96,14 @@ class Source:
         label_column: str | None = None,
         marker_channel: str | None = None,
         lenient: bool = False,
+        streams: StreamNames = _ANY_STREAMS,
     ) -> Source:
         """Open a file; ``lenient`` overlooks a label column or marker channel that it lacks."""
         path = Path(path).expanduser()
-        data = open_file(path)
+        if is_xdf(path):
+            data, markers, remark = read_xdf(path, streams)
+        else:
+            data, markers, remark = open_file(path), {}, ""
         apply_sidecars(data, path)
         if isinstance(data, mne.BaseEpochs):
             if marker_channel is not None and not lenient:
@@ -96,8 +114,13 @@ class Source:
             if path.suffix.lower() == ".set":
                 source._add_eeglab_events(eeglab_events(path))
             return source
-        source = cls(str(path), data, retyped=other_signals(data))
+        source = cls(str(path), data, retyped=other_signals(data), remark=remark)
         source._find_own_events(marker_channel, lenient)
+        if marker_channel is None or not source.events[0]:
+            source._add_marker_streams(markers, alone=bool(streams.markers))
+        for events in markers.values():
+            for name in filter(is_span, events):
+                source.spans += [Span(at, at, name) for at in events[name].tolist()]
         if tables := sidecars(path, "events"):
             try:
                 table = read_event_table(tables[0], label_column)
@@ -105,7 +128,7 @@ class Source:
                 if not lenient or label_column is None:
                     raise
                 table = read_event_table(tables[0])
-            source._add_table(table, supersedes=marker_channel is None)
+            source._add_table(table, supersedes=marker_channel is None and not streams.markers)
         elif label_column is not None and not lenient:
             raise ValueError(f"{path} has no metadata or BIDS events.tsv to hold {label_column!r}.")
         set_kinds(data, source.retyped)
@@ -155,7 +178,7 @@ class Source:
         if marker_channel is not None:
             named = [n for n in raw.ch_names if plain_name(n) == plain_name(marker_channel)]
             if named:
-                self.events = [pulses(raw, named[:1], self.name)]
+                self._add_codes(named[:1])
                 if not self.events[0] and not lenient:
                     warn(f"{named[0]!r} of {self.name} holds no codes.", DataWarning)
                 self.retyped.pop(named[0], None)
@@ -166,12 +189,24 @@ class Source:
                     f"{self.name} has no channel {marker_channel!r}. Its last channels are "
                     f"{raw.ch_names[-6:]}."
                 )
-        markers = [name for name, kind in self.retyped.items() if kind == "marker"]
-        self.events = [
-            group(marks.description, self._samples(onsets)),
-            pulses(raw, stimulus_channels(raw), self.name),
-            *(pulses(raw, [name], self.name) for name in markers),
-        ]
+        self.events = [group(marks.description, self._samples(onsets))]
+        self._add_codes(stimulus_channels(raw))
+        for name, kind in self.retyped.items():
+            if kind == "marker":
+                self._add_codes([name])
+
+    def _add_codes(self, channels: list[str]) -> None:
+        cleaned, literal = pulses(self.data, channels, self.name)
+        self.events.append(cleaned)
+        if literal.keys() != cleaned.keys():
+            self.literal.append(literal)
+
+    def _add_marker_streams(self, markers: dict[str, Events], alone: bool) -> None:
+        """Prefer the marker streams to trigger channels or, if ``alone``, use nothing else."""
+        self.marker_streams = markers
+        if markers and alone:
+            self.events, self.literal = [], []
+        self.events = [*markers.values(), *self.events]
 
     def _samples(self, onsets: np.ndarray) -> np.ndarray:
         return np.round(onsets * self.data.info["sfreq"]).astype(int)
@@ -194,7 +229,10 @@ class Source:
                 f"Most onsets in {table.path}, up to {table.onsets.max():g}, lie after the "
                 f"recording's {self.data.times[-1]:.4g} s. Give them in seconds."
             )
-        self.fallback, self.table = self.events, table.path
+        self.fallback, self.table = [*self.events, *self.literal], table.path
+        self.literal = []
+        if not len(samples):
+            self.remark = f"{table.path} has no rows: fill it in. {self.remark}".strip()
         self.events = [group(names, samples) for names in table.names.values()]
 
     def counts(self) -> dict[str, int]:
@@ -205,13 +243,17 @@ class Source:
             shown = [way for way in shown if len(way) > 1][:1] or [*shown, *self.fallback]
         return {name: len(at) for way in shown for name, at in way.items()}
 
+    def names(self) -> list[str]:
+        """Return every name by which an event can be asked for."""
+        return [name for way in [*self.events, *self.literal, *self.fallback] for name in way]
+
     def knows(self, name: str) -> bool:
         """Tell whether ``name`` selects any event."""
-        return any(matches(name, way) for way in [*self.events, *self.fallback])
+        return bool(matches(name, self.names()))
 
     def select(self, labels: Mapping[str, str], quiet: bool = False) -> dict[int, str]:
         """Return the class at each sample or epoch that ``labels`` selects, in order."""
-        ways = self.events
+        ways = [*self.events, *self.literal]
         if not any(matches(name, way) for name in labels for way in ways):
             ways = self.fallback
             if not quiet and any(matches(name, way) for name in labels for way in ways):
@@ -222,7 +264,10 @@ class Source:
                 )
         chosen: dict[int, str] = {}
         repeats = 0
-        for way, classes in assign(labels, ways, self.name, mix=self.continuous and not self.table):
+        assigned = assign(labels, ways, self.name, mix=self.continuous and not self.table)
+        if not quiet:
+            self._check_streams(labels, [way for way, _ in assigned])
+        for way, classes in assigned:
             if not quiet:
                 warn_of_twins({*way, *labels}, {**labels, **classes}, str(self.table or self.name))
             for name, label in classes.items():
@@ -240,6 +285,33 @@ class Source:
                 DataWarning,
             )
         return dict(sorted(chosen.items()))
+
+    def _check_streams(self, labels: Mapping[str, str], used: list[Events]) -> None:
+        """Refuse, or point out, a choice among marker streams that hold the same names."""
+        offers, taken = {}, []
+        for stream, events in self.marker_streams.items():
+            if offer := {name for name in labels if name in events or matches(name, events)}:
+                offers[stream] = offer
+            if any(events is way for way in used):
+                taken.append(stream)
+        if len(offers) < 2 or not taken:
+            return
+        for stream in offers.keys() - taken:
+            exact = {name for name in labels if name in self.marker_streams[stream]}
+            for rival in taken:
+                own = {name for name in labels if name in self.marker_streams[rival]}
+                if offers[stream] == offers[rival] and exact == own:
+                    raise ValueError(
+                        f"In {self.name}, the streams {rival} and {stream} both have the events "
+                        f"{brief(sorted(offers[stream]))}. Name the one that holds the cues with "
+                        "marker_stream=."
+                    )
+        warn(
+            f"In {self.name}, the events {brief(list(labels))} occur in the streams "
+            f"{', '.join(offers)}, and are taken from {' and '.join(taken)}. Choose with "
+            "marker_stream=.",
+            AssumptionWarning,
+        )
 
     def bad_spans(self, labels: Iterable[str]) -> list[Span]:
         """Return the spans, but for those that the event names ``labels`` make classes of."""
@@ -292,13 +364,29 @@ def _column(epochs: mne.BaseEpochs, wanted: str, source: str, lenient: bool) -> 
     return labels
 
 
-def read_recording(path: PathLike) -> Recording:
+def check_stream_names(files: Iterable[Path], streams: StreamNames) -> None:
+    """Refuse the names of streams if none of ``files`` has streams."""
+    if streams != _ANY_STREAMS and not any(map(is_xdf, files)):
+        argument = "marker_stream" if streams.signal is None else "signal_stream"
+        raise ValueError(f"Only XDF files have streams, and none was given. Leave out {argument}=.")
+
+
+def read_recording(
+    path: PathLike,
+    *,
+    signal_stream: str | int | None = None,
+    marker_stream: str | int | Sequence[str] | None = None,
+) -> Recording:
     """Open a file as the commands do: with its BIDS sidecars, and its channels' true types.
 
     Parameters
     ----------
     path : path-like
         Epochs in FIF or EEGLAB format, an XDF file, or a recording that ``mne.io.read_raw`` opens.
+    signal_stream : str | int | None, default None
+        The stream of an XDF file that holds the signal; see :func:`read_epochs`.
+    marker_stream : str | int | list of str | None, default None
+        The streams whose markers become annotations. None takes all marker streams.
 
     Returns
     -------
@@ -311,7 +399,9 @@ def read_recording(path: PathLike) -> Recording:
     read_epochs : Cut files into labelled trials.
     """
     path = Path(path).expanduser()
-    data = open_file(path)
+    streams = StreamNames.of(signal_stream, marker_stream)
+    check_stream_names([path], streams)
+    data = read_xdf(path, streams).annotated(path) if is_xdf(path) else open_file(path)
     apply_sidecars(data, path)
     kinds = other_signals(data)
     announce(kinds, str(path))
@@ -319,7 +409,8 @@ def read_recording(path: PathLike) -> Recording:
     if isinstance(data, mne.io.BaseRaw):
         own = data.annotations
         marks = list(zip(own.onset - data.first_time, own.duration, own.description, strict=True))
-        for table in map(read_event_table, sidecars(path, "events")[:1]):
+        tables = [] if streams.markers else sidecars(path, "events")[:1]
+        for table in map(read_event_table, tables):
             marks = [mark for mark in marks if is_span(mark[2]) and mark[2] not in table.marks]
             marks += zip(table.onsets, table.durations, table.marks, strict=True)
         marks = [(t, 0, "BAD boundary") if is_cut(n) else (t, d, n) for t, d, n in marks if n]

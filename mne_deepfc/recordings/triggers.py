@@ -2,13 +2,36 @@
 
 import itertools
 from collections import Counter
+from typing import NamedTuple
 
 import mne
 import numpy as np
 
 from ..utils import DataWarning, internals, warn
+from .events import Events
 
 _SETTLING = 0.004  # seconds within which the bits of one code have all switched
+_CODE_BITS = 8  # those of a parallel port; a status line lies above them
+_STATUS_DURATION = 10  # a status bit stays on this many times longer than a pulse
+_ZERO = 2**40  # stands for the code 0 on a channel that rests at another value
+
+
+class CodedEvents(NamedTuple):
+    """The (sample, code) of each event on a trigger channel.
+
+    Attributes
+    ----------
+    cleaned : list of (int, int)
+        Without status bits.
+    literal : list of (int, int)
+        As MNE would list them, by which users may know them too.
+    n_strays : int
+        The codes that arose only while the bits of another switched.
+    """
+
+    cleaned: list[tuple[int, int]]
+    literal: list[tuple[int, int]]
+    n_strays: int
 
 
 def stimulus_channels(raw: mne.io.BaseRaw) -> list[str]:
@@ -18,25 +41,92 @@ def stimulus_channels(raw: mne.io.BaseRaw) -> list[str]:
     return next(([name] for name in ("STI101", "STI 014") if name in names), names)
 
 
-def pulses(raw: mne.io.BaseRaw, channels: list[str], source: str) -> dict[str, np.ndarray]:
-    """Return the samples, from 0, at which each code starts on ``channels``."""
-    found: dict[int, list[int]] = {}
-    merged = 0
+def pulses(raw: mne.io.BaseRaw, channels: list[str], source: str) -> tuple[Events, Events]:
+    """Return the samples, from 0, at which each code starts on ``channels``.
+
+    The codes are given twice: cleaned, and literal. See :class:`CodedEvents`.
+    """
+    cleaned, literal, n_strays = [], [], 0
     for name in channels:
         codes = _codes(raw, name)
         if np.count_nonzero(np.diff(codes)) > 0.5 * len(codes):  # a signal, not codes
             continue
-        events, strays = code_onsets(codes, max(2, round(_SETTLING * raw.info["sfreq"])))
-        merged += strays
-        for sample, code in events:
-            found.setdefault(code, []).append(sample)
-    if merged:
+        events = coded_events(codes, raw.info["sfreq"])
+        cleaned += events.cleaned
+        literal += events.literal
+        n_strays += events.n_strays
+    if n_strays:
         warn(
-            f"In {source}, {merged} trigger codes arise only while the bits of another code "
+            f"In {source}, {n_strays} trigger codes arise only while the bits of another code "
             "switch, and are not counted as events.",
             DataWarning,
         )
+    return _by_code(cleaned), _by_code(literal)
+
+
+def _by_code(events: list[tuple[int, int]]) -> Events:
+    found: dict[int, list[int]] = {}
+    for sample, code in events:
+        found.setdefault(code, []).append(sample)
     return {str(code): np.unique(found[code]) for code in sorted(found)}
+
+
+def coded_events(codes: np.ndarray, sfreq: float) -> CodedEvents:
+    """Return the events in the whole numbers ``codes``, (n_times,), of a trigger channel.
+
+    Examples
+    --------
+    >>> coded_events(np.array([-1, -1, 2, -1, -1, 0, -1, -1]), 100).cleaned
+    [(2, 2), (5, 0)]
+    """
+    settling = max(2, round(_SETTLING * sfreq))
+    values, counts = np.unique(codes, return_counts=True)
+    rest = int(values[counts.argmax()])
+    if values[0] < -(2**_CODE_BITS) and values[0] >= -(2**15):  # the 16th bit was read as a sign
+        cleaned, rest = codes & (2**16 - 1), rest & (2**16 - 1)
+    elif rest < 0 and 2 * counts.max() > len(codes):
+        cleaned = codes = np.select([codes == rest, codes == 0], [0, _ZERO], codes)
+        rest = 0
+    else:
+        cleaned = codes
+    if cleaned.min() >= 0:
+        cleaned = cleaned & ~_status_bits(cleaned, rest)
+    events, n_strays = code_onsets(cleaned, settling)
+    literal = events
+    if codes.max() <= 0:  # the lines are inverted
+        literal = code_onsets(-codes, settling)[0]
+    elif not np.array_equal(cleaned, codes):
+        literal = code_onsets(codes, settling)[0]
+    return CodedEvents(_with_zero(events), _with_zero(literal), n_strays)
+
+
+def _with_zero(events: list[tuple[int, int]]) -> list[tuple[int, int]]:
+    return [(sample, 0 if code == _ZERO else code) for sample, code in events]
+
+
+def _status_bits(codes: np.ndarray, rest: int) -> int:
+    """Return the bits that tell of the amplifier or of a loose wire, and not of a stimulus.
+
+    They never switch off, or they lie above a parallel port's and stay on across its pulses.
+    """
+    status = 0
+    if int(np.bitwise_and.reduce(codes)) == rest and 2 * np.sum(codes == rest) > len(codes):
+        status = rest
+    port = codes & (2**_CODE_BITS - 1) & ~status
+    if not port.any():
+        return status
+    pulse = np.median(_durations(port != 0))
+    for bit in range(_CODE_BITS, min(int(codes.max()).bit_length(), 32)):
+        on = (codes >> bit) & 1 == 1
+        if on.any() and _durations(on).max() > _STATUS_DURATION * pulse:
+            status |= 1 << bit
+    return status
+
+
+def _durations(on: np.ndarray) -> np.ndarray:
+    """Return the length in samples of each run of True."""
+    edges = np.flatnonzero(np.diff(on, prepend=False, append=False))
+    return edges[1::2] - edges[::2]
 
 
 def _codes(raw: mne.io.BaseRaw, name: str) -> np.ndarray:
@@ -53,7 +143,7 @@ def _codes(raw: mne.io.BaseRaw, name: str) -> np.ndarray:
         signal = signal * (1e3 if internals.unit_in_file(own, name) == "mV" else 1e6)
     codes = np.round(signal).astype(np.int64)
     # The upper bits of BioSemi's status channel describe the amplifier, not the stimulus.
-    return codes & (2**16 - 1) if file.lower().endswith(".bdf") else np.abs(codes)
+    return codes & (2**16 - 1) if file.lower().endswith(".bdf") else codes
 
 
 def code_onsets(codes: np.ndarray, settling: int) -> tuple[list[tuple[int, int]], int]:
@@ -62,7 +152,7 @@ def code_onsets(codes: np.ndarray, settling: int) -> tuple[list[tuple[int, int]]
     A stray lasts at most ``settling`` samples, and has only bits of the codes directly before and
     after it. The code that an overlaid one returns to, as in 0, 1, 129, 1, 0, is no event either.
     """
-    starts = np.flatnonzero(np.diff(codes, prepend=-1))
+    starts = np.flatnonzero(np.diff(codes, prepend=codes[:1] - 1))
     # Runs of one value, between two empty runs of 0.
     values = [0, *codes[starts].tolist(), 0]
     lengths = [0, *np.diff(starts, append=len(codes)).tolist(), 0]

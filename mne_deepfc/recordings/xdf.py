@@ -1,161 +1,211 @@
-"""XDF, the format of Lab Streaming Layer recordings, as MNE's Raw."""
+"""XDF, the format of Lab Streaming Layer recordings, as MNE's Raw and its markers."""
 
-import logging
 from pathlib import Path
+from typing import NamedTuple
 
 import mne
 import numpy as np
 
-from ..trials.reading import same_rate
 from ..utils import AssumptionWarning, DataWarning, warn
+from .events import Events, group
+from .streams import stream_channels
+from .timing import (
+    AMBIGUOUS,
+    NO_SIGNAL,
+    SHORTEST_BREAK,
+    Timeline,
+    joined,
+    marker_samples,
+    sample_times,
+    without_steps_back,
+)
+from .triggers import coded_events
+from .xdf_streams import Stream, StreamNames, listed, load_streams, marker_streams, signal_stream
 
-_BRAIN = ("eeg", "ecog", "seeg", "exg")
-_TYPES = {
-    **{kind: kind for kind in ("eeg", "ecog", "seeg", "eog", "emg", "ecg")},
-    **dict.fromkeys(("exg", "signal", "data", ""), "eeg"),
-    **dict.fromkeys(("marker", "markers", "trigger", "trg", "stim"), "stim"),
-}
-_VOLTS = {"v": 1.0, "volt": 1.0, "mv": 1e-3, "millivolt": 1e-3, "nv": 1e-9, "nanovolt": 1e-9}
-_VOLTS |= dict.fromkeys(("uv", "μv", "microvolt"), 1e-6)
-
-
-def _child(node: dict | None, *keys: str) -> list:
-    """Return the elements at a path in a stream's XML header."""
-    found = [node]
-    for key in keys:
-        found = (found[0].get(key) or []) if found and isinstance(found[0], dict) else []
-    return found
-
-
-def _text(node: dict | None, key: str) -> str:
-    return str(next(iter(_child(node, key)), None) or "").strip()
+# Within this fraction, the stated rate is used, so that the runs of one device have one rate. It
+# moves a flicker of 16 Hz by under half of the 0.2 Hz between the keys of an SSVEP speller.
+_CLOCK_ERROR = 0.005
 
 
-def _holds_markers(stream: dict) -> bool:
-    info = stream["info"]
-    kind = _text(info, "type").casefold()
-    irregular = not float(_text(info, "nominal_srate") or 0) and kind not in _BRAIN
-    return irregular or _text(info, "channel_format") == "string" or _TYPES.get(kind) == "stim"
+class XdfRecording(NamedTuple):
+    """The signal of an XDF file, and its markers.
 
-
-def read_xdf(path: Path) -> mne.io.BaseRaw:
-    """Return the EEG stream of an XDF file, with its marker streams as annotations.
-
-    Markers go to the sample with the nearest time stamp, and a gap in the stream is annotated as
-    a boundary.
+    Attributes
+    ----------
+    raw : mne.io.Raw
+        The samples as they were recorded. Only the breaks between them are annotated.
+    markers : dict of str to dict
+        The events of each marker stream. Streams that the user named count as one.
+    remark : str
+        Why markers may be missing, for an error about absent events.
     """
-    import pyxdf
 
-    faults: list[str] = []
+    raw: mne.io.BaseRaw
+    markers: dict[str, Events]
+    remark: str
 
-    def keep(record: logging.LogRecord) -> bool:
-        faults.extend([record.getMessage()] * (record.levelno >= logging.ERROR))
-        return False
+    def annotated(self, path: Path) -> mne.io.BaseRaw:
+        """Return the Raw with all markers as annotations."""
+        if len(self.markers) > 1:
+            warn(
+                f"The annotations of {path} mix the streams {', '.join(self.markers)}. Choose "
+                "with marker_stream=.",
+                AssumptionWarning,
+            )
+        names, samples = [], []
+        for events in self.markers.values():
+            for name, own in events.items():
+                names += [name] * len(own)
+                samples += own.tolist()
+        if names:
+            self.raw.annotations.append(np.array(samples) / self.raw.info["sfreq"], 0, names)
+        return self.raw
 
-    logger = logging.getLogger("pyxdf.pyxdf")
-    logger.addFilter(keep)
+
+def read_xdf(path: Path, wanted: StreamNames) -> XdfRecording:
+    """Read one stream of signals, and give each marker the sample that was taken at its time."""
+    streams = load_streams(path)
+    signal = signal_stream(streams, wanted.signal, path)
+    timeline = _timeline(signal, path)
+    raw = _as_raw(signal, timeline, path)
+    others = [stream for stream in streams if stream is not signal]
+    used = marker_streams(others, wanted.markers, path)
+
+    placed: dict[str, list[tuple[str, int]]] = {}
+    remarks = []
+    for stream in used:
+        names, stamps = _markers(stream)
+        samples = _place(stamps, timeline, f"the stream {stream.name!r} of {path}")
+        if loss := _losses(samples, stamps, timeline, stream, path):
+            warn(loss, DataWarning)
+        if loss and (samples < 0).all():
+            remarks.append(loss)
+        key = listed(used) if wanted.markers else str(stream)
+        for name, sample in zip(names, samples.tolist(), strict=True):
+            if sample >= 0:
+                placed.setdefault(key, []).append((name, sample))
+    if unused := [stream for stream in others if stream not in used]:
+        remarks.append(f"To take the events from {listed(unused)}, name it with marker_stream=.")
+    markers = {key: group(*zip(*pairs, strict=True)) for key, pairs in placed.items()}
+    return XdfRecording(raw, markers, " ".join(remarks))
+
+
+def _timeline(stream: Stream, path: Path) -> Timeline:
+    """Return the times of the samples, and warn of all that was wrong with their stamps."""
     try:
-        streams = [
-            s
-            for s in pyxdf.load_xdf(str(path), dejitter_timestamps=False)[0]
-            if len(s["time_stamps"])
-        ]
-    finally:
-        logger.removeFilter(keep)
+        parts = [sample_times(own, stream.rate) for own in np.split(stream.stamps, stream.restarts)]
+    except ValueError as error:
+        raise ValueError(
+            f"Cannot read the stream {stream} of {path}: {error}. Choose another with "
+            "signal_stream=."
+        ) from error
+    timeline = joined(parts)
+    jumps = timeline.jumps
+    gaps, steps_back = jumps[jumps >= SHORTEST_BREAK], -jumps[jumps <= -SHORTEST_BREAK]
+    faults = []
+    if stream.restarts:
+        faults.append(f"was restarted, and its {len(parts)} parts are joined")
+    if len(gaps):
+        faults.append(f"has {len(gaps)} gaps in its time stamps, of {gaps.sum():.3g} s in all")
+    if len(steps_back):
+        faults.append(f"has a clock that steps back, by up to {steps_back.max():.3g} s")
+    if timeline.n_slips:
+        faults.append(f"lost under {1000 * SHORTEST_BREAK:g} ms in {timeline.n_slips} places")
+    if timeline.n_wild:
+        faults.append(f"has {timeline.n_wild} wild time stamps, which follow their neighbours")
     if faults:
-        warn(f"{path} is damaged, and a part of it is lost: {faults[0]}", DataWarning)
-    stream = _signal_stream([s for s in streams if not _holds_markers(s)], path)
-    stamps, gaps, sfreq = _regular(stream["time_stamps"])
-    raw = _as_raw(stream, sfreq, path)
-    marks = [(gap + 0.5, "BAD boundary") for gap in gaps.tolist()]
-    markers = [pair for s in streams if _holds_markers(s) for pair in _markers(s)]
-    for time, name in markers:
-        sample = round(np.interp(time, stamps, np.arange(len(stamps))))
-        if abs(stamps[sample] - time) * sfreq <= 1.5:
-            marks.append((sample, name))
-    if lost := len(gaps) + len(markers) - len(marks):
+        marked = ' Each break is marked "BAD boundary".' if len(jumps) else ""
+        warn(f"The stream {stream.name!r} of {path} {'; it '.join(faults)}.{marked}", DataWarning)
+    return timeline
+
+
+def _as_raw(stream: Stream, timeline: Timeline, path: Path) -> mne.io.BaseRaw:
+    sfreq = timeline.sfreq
+    if abs(sfreq - stream.rate) <= _CLOCK_ERROR * stream.rate:
+        sfreq = stream.rate
+    else:
+        stated = f"{stream.rate:g} Hz" if stream.rate else "no rate"
         warn(
-            f"{lost} of the {len(markers)} markers in {path} were sent while no signal was "
-            "recorded, and are left out.",
+            f"{path} states {stated}, but its time stamps give {sfreq:.5g} Hz, which is used.",
             DataWarning,
         )
-    onsets = [sample / raw.info["sfreq"] for sample, _ in marks]
-    return raw.set_annotations(mne.Annotations(onsets, 0, [name for _, name in marks]))
-
-
-def _signal_stream(streams: list[dict], path: Path) -> dict:
-    """Return the stream of brain signals that has the most channels."""
-    if not streams:
-        raise ValueError("it has no stream of regularly sampled signals")
-    streams = sorted(
-        streams,
-        key=lambda s: (_text(s["info"], "type").casefold() in _BRAIN, s["time_series"].shape[1]),
+    data = np.array(stream.values.T, dtype=float, order="C")
+    channels = stream_channels(
+        data, stream.labels, stream.types, stream.units, stream.kind, str(path)
     )
-    *others, chosen = [_text(stream["info"], "name") for stream in streams]
-    if others:
-        warn(f"Of {path}, the stream {chosen!r} is read, and not {others}.", AssumptionWarning)
-    return streams[-1]
+    data *= channels.scales[:, None]
+    info = mne.create_info(channels.names, sfreq, channels.types, verbose="error")
+    raw = mne.io.RawArray(data, info, verbose="error")
+    return raw.set_annotations(mne.Annotations((timeline.breaks - 0.5) / sfreq, 0, "BAD boundary"))
 
 
-def _regular(stamps: np.ndarray) -> tuple[np.ndarray, np.ndarray, float]:
-    """Return time stamps without their jitter, the last sample before each gap, and the rate.
-
-    Late samples catch up, whereas after lost ones all stamps stay late. pyxdf would spread a gap
-    of under a second over the whole recording, and so misplace the markers.
-    """
-    lag = max(1, min(len(stamps) // 20, 500))
-    period = np.median(stamps[lag:] - stamps[:-lag]) / lag
-    delay, reach = stamps - period * np.arange(len(stamps)), round(2 / period)
-    least = max(0.05, 3 * period)
-    gaps = [
-        i
-        for i in np.flatnonzero(np.diff(delay) > least).tolist()
-        if delay[i + 1 : i + reach].min() - delay[max(i - reach, 0) : i + 1].min() > least
-        and delay[i + 1 : i + reach].min() - delay[i] > least / 2
-        and (i + reach < len(stamps) or delay[i + 1] - delay[i] > 1)
-    ]
-    pieces = np.split(stamps, np.array(gaps, dtype=int) + 1)
-    counts = [np.arange(len(piece)) - (len(piece) - 1) / 2 for piece in pieces]
-    moments = [(n @ (t - t.mean()), n @ n) for n, t in zip(counts, pieces, strict=True)]
-    period = np.divide(*np.sum(moments, axis=0))
-    smooth = [t.mean() + period * n for n, t in zip(counts, pieces, strict=True)]
-    return np.concatenate(smooth), np.array(gaps, dtype=int), float(1 / period)
+def _markers(stream: Stream) -> tuple[list[str], np.ndarray]:
+    """Return the name and stamp of each marker; the channels of one sample become its tags."""
+    values, rows = stream.values, np.arange(len(stream.stamps))
+    # A stream that is sampled like a signal holds each marker until the next.
+    held = stream.is_regular and len(values) > 1
+    changed = np.r_[True, (values[1:] != values[:-1]).any(axis=1)]
+    if held and not stream.is_text:
+        numbers = np.nan_to_num(values)
+        if values.shape[1] == 1 and np.array_equal(numbers, np.round(numbers)):
+            events = coded_events(numbers[:, 0].astype(np.int64), stream.rate).cleaned
+            return [str(code) for _, code in events], stream.stamps[[row for row, _ in events]]
+        rows = np.flatnonzero(changed & numbers.any(axis=1))
+    elif held and changed.mean() < 0.1:
+        rows = np.flatnonzero(changed)
+    names, kept = [], []
+    for row, cells in zip(rows.tolist(), values[rows].tolist(), strict=True):
+        tags = [cell.strip() if stream.is_text else f"{cell:.10g}" for cell in cells]
+        if name := "/".join(filter(None, tags)):
+            names.append(name)
+            kept.append(row)
+    return names, stream.stamps[kept]
 
 
-def _as_raw(stream: dict, sfreq: float, path: Path) -> mne.io.BaseRaw:
-    info, data = stream["info"], np.array(stream["time_series"], dtype=float).T
-    nominal = float(_text(info, "nominal_srate") or 0)
-    if same_rate(sfreq, nominal):
-        sfreq = nominal
-    elif abs(sfreq - nominal) > 0.01 * sfreq:
+def _place(stamps: np.ndarray, timeline: Timeline, source: str) -> np.ndarray:
+    """Return the sample of each marker, and warn if only one of the two clocks stepped back."""
+    samples = marker_samples(timeline, stamps)
+    markers_step = bool((np.diff(stamps) < -1.0).any())  # by more than a marker is back-dated
+    signal_steps = bool((timeline.jumps <= -SHORTEST_BREAK).any())
+    if markers_step and not signal_steps:
         warn(
-            f"{path} states {nominal:g} Hz, but its time stamps give {sfreq:.5g} Hz, which is "
-            "used. If samples were lost, markers may be misplaced.",
+            f"The time stamps in {source} step back, unlike those of the signal, so its later "
+            "markers may be misplaced. Check them against the signal.",
             DataWarning,
         )
-    described = _child(info, "desc", "channels", "channel")
-    described = described if len(described) == len(data) else [None] * len(data)
-    names = [_text(channel, "label") or f"Ch{i}" for i, channel in enumerate(described, 1)]
-    usual = _text(info, "type").casefold()
-    types = [_text(channel, "type").casefold() or usual for channel in described]
-    types = [_TYPES.get(kind, "misc") for kind in types]
-    electric = [i for i, kind in enumerate(types) if kind not in ("stim", "misc")]
-    # LSL's convention is microvolts; no EEG in volts varies by 0.01.
-    unstated = 1e-6 if electric and np.nanmedian(np.nanstd(data[electric], axis=1)) > 0.01 else 1.0
-    for i in electric:
-        data[i] *= _VOLTS.get(_text(described[i], "unit").casefold().removesuffix("s"), unstated)
-    return mne.io.RawArray(data, mne.create_info(names, sfreq, types), verbose="error")
+    if signal_steps and not markers_step:
+        steady = marker_samples(without_steps_back(timeline), stamps)
+        undone = np.sum(steady == NO_SIGNAL) < np.sum(samples == NO_SIGNAL)
+        warn(
+            f"The clock of {source} is taken {'not ' if undone else ''}to have stepped back with "
+            "that of the signal. If that is wrong, its later markers are misplaced by the step.",
+            AssumptionWarning,
+        )
+        if undone:
+            return steady
+    return samples
 
 
-def _markers(stream: dict) -> list[tuple[float, str]]:
-    """Return the time and name of each marker; the channels of one sample become its tags."""
-    regular = float(_text(stream["info"], "nominal_srate") or 0) > 0
-    found, before = [], ""
-    for time, row in zip(stream["time_stamps"], stream["time_series"], strict=True):
-        parts = [v.strip() if isinstance(v, str) else f"{v:.10g}" for v in row]
-        name = "/".join(filter(None, parts))
-        numeric = not isinstance(row[0], str)
-        if name and not (regular and numeric and (name == before or not any(row))):
-            found.append((float(time), name))
-        before = name
-    return found
+def _losses(
+    samples: np.ndarray, stamps: np.ndarray, timeline: Timeline, stream: Stream, path: Path
+) -> str:
+    """Say why some markers of a stream have no sample; "" if all have one."""
+    n_outside, n_ambiguous = np.sum(samples == NO_SIGNAL), np.sum(samples == AMBIGUOUS)
+    first, last = timeline.times.min(), timeline.times.max()
+    markers = f"of the {len(samples)} markers of {stream.name!r} in {path}"
+    if len(samples) and not ((first <= stamps) & (stamps <= last) | (samples >= 0)).any():
+        return (
+            f"All {markers} are left out: their time stamps run from {stamps.min():.1f} to "
+            f"{stamps.max():.1f} s, and the signal's from {first:.1f} to {last:.1f} s. If both "
+            "were sent at once, they are on different clocks: have both programs stamp with LSL's "
+            "local_clock()."
+        )
+    causes = []
+    if n_outside:
+        causes.append(
+            f"{n_outside} {markers} are left out: by their time stamps, no signal was recorded "
+            "then, or one stream's clock jumped."
+        )
+    if n_ambiguous:
+        causes.append(f"{n_ambiguous} {markers} are left out: the clock showed their time twice.")
+    return " ".join(causes)

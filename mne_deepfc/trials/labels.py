@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import re
+from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -10,6 +12,28 @@ from .value import Trials
 
 if TYPE_CHECKING:
     from ..typing import Labels
+
+
+def plain_numbers(name: str) -> str:
+    """Write the whole numbers in a name without decimals, since programs differ in that.
+
+    Examples
+    --------
+    >>> [plain_numbers(name) for name in ["10.0", "stim/12.00Hz", "8.50", "1.0.2"]]
+    ['10', 'stim/12Hz', '8.50', '1.0.2']
+    """
+    if ".0" not in name:
+        return name
+    return re.sub(r"(?<![\d.])(\d+)\.0+(?![\d.])", r"\1", name)
+
+
+def one_spelling(names: Iterable[str]) -> dict[str, str]:
+    """Return the class of each name: itself, or "10" for "10.0" if both are among the names."""
+    names = list(names)
+    shortest: dict[str, str] = {}
+    for name in sorted(names, key=len):
+        shortest.setdefault(plain_numbers(name), name)
+    return {name: shortest[plain_numbers(name)] for name in names}
 
 
 def labels_of(trials: Trials, y: Labels | None = None) -> np.ndarray:

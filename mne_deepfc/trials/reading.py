@@ -13,6 +13,7 @@ from ..utils import AssumptionWarning, DataWarning, warn
 from .blocks import by_blocks
 from .channels import Channels, brief
 from .electrodes import other_signal
+from .labels import one_spelling
 from .value import Trials
 
 if TYPE_CHECKING:
@@ -235,13 +236,15 @@ def _from_epochs(items: Sequence[mne.BaseEpochs], picks: Picks, like: Layout | N
 def _join_events(items: Sequence[mne.BaseEpochs]) -> tuple[np.ndarray, dict[str, int]]:
     """Join events by name, since recordings may give one name different codes."""
     event_id: dict[str, int] = {}
+    classes = one_spelling(str(name) for epochs in items for name in epochs.event_id)
     joined = []
     for epochs in items:
         events = epochs.events.copy()
-        for name, code in epochs.event_id.items():
+        for spelling, code in epochs.event_id.items():
+            name = classes[str(spelling)]
             if name not in event_id:
                 taken = set(event_id.values())
-                event_id[str(name)] = max(taken) + 1 if code in taken else int(code)
+                event_id[name] = max(taken) + 1 if code in taken else int(code)
             events[epochs.events[:, 2] == code, 2] = event_id[name]
         joined.append(events)
     return np.concatenate(joined), event_id

@@ -85,11 +85,12 @@ class Subjects:
 @contextmanager
 def blame(subject: Hashable) -> Iterator[None]:
     """Put the subject's name before the message of a ``ValueError`` or ``TypeError``."""
-    prefix = f"Subject {subject!r}: "
     try:
         yield
     except (ValueError, TypeError) as error:
-        error.args = (prefix + str(error).removeprefix(prefix),)
+        if not hasattr(error, "subject"):  # an inner block has not named it already
+            error.args = (f"Subject {subject!r}: {error}",)
+            error.subject = subject  # type: ignore[union-attr]
         raise
 
 
