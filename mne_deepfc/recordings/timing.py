@@ -15,6 +15,7 @@ from scipy.ndimage import median_filter, minimum_filter1d
 #: Seconds that must be missing for a break. Less is below the jitter of a screen's frames.
 SHORTEST_BREAK = 0.01
 
+_MOST_SLIPPED = 2  # samples; a busy sender can fall behind by so many without losing any
 _CATCH_UP = 2.0  # seconds within which late packets are expected to be on time again
 _LONGEST_EXCURSION = 5.0  # seconds; stamps that stay off for longer count as a step of the clock
 _WILD = 0.5  # seconds by which a stamp must leave its neighbours to be replaced
@@ -74,7 +75,7 @@ def sample_times(stamps: np.ndarray, nominal_rate: float = 0.0) -> Timeline:
         period = _fitted_period(np.split(stamps, steps)) or period
     pieces = [_smoothed(piece, period) for piece in np.split(stamps, steps)]
     timeline = Timeline(np.concatenate(pieces), 1 / period, steps, n_wild)
-    long = np.abs(timeline.jumps) >= SHORTEST_BREAK
+    long = np.abs(timeline.jumps) >= max(SHORTEST_BREAK, (_MOST_SLIPPED + 0.5) * period)
     return timeline._replace(breaks=steps[long], n_slips=int(np.count_nonzero(~long)))
 
 

@@ -110,7 +110,7 @@ def _timeline(stream: Stream, path: Path) -> Timeline:
     if len(steps_back):
         faults.append(f"has a clock that steps back, by up to {steps_back.max():.3g} s")
     if timeline.n_slips:
-        faults.append(f"lost under {1000 * SHORTEST_BREAK:g} ms in {timeline.n_slips} places")
+        faults.append(f"slips by a few samples in {timeline.n_slips} places, which are no breaks")
     if timeline.n_wild:
         faults.append(f"has {timeline.n_wild} wild time stamps, which follow their neighbours")
     if faults:
