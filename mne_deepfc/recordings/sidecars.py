@@ -13,6 +13,7 @@ from ..trials import plain_name
 from ..trials.channels import brief
 from ..utils import DataWarning, warn
 from .channel_types import Recording, set_types
+from .frames import to_head
 from .text import Table, read_json, read_table
 
 #: The suffixes of BIDS recordings.
@@ -31,7 +32,6 @@ _TYPES = {
 }
 _DATA = (".eeg", ".vmrk", ".dat", ".fdt")
 _METRES = {"m": 1.0, "cm": 1e-2, "mm": 1e-3}
-_NOSE_ALONG_X = ("ctf", "eeglab", "eeglab-hj", "4dbti", "kityokogawa")
 
 
 def _entities(stem: str) -> set[str]:
@@ -186,7 +186,8 @@ def _apply_electrodes(recording: Recording, path: Path) -> None:
     systems = [file for file in systems if file.name == twin] or systems
     if not systems:
         raise ValueError(f"{files[0]} has no coordsystem.json to give its axes. Add one.")
-    fields = {k.casefold(): str(v).strip().casefold() for k, v in read_json(systems[0]).items()}
+    content = {key.casefold(): value for key, value in read_json(systems[0]).items()}
+    fields = {key: str(value).strip().casefold() for key, value in content.items()}
     frame, unit = (
         fields.get(f"eegcoordinate{key}") or fields.get(f"ieegcoordinate{key}", "")
         for key in ("system", "units")
@@ -204,13 +205,31 @@ def _apply_electrodes(recording: Recording, path: Path) -> None:
     if not rows:
         raise ValueError(f"{table.path} places none of the recording's electrodes. Complete it.")
     radius = np.median(np.linalg.norm(places[list(rows.values())], axis=1))
-    places *= _METRES.get(unit) or min(_METRES.values(), key=lambda m: abs(m * radius - 0.09))
-    if frame in _NOSE_ALONG_X:
-        places = places[:, [1, 0, 2]] * [-1, 1, 1]
+    scale = _METRES.get(unit) or min(_METRES.values(), key=lambda m: abs(m * radius - 0.09))
+    landmarks = _landmarks(content, frame, scale)
+    places = to_head(places * scale, frame, landmarks, systems[0])
     montage = mne.channels.make_dig_montage(
         {name: places[row] for name, row in rows.items()}, coord_frame="head"
     )
     recording.set_montage(montage, on_missing="ignore", verbose="error")
+
+
+def _landmarks(content: dict, frame: str, scale: float) -> np.ndarray | None:
+    """Return the nasion and the left and right ear in metres, if they are given in ``frame``."""
+    for prefix in ("anatomicallandmark", "fiducials"):
+        points = content.get(f"{prefix}coordinates")
+        system = str(content.get(f"{prefix}coordinatesystem", frame)).strip().casefold()
+        unit = str(content.get(f"{prefix}coordinateunits")).strip().casefold()
+        if not isinstance(points, dict) or system != frame:
+            continue
+        points = {name.casefold().replace("nasion", "nas"): at for name, at in points.items()}
+        try:
+            found = np.array([points[name] for name in ("nas", "lpa", "rpa")], dtype=float)
+        except (KeyError, TypeError, ValueError):
+            continue
+        if found.shape == (3, 3) and np.cross(found[1] - found[0], found[2] - found[0]).any():
+            return found * _METRES.get(unit, scale)
+    return None
 
 
 def _check_description(recording: Recording, path: Path) -> None:

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..utils import internals
 from .blocks import by_blocks
+from .likeness import processed_overlaps
 from .reading import as_trials
 from .value import Trials
 
@@ -17,6 +18,8 @@ if TYPE_CHECKING:
 
 _SHORTEST = 8  # samples that two trials must share to be recognised
 _TOLERANCE = 1e-4  # of a typical step; it covers baseline correction and storage as float32
+_LARGE = 0.1  # of a typical step; not 0, which the steps of a quantised signal often are
+_USUAL_RATE = 200.0  # Hz, assumed of an array; it only decides which band is searched first
 
 
 def fingerprints(trials: Trials) -> np.ndarray:
@@ -40,8 +43,8 @@ def shared_samples(X: EpochsLike, y: Labels | None = None) -> np.ndarray:
     Parameters
     ----------
     X : mne.Epochs | list of mne.Epochs | ndarray, shape (n_trials, n_channels, n_times)
-        Pairs are found by their content. Within one Epochs, the events also reveal pairs that were
-        filtered or resampled after they were cut.
+        Pairs are found by their content, even if one of the two was filtered, rescaled,
+        re-referenced or resampled. Within one Epochs, the events reveal further pairs.
     y : array-like, shape (n_trials,) | None, default None
         With labels, partial overlaps are left out if their labels agree no more often than by
         chance, as in a stream of P300 stimuli: they cannot give a label away.
@@ -51,6 +54,12 @@ def shared_samples(X: EpochsLike, y: Labels | None = None) -> np.ndarray:
     ndarray of int, shape (n_pairs, 2)
         The positions of the two trials, the lower first.
 
+    Notes
+    -----
+    Equal samples are found from an overlap of 8 samples on. Processed ones need an overlap of about
+    half a second, more with few channels, and a band of several Hz in common. The cost grows about
+    linearly with the number of trials.
+
     Examples
     --------
     >>> import mne_deepfc as dfc
@@ -59,13 +68,18 @@ def shared_samples(X: EpochsLike, y: Labels | None = None) -> np.ndarray:
     [[1, 4]]
     """
     if isinstance(X, np.ndarray) and X.ndim == 3:
-        trials = as_trials(X, sfreq=1.0)
+        trials = as_trials(X, sfreq=_USUAL_RATE)
     else:
         trials = X if isinstance(X, Trials) else as_trials(X, picks=_signal_picks(X))
     if trials.n_times <= _SHORTEST:
         return np.empty((0, 2), dtype=int)
-    steps = _steps(trials.data)
+    spread = _channel_spread(trials.data)
+    steps = _steps(trials.data, spread)
     found = np.concatenate([_by_content(steps), _by_events(X, trials, steps)])
+    processed = processed_overlaps(trials.data, spread, trials.sfreq)
+    if len(processed):
+        chained = _implied(np.concatenate([found, processed]), trials.n_times)
+        found = np.concatenate([found, processed, chained])
     pairs, first = np.unique(np.sort(found[:, :2], axis=1), axis=0, return_index=True)
     partial = found[first, 2] > 0.1 * trials.n_times
     if y is not None and _unrelated(np.asarray(y), pairs[partial]):
@@ -80,9 +94,20 @@ def _signal_picks(X: EpochsLike) -> str | None:
     return None if len(mne.pick_types(first.info, eeg=True, meg=True)) else "all"
 
 
-def _steps(data: np.ndarray) -> np.ndarray:
+def _channel_spread(data: np.ndarray) -> np.ndarray:
+    """Return the usual step of each channel, (n_channels,), from a few trials."""
+    steps = np.diff(data[:: -(-len(data) // 8), :, :256])
+    spread = np.sqrt(np.einsum("nct,nct->c", steps, steps) / steps[:, 0].size)
+    if not spread.all():  # a channel may be flat only there
+        flat = spread == 0
+        spread[flat] = by_blocks(lambda block: np.diff(block[:, flat]).std(axis=2), data).mean(
+            axis=0
+        )
+    return spread.astype(float)
+
+
+def _steps(data: np.ndarray, spread: np.ndarray) -> np.ndarray:
     """Return the differences between samples of one mixture of the channels, (n, T − 1)."""
-    spread = np.diff(data[:: max(1, len(data) // 32)]).std(axis=(0, 2))
     weights = np.random.default_rng(0).standard_normal(len(spread))
     weights = np.divide(weights, spread, out=np.zeros_like(weights), where=spread > 0)
     return by_blocks(lambda block: np.diff((weights / np.sqrt(len(weights))) @ block), data)
@@ -92,18 +117,23 @@ def _by_content(steps: np.ndarray) -> np.ndarray:
     """Return (earlier trial, later trial, lag) wherever one trial's start recurs in another."""
     length = steps.shape[1]
     alive = np.flatnonzero(np.abs(steps[:, :_SHORTEST]).max(axis=1) > 10 * _TOLERANCE)
-    values = steps[:, : length - _SHORTEST + 1]
-    order = np.argsort(values, axis=None)
-    ranked = values.ravel()[order]
+    # The key of a sample is its step, set apart by the pattern of the large steps that follow.
+    n_starts = length - _SHORTEST + 1
+    large = (steps > _LARGE).view(np.uint8)
+    pattern = np.zeros((len(steps), n_starts), dtype=np.uint8)
+    for offset in range(_SHORTEST):
+        pattern = 2 * pattern + large[:, offset : offset + n_starts]
+    keys = steps[:, :n_starts] + 100.0 * pattern
+    order = np.argsort(keys, axis=None)
+    bounds = np.searchsorted(keys.ravel()[order], keys[alive, :1] + [-_TOLERANCE, _TOLERANCE])
+    others = bounds[:, 1] - bounds[:, 0] > 1  # each start finds itself
     found = []
-    for later in alive:
-        low, high = np.searchsorted(ranked, steps[later, 0] + np.array([-1, 1]) * _TOLERANCE)
-        rows, lags = np.divmod(order[low:high], values.shape[1])
+    for later, (low, high) in zip(alive[others], bounds[others], strict=True):
+        rows, lags = np.divmod(order[low:high], n_starts)
         starts = steps[rows[:, None], lags[:, None] + np.arange(_SHORTEST)]
         alike = (np.abs(starts - steps[later, :_SHORTEST]) <= _TOLERANCE).all(axis=1)
-        for row, lag in zip(
-            rows[alike & (rows != later)], lags[alike & (rows != later)], strict=True
-        ):
+        alike &= rows != later
+        for row, lag in zip(rows[alike], lags[alike], strict=True):
             if np.abs(steps[row, lag:] - steps[later, : length - lag]).max() <= 10 * _TOLERANCE:
                 found.append((row, later, lag))
     return np.array(found, dtype=int).reshape(-1, 3)
@@ -134,6 +164,36 @@ def _by_events(X: EpochsLike, trials: Trials, steps: np.ndarray) -> np.ndarray:
             break
         found.append(claimed)
     return np.concatenate([none, *found])
+
+
+def _implied(overlaps: np.ndarray, n_times: int) -> np.ndarray:
+    """Return every (earlier trial, later trial, lag) that follows from some ``overlaps``.
+
+    The lags along a chain of overlaps give each of its trials an onset in their common source.
+    """
+    neighbours: dict[int, list[tuple[int, int]]] = {}
+    for earlier, later, lag in overlaps.tolist():
+        neighbours.setdefault(earlier, []).append((later, lag))
+        neighbours.setdefault(later, []).append((earlier, -lag))
+    found, placed = [], set()
+    for root in neighbours:
+        if root in placed:
+            continue
+        onsets, queue = {root: 0}, [root]
+        for trial in queue:
+            for other, lag in neighbours[trial]:
+                if other not in onsets:
+                    onsets[other] = onsets[trial] + lag
+                    queue.append(other)
+        placed.update(onsets)
+        chain = sorted(onsets, key=onsets.__getitem__)
+        for position, earlier in enumerate(chain):
+            for later in (chain[i] for i in range(position + 1, len(chain))):
+                lag = onsets[later] - onsets[earlier]
+                if lag >= n_times - _SHORTEST:
+                    break
+                found.append((earlier, later, lag))
+    return np.array(found, dtype=int).reshape(-1, 3)
 
 
 def _cosine(first: np.ndarray, second: np.ndarray) -> float:
