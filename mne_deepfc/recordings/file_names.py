@@ -15,14 +15,15 @@ CONTINUOUS = (
 )
 
 _START, _END = r"(?<![a-z])", r"(?![a-z0-9])"
+_BIDS_SUBJECT = re.compile(rf"{_START}sub-([a-z0-9]+)", re.IGNORECASE)
+_BIDS_SESSION = re.compile(rf"{_START}ses-([a-z0-9]+)", re.IGNORECASE)
 _SUBJECT = re.compile(
-    rf"{_START}sub-(?P<bids>[a-z0-9]+)"
-    rf"|{_START}(?P<word>(subject|subj|sub|participant|patient|vp|pp|[sp])[-_ ]?\d+)"
+    rf"{_START}(?P<word>(subject|subj|sub|participant|patient|vp|pp|[sp])[-_ ]?\d+)"
     rf"|^(?P<number>\d{{1,3}}){_END}|^(?P<graz>[a-z]\d\d)(?=(\d\d)?[te]{_END})",
     re.IGNORECASE,
 )
 _SESSION = re.compile(
-    rf"{_START}(ses-(?P<bids>[a-z0-9]+)|(session|sess|ses|day|visit)[-_ ]?(?P<word>\d+|[a-z]{_END})"
+    rf"{_START}((session|sess|ses|day|visit)[-_ ]?(?P<word>\d+|[a-z]{_END})"
     rf"|(?P<phase>pre|post|train|test|calibration|online){_END})",
     re.IGNORECASE,
 )
@@ -63,17 +64,21 @@ def origin(name: str) -> Origin:
     """
     stem = _ENDING.sub("", name)
     task = _TASK.search(stem)
-    stem = _RUN.sub("", _TASK.sub("", stem))
-    sessions = list(_SESSION.finditer(stem))
-    session = "".join(dict.fromkeys(m["bids"] or m["word"] or m["phase"] for m in sessions))
-    rest = _SESSION.sub("", stem)
-    marked = list(_SUBJECT.finditer(rest))
-    if not marked:
-        return Origin(rest.strip("-_ /") or stem, session, task and task[1], False)
-    found = next((m for m in marked if m["bids"]), marked[0])
-    subject = next(filter(None, found.groupdict().values()))
-    if not found["bids"]:  # what stands before it may be a group, as in control_s01
-        subject = (rest[: found.start()].rpartition("/")[2] + subject).strip("-_ ")
+    # The labels of BIDS are taken out first, since they may read like anything, as in "sub-pre".
+    bids_subject, bids_session = _BIDS_SUBJECT.search(stem), _BIDS_SESSION.search(stem)
+    rest = _BIDS_SESSION.sub("", _BIDS_SUBJECT.sub("sub-X", _TASK.sub("", stem)))
+    rest = _RUN.sub("", rest)
+    labels = [bids_session[1]] if bids_session else []
+    labels += [found["word"] or found["phase"] for found in _SESSION.finditer(rest)]
+    session = "".join(dict.fromkeys(labels))
+    rest = _SESSION.sub("", rest)
+    found = _BIDS_SUBJECT.search(rest) or _SUBJECT.search(rest)
+    if found is None:
+        return Origin(rest.strip("-_ /") or stem or name, session, task and task[1], False)
+    if bids_subject:
+        subject = bids_subject[1]
+    else:  # what stands before it may be a group, as in control_s01
+        subject = (rest[: found.start()].rpartition("/")[2] + found[0]).strip("-_ ")
     # What else tells two files of one person apart is taken for a session.
     others = re.sub(r"[\W_]+", "", rest[found.end() :].rpartition("/")[2].replace(found[0], ""))
     return Origin(subject, session or others, task and task[1], True)

@@ -78,10 +78,12 @@ def checksums(paths: Iterable[Path]) -> dict[str, str]:
     for path in map(Path, paths):
         stem = re.sub(r"_split-\d+", "_split-*", glob.escape(path.name.partition(".")[0]))
         files = [*path.parent.glob(f"{stem}.*"), *_descriptions(path)]
+        files += path.parent.glob(f"{stem}-[0-9].fif")  # the later parts of a large file
         # A header may name a data file that was not renamed with it.
-        files += [
-            f for f in path.parent.glob("[!.]*") if f.suffix in _DATA and "sub-" not in f.name
-        ]
+        for file in path.parent.glob("[!.]*"):
+            owned = any(file.with_suffix(header).exists() for header in (".vhdr", ".set"))
+            if file.suffix in _DATA and "sub-" not in file.name and not owned:
+                files.append(file)
         files += [
             f for suffix in ("events", "channels", "electrodes") for f in sidecars(path, suffix)
         ]

@@ -121,8 +121,11 @@ def _without_wild_stamps(stamps: np.ndarray, period: float) -> tuple[np.ndarray,
     reach = min(_count(_LONGEST_EXCURSION, period), len(stamps))
     ends = min(_count(1.0, period), len(stamps))
     padded = np.pad(delay, reach, "median", stat_length=ends)
-    usual = median_filter(padded, 2 * reach + 1)[reach:-reach]
-    distance = np.abs(delay - usual)
+    smooth = median_filter(padded, 2 * reach + 1)
+    usual = smooth[reach:-reach]
+    # Wild stamps shift a step of the median by a few samples, so its level nearby counts too.
+    levels = [smooth[reach + shift :][: len(delay)] for shift in (-ends, 0, ends)]
+    distance = np.abs(delay - levels).min(axis=0)
     wild = ~finite | (distance > max(_WILD, 5 * np.median(distance)))
     return np.where(wild, grid + usual, stamps), int(np.count_nonzero(wild))
 

@@ -2,6 +2,7 @@
 
 from ..utils.memory import check_memory
 from ..utils.threads import recount_threads, threads_for
+from .blocks import by_blocks
 from .channels import DATA_TYPES, FRONTAL, GROUPS, SENSORIMOTOR, Channels, in_group, plain_name
 from .class_names import Limbs, frequency_of, limbs_of
 from .filtering import band_pass, resampled_length
@@ -28,6 +29,7 @@ __all__ = [
     "Trials",
     "as_trials",
     "band_pass",
+    "by_blocks",
     "check_duration",
     "check_memory",
     "encode_labels",

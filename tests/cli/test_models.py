@@ -11,7 +11,19 @@ from click.testing import CliRunner
 import mne_deepfc as dfc
 from mne_deepfc.cli import main
 from tests.real_data import edf_path
-from tests.recordings.files import CLASSES, ONSETS, codes, noise, saved, trials
+from tests.recordings.files import (
+    AT,
+    CLASSES,
+    ONSETS,
+    STAMPS,
+    amplifier,
+    codes,
+    cues,
+    noise,
+    saved,
+    trials,
+    write_xdf,
+)
 
 
 @pytest.fixture(autouse=True)
@@ -189,3 +201,19 @@ def test_a_method_for_another_paradigm_is_pointed_out(events, advice):
     arguments = ["fit", "a_raw.fif", "--events", events, *map(str, QUICK)]
     said = re.search(r"Try --method (\S+)\.", CliRunner().invoke(main, arguments).stderr)
     assert (said and said[1]) == advice
+
+
+def test_streams_are_shown_named_and_remembered():
+    rows = [["cue,1,0.5"], ["cue,2,0.5"]] * 3
+    echo = ("echo", "Markers", 0, "", STAMPS[AT] + 1, rows)
+    wider = ("wider", "EEG", 100, "", STAMPS, np.ones((2700, 9)))
+    write_xdf(Path("a.xdf"), wider, amplifier(), echo, cues(rows=rows))
+    assert "Events of 'echo' (number 3, Markers): 'cue,1,0.5' (3)" in run("inspect", "a.xdf")
+    events = ["--events", "cue,1,0.5=left,cue,2,0.5=right"]
+    assert "--marker-stream" in refused("fit", "a.xdf", *events, *QUICK)
+    streams = ["--signal-stream", "amplifier", "--marker-stream", "cues"]
+    assert "Channels: Fp1, C3, Cz, C4\n" in run("fit", "a.xdf", *events, *streams, *QUICK)
+    table = predictions("a.xdf")
+    assert (table["event"].tolist(), table["onset"].tolist()) == (CLASSES, ONSETS)
+    assert predictions("a.xdf", "--marker-stream", "echo")["onset"][0] == ONSETS[0] + 1
+    assert len(predictions(saved(noise(), Path("a_raw.fif")), "--step", 2)) == 12

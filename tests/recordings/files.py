@@ -5,11 +5,22 @@ import warnings
 
 import mne
 import numpy as np
+from hypothesis import HealthCheck, settings
 
 NAMES = ["Fp1", "C3", "Cz", "C4"]
 SFREQ = 100.0
 ONSETS = [1.0, 5.25, 9.5, 13.75, 18.0, 22.25]
 CLASSES = ["left", "right"] * 3
+AT = np.round(np.array(ONSETS) * SFREQ).astype(int)
+STAMPS = 5000 + np.arange(2700) / SFREQ
+
+SEEDED = settings(
+    max_examples=40,
+    derandomize=True,
+    database=None,
+    deadline=None,
+    suppress_health_check=[HealthCheck.too_slow],
+)
 
 
 def noise(names=NAMES, types="eeg", sfreq=SFREQ, classes=CLASSES, seed=0, extra=None):
@@ -75,6 +86,18 @@ def quietly(function, *args, **kwargs):
     """Call ``function``, and fail if it warns."""
     with warnings.catch_warnings(action="error", category=UserWarning):
         return function(*args, **kwargs)
+
+
+def amplifier(stamps=STAMPS, kept=slice(None), rows=None):
+    """Return the XDF stream of ``noise()``, in microvolts."""
+    channels = "".join(f"<channel><label>{n}</label><unit>uV</unit></channel>" for n in NAMES)
+    rows = 1e6 * noise().get_data().T if rows is None else rows
+    return "amplifier", "EEG", 100, f"<channels>{channels}</channels>", stamps[kept], rows[kept]
+
+
+def cues(stamps=STAMPS[AT], rows=None):
+    """Return the XDF stream of ``CLASSES``."""
+    return "cues", "Markers", 0, "", stamps, rows or [[name] for name in CLASSES[: len(stamps)]]
 
 
 def write_xdf(path, *streams):

@@ -6,6 +6,7 @@ import scipy.io
 
 from mne_deepfc.recordings import read_epochs
 from mne_deepfc.recordings.triggers import code_onsets
+from mne_deepfc.trials import as_trials, labels_of
 from tests.recordings.files import (
     CLASSES,
     NAMES,
@@ -128,3 +129,44 @@ def test_eeglab_epochs_take_the_name_of_the_event_they_are_locked_to(tmp_path):
     for asked in (None, ["L", "R"]):
         with pytest.warns(UserWarning, match="1 of the 4 epochs .* cross a boundary"):
             assert labels(read_epochs(tmp_path / "a.set", asked)) == ["L", "R", "L"]
+
+
+LATE = np.arange(2700) >= 1100
+LINES = {
+    "rests at -1": np.where(codes() > 0, codes(), -1),
+    "a loose wire": codes() + 128,
+    "the upper byte high": codes() + 65280,
+    "a status bit that comes on": codes() + 2**20 + 2**16 * LATE,
+    "a status bit that changes inside a pulse": codes() + 4096 * (np.arange(2700) >= 955),
+    "the sign bit high": codes() - 2**15,
+    "inverted": -codes(),
+}
+
+
+@pytest.mark.parametrize("line", LINES)
+def test_codes_are_read_whatever_else_the_line_carries(tmp_path, line):
+    raw = noise(types=["eeg"] * 4 + ["stim"], classes=[], extra={"STI": LINES[line]})
+    epochs = quietly(read_epochs, saved(raw, tmp_path / "a_raw.fif"), ["1", "2"])
+    assert (labels(epochs), epochs.metadata["onset"].tolist()) == (["1", "2"] * 3, ONSETS)
+
+
+@pytest.mark.parametrize(
+    ("line", "names"),
+    [
+        (codes() + 65280, ["65281", "65282"]),
+        (codes([257, 1] * 3), ["257", "1"]),
+        (codes([-1, 1] * 3), ["-1", "1"]),
+        (codes() - 1, ["0", "1"]),
+    ],
+)
+def test_codes_keep_their_high_bits_their_sign_and_zero(tmp_path, line, names):
+    raw = noise(types=["eeg"] * 4 + ["stim"], classes=[], extra={"STI": line})
+    assert labels(read_epochs(saved(raw, tmp_path / "a_raw.fif"), names)) == names * 3
+
+
+def test_a_number_with_and_without_decimals_is_one_class(tmp_path):
+    runs = [trials(noise(classes=names * 3)) for names in (["10", "12Hz"], ["10.0", "12.0Hz"])]
+    paths = [saved(run, tmp_path / f"{i}-epo.fif") for i, run in enumerate(runs)]
+    assert labels(read_epochs(paths)) == ["10", "12Hz"] * 6
+    assert labels_of(as_trials(runs)).tolist() == ["10", "12Hz"] * 6
+    assert labels(read_epochs(paths[1])) == ["10.0", "12.0Hz"] * 3

@@ -1,6 +1,8 @@
 import json
 import re
+import warnings
 
+import mne
 import numpy as np
 import pytest
 
@@ -141,3 +143,35 @@ def test_a_faulty_description_is_named(tmp_path, content, message):
 def test_a_table_without_classes_is_named_before_the_own_markers_are_used(tmp_path, events):
     with pytest.warns(UserWarning, match=r"events\.tsv has no"):
         assert labels(read_epochs(bids_run(tmp_path, noise(), events=events), CLASSES)) == CLASSES
+
+
+@pytest.mark.parametrize("system", ["MNI152NLin2009aSym", "fsaverage", "ACPC", "ScanRAS"])
+def test_positions_in_an_mri_space_come_to_head_coordinates(tmp_path, system):
+    name = next(n for n in mne.channels.get_builtin_montages() if n.endswith("_1005"))
+    montage = mne.channels.make_standard_montage(name)
+    mri, shift = montage.get_positions(), 50 * (system == "ScanRAS")
+    fields = {"EEGCoordinateSystem": system, "EEGCoordinateUnits": "mm"}
+    if shift:
+        points = {"NAS": mri["nasion"], "LPA": mri["lpa"], "RPA": mri["rpa"]}
+        points = {key: (1000 * at + shift).tolist() for key, at in points.items()}
+        fields["AnatomicalLandmarkCoordinates"] = points
+    row = ("C3", *(1000 * mri["ch_pos"]["C3"] + shift))
+    path = bids_run(tmp_path, electrodes=table(("name", "x", "y", "z"), row))
+    path.with_name("sub-01_coordsystem.json").write_text(json.dumps(fields))
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        place = read_recording(path).info["chs"][1]["loc"][:3]
+    assert len(caught) == (system == "ACPC")
+    wanted = noise().set_montage(montage).info["chs"][1]["loc"][:3]
+    np.testing.assert_allclose(place, wanted, atol=1e-6)
+
+
+def test_positions_that_cannot_be_related_to_the_head_are_not_used(tmp_path):
+    path = bids_run(tmp_path, electrodes=table(("name", "x", "y", "z"), ("C3", 10, 20, 30)))
+    path.with_name("sub-01_coordsystem.json").write_text('{"EEGCoordinateSystem": "ScanRAS"}')
+    with pytest.warns(UserWarning, match="scanras.*AnatomicalLandmarkCoordinates"):
+        assert np.isnan(read_recording(path).info["chs"][1]["loc"][:3]).all()
+
+
+def test_a_table_without_rows_is_blamed_for_the_lack_of_events(tmp_path):
+    with pytest.raises(ValueError, match=r"events\.tsv has no rows"):
+        read_epochs(bids_run(tmp_path, events="onset\tduration\ttrial_type\n"), CLASSES)

@@ -8,6 +8,8 @@ from mne_deepfc.estimators.splitting import LabelledTrials
 from mne_deepfc.trials import groups_of, shared_samples, stratified_folds
 from tests.real_data import plain_epochs
 
+INFO = mne.create_info(8, 128, "eeg")
+
 
 def cut(onsets, labels=None, seed=0, baseline=None):
     """Two-second epochs of noise at 128 Hz."""
@@ -104,3 +106,60 @@ def test_real_trials_pair_only_where_they_overlap():
     assert not len(shared_samples(plain_epochs(1)))
     long = plain_epochs(1, (4,), -4.0, 4.8)  # cues are 8.3 s apart
     assert shared_samples(long).tolist() == [[i, i + 1] for i in range(len(long) - 1)]
+
+
+def filtered(data, low, high):
+    return mne.filter.filter_data(data, 128, low, high, method="iir")
+
+
+COPIES = {
+    "band-pass": lambda x: filtered(x, 8, 30),
+    "low-pass": lambda x: filtered(x, None, 14),
+    "new reference and unit": lambda x: 1e6 * (x - x[:, :1]),
+    "channels rescaled": lambda x: x * np.linspace(0.7, 1.4, 8)[:, None],
+    "resampled": lambda x: mne.filter.resample(mne.filter.resample(x, down=1.6), up=1.6),
+    "filtered and cut later": lambda x: np.roll(filtered(x, 1, 40), -50, axis=-1),
+}
+
+
+@pytest.mark.parametrize("process", COPIES)
+def test_processed_copies_are_found(process):
+    data = np.random.default_rng(0).standard_normal((40, 8, 384))
+    pairs = shared_samples(mne.EpochsArray(np.r_[data, COPIES[process](data[:10])], INFO))
+    assert pairs.tolist() == [[i, i + 40] for i in range(10)]
+
+
+def test_windows_that_were_filtered_one_by_one_are_found_without_events():
+    long = np.random.default_rng(0).standard_normal((20, 8, 512))
+    data = np.stack([long[..., start : start + 256] for start in (0, 110, 220)], axis=1)
+    pairs = shared_samples(filtered(data.reshape(60, 8, 256), 8, 30), np.arange(60) // 3 % 2)
+    wanted = [[a + i, b + i] for i in range(0, 60, 3) for a, b in [(0, 1), (0, 2), (1, 2)]]
+    assert pairs.tolist() == wanted
+
+
+@pytest.mark.parametrize("size", [1, 3, 30])
+@pytest.mark.parametrize("cause", ["evoked", "flicker", "mains", "pops", "narrow"])
+def test_trials_that_only_resemble_each_other_make_no_pairs(cause, size):
+    rng, classes = np.random.default_rng(0), np.arange(120) % (3 if cause == "evoked" else 40)
+    data, pattern = rng.standard_normal((120, 8, 256)), size * rng.standard_normal((8, 1))
+    phase = 2 * np.pi * np.arange(256) / 128
+    if cause == "evoked":
+        data += size * rng.standard_normal((3, 8, 256))[classes]
+    elif cause == "flicker":
+        data += pattern * np.sin((8 + 0.2 * classes)[:, None, None] * phase) ** 3
+    elif cause == "mains":
+        data += 30 * pattern * np.sin(50 * phase)
+    elif cause == "pops":
+        data[np.arange(120), 0, rng.integers(0, 256, 120)] += 300 * size
+        data = filtered(data, 8, 30)
+    else:
+        data = filtered(data, 10, 10 + size / 3)
+    assert not len(shared_samples(mne.EpochsArray(data, INFO)))
+
+
+def test_real_copies_are_found_and_real_flicker_is_not(shared_data):
+    epochs = mne.read_epochs(sorted((shared_data / "ssvep").glob("*-epo.fif"))[0])
+    for band in ((1, 45), (12, 14)):
+        assert not len(shared_samples(epochs.copy().filter(*band, method="iir")))
+    copy = epochs[:8].filter(5, 35).set_eeg_reference()
+    assert shared_samples([epochs, copy]).tolist() == [[i, i + len(epochs)] for i in range(8)]
