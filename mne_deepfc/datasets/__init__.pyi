@@ -1,7 +1,9 @@
 from .bids import BIDSDataset as BIDSDataset
+from .cho2017 import Cho2017Runs as Cho2017Runs
 from .continuous import RecordingsDataset as RecordingsDataset
 from .own import EpochsDataset as EpochsDataset
 from .own import OwnDataset as OwnDataset
+from .resting import resting_state as resting_state
 from .simulated.base import SimulatedDataset as SimulatedDataset
 from .simulated.cohort import simulate_cohort as simulate_cohort
 from .simulated.cohort_dataset import SimulatedCohort as SimulatedCohort
