@@ -11,6 +11,7 @@ import tempfile
 _HOME = tempfile.mkdtemp(prefix="mne-deepfc-home-")
 atexit.register(shutil.rmtree, _HOME, ignore_errors=True)
 os.environ.update(HOME=_HOME, USERPROFILE=_HOME, _MNE_FAKE_HOME_DIR=_HOME, MPLBACKEND="agg")
+os.environ["HYPOTHESIS_STORAGE_DIRECTORY"] = os.path.join(_HOME, "hypothesis")
 for _name in ("XDG_CACHE_HOME", "XDG_CONFIG_HOME", "MNE_DATA", "MNE_DEEPFC_DISABLE_PLUGINS"):
     os.environ.pop(_name, None)
 if "PYTEST_XDIST_WORKER" in os.environ:

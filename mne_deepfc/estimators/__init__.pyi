@@ -14,6 +14,8 @@ from .files import check_destination as check_destination
 from .files import write_atomically as write_atomically
 from .neural import NetworkEstimator as NetworkEstimator
 from .neural import NeuralClassifier as NeuralClassifier
+from .online import SupportsColdStart as SupportsColdStart
+from .online import SupportsQuickFit as SupportsQuickFit
 from .parameters import Count as Count
 from .parameters import Fraction as Fraction
 from .parameters import NonNegative as NonNegative
