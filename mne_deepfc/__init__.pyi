@@ -22,9 +22,11 @@ from .registry import Choice as Choice
 from .registry import Integer as Integer
 from .registry import MethodSpec as MethodSpec
 from .registry import Real as Real
+from .registry import Recipe as Recipe
 from .registry import get_method as get_method
 from .registry import hookimpl as hookimpl
 from .registry import list_methods as list_methods
+from .registry import list_recipes as list_recipes
 from .registry import plugin_problems as plugin_problems
 
 __version__: str

@@ -10,7 +10,7 @@ from typing import Any
 import click
 
 from .. import __version__
-from . import benchmark, models, plugins
+from . import benchmark, models, plugins, recordings
 
 # The library's advice names arguments; here the user has flags.
 _ARGUMENTS = (
@@ -88,6 +88,7 @@ for _command in (
     benchmark.command,
     models.fit,
     models.predict,
+    recordings.inspect,
     plugins.new_plugin,
     plugins.check_plugin,
 ):
