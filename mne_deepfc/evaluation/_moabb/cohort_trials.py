@@ -21,6 +21,7 @@ from ...utils import DataWarning, warn
 from .subject_trials import Loaded, Subject, SubjectTrials, load, name_events
 
 SMALLER = "Use fewer subjects or channels, or give the paradigm resample=128"
+_N_MIXTURES = 1
 
 
 class _TrialFile:
@@ -166,13 +167,15 @@ def _misfits(parts: dict[Subject, _Part], names: list[str]) -> dict[Subject, str
 def _align(
     file: IO[bytes], parts: list[_Part], names: list[str], n_times: int
 ) -> tuple[_TrialFile, np.ndarray]:
-    """Cut the file's trials down to one shape, in place; also return a mixture of their channels.
+    """Cut the file's trials down to one shape, in place; also return mixtures of their channels.
 
-    The mixture, (n_trials, 1, n_times), is enough to recognise copies.
+    The mixtures, (n_trials, _N_MIXTURES, n_times), are enough to recognise copies.
     """
     shape = (sum(len(part.labels.y) for part in parts), len(names), n_times)
-    weights = np.random.default_rng(0).standard_normal((1, len(names)))
-    mixture, row = np.empty((shape[0], 1, n_times)), 0
+    weights = np.random.default_rng(0).standard_normal((_N_MIXTURES, len(names)))
+    if len(names) > 1:  # weights that sum to zero are blind to a change of reference
+        weights -= weights.mean(axis=1, keepdims=True)
+    mixture, row = np.empty((shape[0], _N_MIXTURES, n_times)), 0
     for part in parts:
         trial = np.empty((len(part.info.ch_names), part.n_times))
         picks = [part.info.ch_names.index(name) for name in names]

@@ -7,16 +7,25 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.image import AxesImage
+from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from ...viz import line_style
 from ..statistics import score_summary, subject_means
+from .reliability import reliability_curve
 
 _MARKERS = "osD^v"
 
 
 def _short(name: str) -> str:
     return name if len(name) <= 40 else f"{name[:24]}…{name[-15:]}"
+
+
+def _legend(figure: Figure, lines: dict[str, Line2D]) -> None:
+    labels = map(_short, lines)
+    legend = figure.legend(lines.values(), labels, loc="outside right upper", frameon=False)
+    for text in legend.get_texts():
+        text.set_parse_math(False)
 
 
 def _draw_scores(axes: Axes, results: pd.DataFrame, summary: pd.DataFrame, chance: float) -> None:
@@ -92,10 +101,33 @@ def curve_figure(
     axes.set(xlabel=label, title="Mean over subjects, and 95% interval")
     axes.set_ylabel(metric, parse_math=False)
     axes.spines[["top", "right"]].set_visible(False)
-    labels = map(_short, lines)
-    legend = figure.legend(lines.values(), labels, loc="outside right upper", frameon=False)
-    for text in legend.get_texts():
-        text.set_parse_math(False)
+    _legend(figure, lines)
+    return figure
+
+
+def reliability_figure(trials: pd.DataFrame, methods: list[str]) -> Figure:
+    """Draw accuracy against confidence, and how often each confidence occurs.
+
+    ``trials`` comes from ``trial_confidences``. Its methods keep their colours in ``methods``.
+    """
+    figure = Figure((11, 4.2), layout="constrained")
+    left, right = figure.subplots(1, 2, sharex=True)
+    lines = {}
+    for method, own in trials.groupby("pipeline", sort=False):
+        i, curve = methods.index(method), reliability_curve(own)
+        style = {**line_style(i), "marker": _MARKERS[i % len(_MARKERS)]}
+        (lines[method],) = left.plot(curve["confidence"], curve["accuracy"], **style)
+        left.vlines(curve["confidence"], curve["low"], curve["high"], style["color"], alpha=0.4)
+        right.plot(curve["confidence"], curve["n"] / len(own), **style)
+    start = np.floor(10 * trials["confidence"].min()) / 10
+    (lines["well calibrated"],) = left.plot([start, 1], [start, 1], color="0.4", ls="--", lw=1)
+    left.set(ylabel="Share that is right, and 95% interval", title="Reliability", ylim=(0, 1.03))
+    right.set(ylabel="Share of the predictions", title="How often each confidence is claimed")
+    right.set_ylim(bottom=0)
+    for axes in (left, right):
+        axes.set_xlabel("Probability of the likeliest class")
+        axes.spines[["top", "right"]].set_visible(False)
+    _legend(figure, lines)
     return figure
 
 

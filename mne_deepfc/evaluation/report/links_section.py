@@ -15,16 +15,28 @@ from .png import draw
 _ALPHA = 0.05
 _LISTED = 30  # rows of the table, and links in the picture
 _LARGEST = 10  # links drawn when none is significant
+_ALERT = "alert alert-warning"
 
 _ABOUT = (
     "Each method's connectivity is averaged by class over a subject's test trials, and over any "
     "bands and windows. Subjects are the sample of a two-sided permutation test, corrected over a "
-    "method's links by the maximum statistic. A link can differ because power does."
+    "method's links by the maximum statistic. A measure that counts zero lag, such as a kernel, a "
+    "correlation or PLV, cannot tell coupling from power even when it is adjusted: one source that "
+    "grows louder raises it between all the electrodes that it reaches."
+)
+_ADJUSTED = (
+    "Within each subject, every link was regressed on the mu and beta power of its two ends, and "
+    "the test is of what remains. The table shows how that power itself differs."
+)
+_NOT_ADJUSTED = (
+    "These links are not adjusted for power, so a link can differ only because power does. Not "
+    "every unit kept the power of its channels: releases before 0.3 kept none, and it needs Epochs "
+    "of enough trials that hold the mu and beta bands."
 )
 
 
 def _verdict(table: pd.DataFrame, group: GroupLinks, sample: str) -> str:
-    count, found = len(group.means), int((table["p_value"] < _ALPHA).sum())
+    count, found = len(group.people), int((table["p_value"] < _ALPHA).sum())
     between = "between " + (" and ".join(group.classes) if len(group.classes) == 2 else "classes")
     if found:
         return (
@@ -46,6 +58,25 @@ def _figure(shown: pd.DataFrame, group: GroupLinks, title: str) -> Figure:
     return plot(shown, nodes, alpha=1, title=title, show=False)
 
 
+def _table(shown: pd.DataFrame) -> str:
+    source, target = "Channel", "Other channel"
+    if shown.attrs["directed"]:
+        source, target = "Source", "Target"
+    titles = {
+        "source": source,
+        "target": target,
+        "effect": shown.attrs["effect"],
+        "p_value": "Corrected p",
+        "higher_in": "Higher in",
+        "unadjusted_effect": "Effect before adjusting",
+        "source_power_effect": f"Effect on the power at {source.lower()}",
+        "target_power_effect": f"Effect on the power at {target.lower()}",
+    }
+    rows = shown.assign(p_value=shown["p_value"].map("{:.2g}".format))
+    rows = rows[[name for name in titles if name in rows]].rename(columns=titles)
+    return html.table(rows) + html.footnote(f"{shown.attrs['caution']}.")
+
+
 def _of_method(records: list[Record]) -> str:
     folds = any(record["identity"]["subject"].startswith("fold ") for record in records)
     sample = "folds of subjects" if folds else "subjects"
@@ -54,9 +85,11 @@ def _of_method(records: list[Record]) -> str:
     group = GroupLinks.join([record["links"] for record in records])
     if len(group.classes) < 2 or len(group.channels) < 2:
         return html.text("Nothing is tested: the subjects share too few classes or channels.")
-    table = group.compare()
+    table, cautions = group.compare()
     significant = table[table["p_value"] < _ALPHA]
     page = html.text(_verdict(table, group, sample), "fw-bold")
+    page += html.text(_ADJUSTED) if group.adjusted else html.text(_NOT_ADJUSTED, _ALERT)
+    page += "".join(html.text(caution, _ALERT) for caution in cautions)
     if group.left_out:
         page += html.text(f"Left out, as some subjects lack them: {', '.join(group.left_out)}.")
     if len(significant):
@@ -68,11 +101,7 @@ def _of_method(records: list[Record]) -> str:
         title = f"The {len(shown)} largest effects: none is significant"
     pictures = draw(lambda: {title: _figure(shown, group, title)})
     page += "".join(html.image(png, name) for name, png in pictures.items())
-    ends = ("Source", "Target") if table.attrs["directed"] else ("Channel", "Other channel")
-    rows = shown[["source", "target", "effect", "p_value", "higher_in"]]
-    rows = rows.assign(p_value=rows["p_value"].map("{:.2g}".format))
-    names = [*ends, table.attrs["effect"], "Corrected p", "Higher in"]
-    return page + html.folded(title, html.table(rows.set_axis(names, axis=1)))
+    return page + html.folded(title, _table(shown))
 
 
 def links_section(records: list[Record]) -> str:

@@ -1,4 +1,4 @@
-"""The page's section on one dataset's scores: means, curves, paired tests and confusions."""
+"""The page's section on one dataset's scores: means, paired tests, confusions, probabilities."""
 
 import pandas as pd
 
@@ -13,8 +13,9 @@ from ..statistics import (
     subject_means,
 )
 from . import html, tables
-from .figures import confusion_figure, curve_figure, score_figure
+from .figures import confusion_figure, curve_figure, reliability_figure, score_figure
 from .png import as_png
+from .reliability import CONFIDENT, loss_summary, trial_confidences
 
 _SIZES = {
     "trials_per_class": "Training trials per class",
@@ -92,10 +93,9 @@ def _by_subject(results: pd.DataFrame) -> str:
     return html.folded("Scores by subject", html.table(wide.reset_index(allow_duplicates=True)))
 
 
-def _confusions(records: list[Record]) -> str:
+def _pooled_predictions(records: list[Record]) -> tuple[pd.DataFrame, str]:
+    """Return the test trials, of a curve those at its largest size, and a sentence that says so."""
     predictions = _per_class(tables.predictions_table(records))
-    if not len(predictions):
-        return ""
     about = "The test trials of all subjects are pooled."
     for name in size_columns(predictions):
         largest = predictions[name].max()
@@ -103,6 +103,10 @@ def _confusions(records: list[Record]) -> str:
         about += f" {_SIZES[name]}: {largest:g}, the largest."
     if lacking := sum(not record.get("predictions") for record in records):
         about += f" {lacking} of {len(records)} units kept no predictions, and are left out."
+    return predictions, about
+
+
+def _confusions(predictions: pd.DataFrame, about: str) -> str:
     summary = confusion_summary(predictions)
     shown = summary[["pipeline", "true", "n", "sensitivity", "specificity"]]
     names = ["Method", "Class", "Predictions", "Sensitivity", "Specificity"]
@@ -113,6 +117,31 @@ def _confusions(records: list[Record]) -> str:
         + html.footnote(
             f"{about} Sensitivity is the share of a class's trials that are recognised, and "
             "specificity the share of the other trials that are not taken for it."
+        )
+    )
+
+
+def _probabilities(predictions: pd.DataFrame, about: str, methods: list[str]) -> str:
+    trials = trial_confidences(predictions)
+    if trials.empty:
+        return ""
+    summary = loss_summary(trials)
+    shown = {
+        "Method": summary["pipeline"],
+        "Log loss": summary["log_loss"],
+        "Log loss of saying nothing": summary["uninformed_loss"],
+        f"Above {CONFIDENT} and wrong": summary["confident_errors"].map("{:.1%}".format),
+    }
+    if without := [name for name in methods if name not in set(summary["pipeline"])]:
+        about += f" No probabilities were kept of {', '.join(without)}."
+    return (
+        html.heading("Can the probabilities be believed?")
+        + html.image(as_png(reliability_figure(trials, methods)), "Reliability diagram")
+        + html.table(pd.DataFrame(shown))
+        + html.footnote(
+            f"{about} A curve below the dashed line claims more than it delivers. Log loss is the "
+            "mean of −ln p(true class), and lower is better; saying nothing is stating each "
+            "class's share every time. The intervals take the trials for independent."
         )
     )
 
@@ -131,4 +160,8 @@ def scores_section(records: list[Record]) -> str:
     else:
         page += html.image(as_png(score_figure(results, metric, chance)), "Scores and fit times")
     page += _against_baselines(results, _baselines(records))
-    return page + _confusions(records) + _by_subject(results)
+    predictions, about = _pooled_predictions(records)
+    if len(predictions):
+        page += _confusions(predictions, about)
+        page += _probabilities(predictions, about, list(summary["pipeline"].unique()))
+    return page + _by_subject(results)
