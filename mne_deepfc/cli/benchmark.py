@@ -57,7 +57,7 @@ def _subjects(
         return None
     subjects: list[str] = []
     for item in _items(text):
-        if span := re.fullmatch(r"(\d+)-(\d+)", item):
+        if span := re.fullmatch(r"(\d+) *- *(\d+)", item):
             first, last = map(int, span.groups())
             if not 0 <= last - first < 100_000:
                 raise click.BadParameter(f"{item} is not a range of subjects, such as 1-10.")

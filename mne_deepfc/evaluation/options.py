@@ -50,5 +50,7 @@ def parse_call(text: str) -> tuple[str, dict[str, Any]]:
         key, equals, value = (part.strip() for part in setting.partition("="))
         if not (key and equals):
             raise ValueError(f"Write the options in {text!r} as {name}:argument=value.")
+        if key in arguments:
+            raise ValueError(f"The options in {text!r} give {key} twice. Keep one.")
         arguments[key] = _value(value)
     return name, arguments

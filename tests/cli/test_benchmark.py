@@ -49,6 +49,15 @@ def test_a_curve_is_printed_size_by_size(options, title, sizes):
     assert [row.split()[1] for row in rows] == sizes
 
 
+def test_accuracy_is_printed_under_its_chance_level(tmp_path):
+    epochs = dfc.datasets.simulate_imagery(20, skill=0, ch_names=["C3", "C4"])
+    epochs.events[:, 2] = [1, 1, 1, 2, 3] * 4
+    epochs.event_id = {"rest": 1, "feet": 2, "tongue": 3}
+    epochs.save(tmp_path / "sub-01-epo.fif")
+    result = run("--epochs", tmp_path, "--methods", "ts-lr", "--n-splits", 2)
+    assert "accuracy (chance is 0.600, the share of the largest class)" in result.stdout
+
+
 def test_own_epochs_with_an_audit(tmp_path):
     epochs = dfc.datasets.simulate_imagery(20, skill=0, ch_names=["C3", "C4"])
     epochs.save(tmp_path / "sub-a-epo.fif")

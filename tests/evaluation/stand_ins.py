@@ -1,11 +1,15 @@
 """Synthetic files for MOABB's real dataset classes, whose loaders otherwise run as they are."""
 
+import copy
 import importlib
 from types import SimpleNamespace
 
+import mne
 import numpy as np
 import pybv
-from moabb.datasets import Cho2017, jeong2020
+from moabb.datasets import Cho2017, Kaneshiro2015, jeong2020, nguyen2017
+
+from mne_deepfc.utils import internals
 
 
 def recording(n_chans, sfreq, n_classes, period, bursts, per_class, seed=0):
@@ -72,3 +76,58 @@ def jeong(folder):
         folder_out=folder / "MNE-jeong2020-data" / "sub1",
         events=np.column_stack([onsets, np.array([31, 41])[y]]),
     )
+
+
+def like(dataset, per_class, rates=None, stimulus=None):
+    """A copy of any dataset that reads noise with its events and interval, a session per rate.
+
+    With ``stimulus``, class k has a sinusoid of that many Hz on channel k of four.
+    """
+    rates = rates or [dataset.metadata.acquisition.sampling_rate]
+    start, end = dataset.interval
+    codes = [np.ravel(code)[0] for code in dataset.event_id.values()]
+    period = end - min(start, 0) + 0.5
+
+    def session(sfreq):
+        data, onsets, y = recording(5, sfreq, len(codes), period, [], per_class)
+        span = np.arange(int(end * sfreq))
+        for onset, label in zip(onsets, y, strict=True) if stimulus else ():
+            data[label, onset + span] += 10 * np.sin(2 * np.pi * stimulus * span / sfreq)
+        data *= 1e-6
+        data[-1] = 0
+        data[-1, onsets] = np.take(codes, y)
+        info = mne.create_info(["C3", "Cz", "C4", "Oz", "STI"], sfreq, ["eeg"] * 4 + ["stim"])
+        return {"0": mne.io.RawArray(data, info, verbose=False)}
+
+    stand_in = copy.copy(dataset)
+    stand_in.nemar_id = None  # or MOABB asks its mirror before it reads
+    internals.set_subject_reader(
+        stand_in, lambda subject: {str(i): session(rate) for i, rate in enumerate(rates)}
+    )
+    return stand_in
+
+
+def kaneshiro(monkeypatch):
+    """Kaneshiro2015: 32 samples at 62.5 Hz, with a 5 Hz wave whose phase tells the category."""
+    rng, y = np.random.default_rng(0), np.arange(120) % 6
+    data = rng.normal(size=(124, 32, len(y)))
+    data[0] += 2 * np.sin(2 * np.pi * (5 * np.arange(32)[:, None] / 62.5 + y / 6))
+    content = {"X_3D": data, "categoryLabels": y + 1, "Fs": 62.5}
+    monkeypatch.setattr("moabb.datasets.kaneshiro2015.loadmat", lambda *args, **kwargs: content)
+    monkeypatch.setattr(Kaneshiro2015, "data_path", lambda *args, **kwargs: "S1.mat")
+    monkeypatch.setattr(Kaneshiro2015, "nemar_id", None)
+
+
+def nguyen(monkeypatch, per_class=8):
+    """Nguyen2017's vowels and long words as white noise; MOABB cuts three windows from a trial."""
+
+    def loadmat(n_classes, **options):
+        rng, cell = np.random.default_rng(0), np.empty((int(n_classes), per_class), object)
+        for index in np.ndindex(cell.shape):
+            cell[index] = rng.normal(size=(64, 1280))
+        return {"eeg_data_wrt_task_rep_no_eog_256Hz_last_beep": cell}
+
+    monkeypatch.setattr(nguyen2017, "loadmat", loadmat)
+    for kind in (nguyen2017.Nguyen2017_V, nguyen2017.Nguyen2017_L):
+        monkeypatch.setattr(kind, "data_path", lambda self, *args, **kwargs: len(self.event_id))
+        monkeypatch.setattr(kind, "nemar_id", None)

@@ -5,7 +5,7 @@ import pytest
 
 import mne_deepfc as dfc
 from mne_deepfc.evaluation.records import unpack_array
-from mne_deepfc.evaluation.report.group_links import HeldOutLinks
+from mne_deepfc.evaluation.report.group_links import GroupLinks, HeldOutLinks
 from mne_deepfc.evaluation.report.links_section import links_section
 
 NAMES = ["F3", "C3", "C4", "P4"]
@@ -35,6 +35,40 @@ def test_a_link_that_all_subjects_share_is_significant(classes):
     first = page.partition("<tbody>")[2].partition("</tr>")[0]
     assert all(f">{word}<" in first for word in ("F3", "P4", classes[0]))
     assert page.count("<img") == 1
+
+
+def louder(subject):
+    """The same coupling of F3 and P4 in both classes, with both twice as large in the first."""
+    epochs = dfc.datasets.simulate_imagery(40, subject=subject, skill=0, ch_names=NAMES)
+    y = np.arange(40) % 2
+    options = {"strength": np.where(y == 0, 1.0, 0.5), "random_state": subject}
+    epochs = dfc.datasets.plant_rhythm(epochs, ["F3", "P4"], 20, **options)
+    links = HeldOutLinks(["a", "b"])
+    for fold in (slice(0, 20), slice(20, 40)):
+        links.add(Correlation(), epochs[fold], y[fold])
+    return {"pipeline": "m", "identity": {"subject": str(subject)}, "links": links.stored()}
+
+
+def test_power_is_taken_out_of_a_link_and_shown_beside_it():
+    stored = [louder(subject)["links"] for subject in range(1, 9)]
+    table, _ = GroupLinks.join(stored).compare()
+    link = table.set_index(["source", "target"]).loc["F3", "P4"]
+    assert min(link["source_power_effect"], link["target_power_effect"]) > 2
+    assert link["effect"] < link["unadjusted_effect"] / 2
+    person = stored[0]
+    before, after = (np.diff(unpack_array(person[k])[:, 0, 3]) for k in ("means", "adjusted"))
+    assert abs(after) < abs(before) / 4
+
+
+def test_the_page_says_whether_power_is_adjusted_for():
+    records = [record(s, True) for s in range(1, 8)]
+    page = links_section(records)
+    for text in ("regressed on the mu and beta power", "Effect on the power at", "counts zero lag"):
+        assert text in page
+    del records[3]["links"]["adjusted"], records[3]["links"]["power"]
+    page = links_section(records)
+    assert "not adjusted for power" in page
+    assert "Effect on the power at" not in page
 
 
 def test_without_an_effect_the_page_says_so():

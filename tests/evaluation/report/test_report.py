@@ -6,13 +6,16 @@ import pytest
 from matplotlib.figure import Figure
 from moabb.analysis.meta_analysis import compute_dataset_statistics
 from scipy import stats
-from sklearn.metrics import confusion_matrix, recall_score
+from sklearn.calibration import calibration_curve
+from sklearn.metrics import confusion_matrix, log_loss, recall_score
 
 import mne_deepfc as dfc
 from mne_deepfc.evaluation import score_summary
 from mne_deepfc.evaluation.confusion import confusion_summary
+from mne_deepfc.evaluation.report import reliability
 from mne_deepfc.evaluation.report.tables import labelled
 from mne_deepfc.evaluation.statistics import paired_statistics
+from mne_deepfc.registry import temporary_plugin
 from tests.evaluation.probes import NAMES, Power, small
 
 MARKUP = '=1+1"><blink>$\\x$'
@@ -55,7 +58,7 @@ def test_the_report_is_complete_self_contained_and_keeps_names_as_text(tmp_path)
     page = Page((tmp_path / "report.html").read_text(encoding="utf-8"))
     assert not {"blink", "b", "link"} & {tag for tag, _ in page.tags}
     sources = [attrs["src"] for _, attrs in page.tags if "src" in attrs]
-    assert len(sources) == 4  # the logo, the scores, the confusions and the method's picture
+    assert len(sources) == 5  # the logo, scores, confusions, reliability and the method's own
     assert all(source.startswith("data:image/png") for source in sources)
     mean = f"{score_summary(results)['score'][1]:.3f}"
     expected = [f"Scores: {MARKUP}", f"title {MARKUP}", "<b>planted</b>", "no paint", mean]
@@ -149,3 +152,29 @@ def test_confusions_match_scikit_learn_after_a_csv_file(tmp_path):
         confusion_summary(trials, by="run")
     with pytest.raises(FileNotFoundError, match="kept no predictions"):
         confusion_summary(tmp_path / "other")
+
+
+def test_log_loss_and_reliability_are_scikit_learns():
+    rng, names = np.random.default_rng(0), np.array(["a", "b", "c"])
+    shares = rng.dirichlet([0.5] * 3, 300)
+    true = np.array([rng.choice(names, p=row) for row in shares])
+    rows = pd.DataFrame(shares, columns=["p_a", "p_b", "p_c"]).assign(true=true, pipeline="m")
+    without = rows[["true"]].assign(pipeline="no probabilities")
+    trials = reliability.trial_confidences(pd.concat([rows, without], ignore_index=True))
+    (summary,) = reliability.loss_summary(trials).itertuples()
+    uninformed = np.tile((true == names[:, None]).mean(axis=1), (300, 1))
+    right, confidence = names[shares.argmax(axis=1)] == true, shares.max(axis=1)
+    assert summary.log_loss == pytest.approx(log_loss(true, shares))
+    assert summary.uninformed_loss == pytest.approx(log_loss(true, uninformed))
+    assert summary.confident_errors == pytest.approx(np.mean((confidence > 0.9) & ~right))
+    curve = reliability.reliability_curve(trials)[["accuracy", "confidence"]]
+    np.testing.assert_allclose(curve.T, calibration_curve(right, confidence, n_bins=10))
+    assert reliability.trial_confidences(without).empty
+
+
+def test_a_third_party_can_declare_a_baseline(tmp_path):
+    with temporary_plugin(dfc.MethodSpec("theirs", Painter, baseline=True)):
+        dfc.benchmark({"new": Power(), "old": "theirs"}, small(), n_splits=2, out=tmp_path)
+    dfc.benchmark({"new": Power()}, small(), n_splits=2, out=tmp_path)  # without the plugin
+    page = Page((tmp_path / "report.html").read_text(encoding="utf-8")).text
+    assert "Verdict new old" in " ".join(page.split())

@@ -40,6 +40,35 @@ def test_a_learning_curve_is_moabbs(tmp_path):
     assert again == pytest.approx(ours["score"].tolist())
 
 
+def test_a_size_that_a_method_cannot_fit_loses_no_other(tmp_path):
+    options = {"n_splits": 2, "out": tmp_path}
+    results, said = scores("csp-lda", small(1), learning_curve=[1, 4], **options)
+    assert results[["trials_per_class", "data_size"]].to_numpy().tolist() == [[4, 8]] * 2
+    assert "size 1, in trials per class, cannot be scored" in said
+    assert set(pd.read_csv(tmp_path / "predictions.csv")["trials_per_class"]) == {4}
+
+
+@pytest.mark.parametrize(("size", "cause"), [(1, "cannot be scored"), (50, "smaller sizes")])
+def test_a_curve_without_any_possible_size_fails_in_our_words(size, cause):
+    with pytest.warns(dfc.evaluation.FailedUnitsWarning, match=cause):
+        dfc.benchmark("csp-lda", small(1), learning_curve=size, n_splits=2)
+
+
+def test_a_calibration_that_uses_up_a_class_loses_no_other_size(tmp_path):
+    mixed = dfc.datasets.simulate_imagery(20, ch_names=NAMES)
+    blocked = dfc.datasets.simulate_imagery(20, subject=2, ch_names=NAMES)
+    blocked.events[:, 2] = np.repeat([1, 2], 10)
+    later = dfc.datasets.simulate_imagery(20, subject=3, ch_names=NAMES)
+    cohort = {"a": mixed, "b": [later, blocked]}
+    results, said = scores(Power(), cohort, calibration_size=[0, 0.5], out=tmp_path, **ACROSS)
+    assert "calibration size 0.5 cannot be scored" in said
+    assert "test trials of one class" in said
+    kept = pd.read_csv(tmp_path / "predictions.csv")
+    for table in (results, kept):  # the session that was scored before the error leaves no trace
+        sizes = table.groupby("subject")["calibration_size"].agg(set)
+        assert sizes.to_dict() == {"a": {0, 0.5}, "b": {0}}
+
+
 def test_each_trials_prediction_is_kept_and_gives_the_score(tmp_path):
     epochs = dfc.datasets.simulate_imagery(20, ch_names=NAMES)
     results, _ = scores(Power(), {"a": [epochs, epochs[::-1][:16]]}, out=tmp_path, n_splits=2)

@@ -52,3 +52,6 @@ def test_the_report_shows_all_that_the_folder_held(reopened):
     sections = ["Failures", "Audit: Simulated", "Links across subjects", "Pictures: Simulated"]
     for text in [*sections, "Learning curve", "Confusion matrices", "lacks the sizes [50]"]:
         assert text in page
+    assert page.count("computed by release 0.2 of") == 3  # two settings' scores, and the audit
+    assert page.count('<h5 class="mt-4">Can the probabilities') == 3
+    assert "These links are not adjusted for power" in page

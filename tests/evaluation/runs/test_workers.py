@@ -51,6 +51,12 @@ def test_a_local_process_that_dies_costs_only_its_unit(case):
     assert_same_table(results, undisturbed.drop(index=3).reset_index(drop=True))
 
 
+def test_a_workers_warning_keeps_its_category():
+    once = dfc.datasets.simulate_imagery(12, ch_names=NAMES)
+    with pytest.warns(dfc.utils.LeakageWarning, match="hold the same trials"):
+        dfc.benchmark(Power(), {1: [once, once]}, evaluation="cross-session", n_jobs=2)
+
+
 def test_local_processes_share_the_cores(monkeypatch):
     monkeypatch.setattr(workers.joblib, "cpu_count", lambda: 8)
     monkeypatch.setenv("OMP_NUM_THREADS", "8")
