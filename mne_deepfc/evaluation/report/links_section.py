@@ -51,11 +51,13 @@ def _verdict(table: pd.DataFrame, group: GroupLinks, sample: str) -> str:
     )
 
 
-def _figure(shown: pd.DataFrame, group: GroupLinks, title: str) -> Figure:
+def _figure(table: pd.DataFrame, top: int, group: GroupLinks, title: str) -> Figure:
+    """Draw the ``top`` links; the whole ``table`` is needed for every channel's power effect."""
+    alpha = _ALPHA if (table["p_value"] < _ALPHA).any() else 1
     placed = np.isfinite(group.channels.positions()).all()
     plot = viz.plot_links if placed else viz.plot_circle
     nodes = group.channels.to_info(1.0) if placed else None
-    return plot(shown, nodes, alpha=1, title=title, show=False)
+    return plot(table, nodes, top=top, alpha=alpha, title=title, show=False)
 
 
 def _table(shown: pd.DataFrame) -> str:
@@ -73,6 +75,9 @@ def _table(shown: pd.DataFrame) -> str:
         "target_power_effect": f"Effect on the power at {target.lower()}",
     }
     rows = shown.assign(p_value=shown["p_value"].map("{:.2g}".format))
+    names = list(shown.attrs["names"])
+    labels = dict(zip(names, viz.channel_labels(names), strict=True))
+    rows = rows.assign(source=rows["source"].map(labels), target=rows["target"].map(labels))
     rows = rows[[name for name in titles if name in rows]].rename(columns=titles)
     return html.table(rows) + html.footnote(f"{shown.attrs['caution']}.")
 
@@ -99,7 +104,7 @@ def _of_method(records: list[Record]) -> str:
     else:
         shown = table.head(_LARGEST)
         title = f"The {len(shown)} largest effects: none is significant"
-    pictures = draw(lambda: {title: _figure(shown, group, title)})
+    pictures = draw(lambda: {title: _figure(table, len(shown), group, title)})
     page += "".join(html.image(png, name) for name, png in pictures.items())
     return page + html.folded(title, _table(shown))
 
