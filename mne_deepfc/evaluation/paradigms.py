@@ -9,6 +9,7 @@ from moabb.paradigms import CVEP, P300, SSVEP, LeftRightImagery, MotorImagery, S
 from moabb.paradigms import RestingStateToP300Adapter as RestingState
 from moabb.paradigms.base import BaseParadigm
 
+from ..datasets.continuous import ContinuousDataset
 from ..datasets.own import EpochsDataset, OwnDataset
 from ..recordings.paradigms import frequencies, kind_by_classes
 from ..trials import in_group, plain_name
@@ -44,18 +45,20 @@ def default_methods(dataset: BaseDataset) -> tuple[str, ...]:
     return tuple(f"{name}:frequencies=[{stimulus:g}]" for name in _METHODS["ssvep"])
 
 
+def _has_only_motor_channels(ch_names: list[str]) -> bool:
+    """Tell whether there are sensorimotor electrodes, and none over the visual cortex."""
+    visual = any(plain_name(name).startswith(("o", "po", "i")) for name in ch_names)
+    return not visual and bool(in_group(ch_names, "sensorimotor"))
+
+
 def _kind_by_classes(dataset: OwnDataset) -> str:
     """Recognise an oddball or an SSVEP experiment by the names of its classes."""
-    names, motor_only = list(dataset.event_id), False
+    names, codes, motor_only = list(dataset.event_id), {}, False
     if isinstance(dataset, EpochsDataset):
         epochs = next(iter(dataset.recordings[dataset.subject_list[0]].values()))
-        visual = any(plain_name(name).startswith(("o", "po", "i")) for name in epochs.ch_names)
-        codes, motor_only = (
-            epochs.event_id,
-            not visual and bool(in_group(epochs.ch_names, "sensorimotor")),
-        )
-    else:  # in a BIDS folder, numbers that were not renamed are trigger codes
-        codes = {name: int(name) for name in getattr(dataset, "renames", ()) if name.isdecimal()}
+        codes, motor_only = epochs.event_id, _has_only_motor_channels(epochs.ch_names)
+    elif isinstance(dataset, ContinuousDataset):  # numbers that were not renamed are trigger codes
+        codes = {name: int(name) for name in dataset.renames if name.isdecimal()}
     kind, rates = kind_by_classes(names, codes), frequencies(names)
     if kind != "ssvep" or all(map(states_hertz, rates)):
         return kind

@@ -58,6 +58,19 @@ def test_accuracy_is_printed_under_its_chance_level(tmp_path):
     assert "accuracy (chance is 0.600, the share of the largest class)" in result.stdout
 
 
+def test_a_folder_of_continuous_files_is_benchmarked(tmp_path):
+    for subject in (1, 2):
+        options = {"skill": 1.0, "subject": subject, "ch_names": ["C3", "C4"]}
+        raw = dfc.datasets.simulate_imagery_raw(12, **options)
+        raw.annotations.rename({"left_hand": "10", "right_hand": "12"})
+        raw.crop(0, int(raw.times[-1]), include_tmax=False).export(tmp_path / f"sub-{subject}.edf")
+    reading = ["--recordings", tmp_path, "--events", "10,12", "--interval", 0, 3]
+    result = run(*reading, "--methods", "ts-lr", "--n-splits", 2)
+    assert "MotorImagery, 2 channels" in result.stdout  # the codes are not taken for SSVEP
+    name, score, *_, subjects, _ = result.stdout.splitlines()[-1].split()
+    assert (name, float(score) > 0.8, subjects) == ("ts-lr", True, "2")
+
+
 def test_own_epochs_with_an_audit(tmp_path):
     epochs = dfc.datasets.simulate_imagery(20, skill=0, ch_names=["C3", "C4"])
     epochs.save(tmp_path / "sub-a-epo.fif")

@@ -97,10 +97,15 @@ def like(dataset, per_class, rates=None, stimulus=None):
         data[-1] = 0
         data[-1, onsets] = np.take(codes, y)
         info = mne.create_info(["C3", "Cz", "C4", "Oz", "STI"], sfreq, ["eeg"] * 4 + ["stim"])
-        return {"0": mne.io.RawArray(data, info, verbose=False)}
+        raw = mne.io.RawArray(data, info, verbose=False)
+        if 0 in codes:  # which a trigger channel cannot hold
+            names = np.take(list(dataset.event_id), y)
+            raw.drop_channels("STI").set_annotations(mne.Annotations(onsets / sfreq, 0, names))
+        return {"0": raw}
 
     stand_in = copy.copy(dataset)
     stand_in.nemar_id = None  # or MOABB asks its mirror before it reads
+    stand_in._selected_sessions = None
     internals.set_subject_reader(
         stand_in, lambda subject: {str(i): session(rate) for i, rate in enumerate(rates)}
     )

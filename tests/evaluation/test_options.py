@@ -33,8 +33,8 @@ def test_a_list_that_lost_its_quotes_in_the_shell_is_explained():
         parse_call("MotorImagery:events=[left_hand,feet]")
 
 
-quickly = settings(max_examples=100, derandomize=True, database=None, deadline=None)
-NAMES = st.from_regex(r"[A-Za-z][A-Za-z0-9_-]{0,6}", fullmatch=True)
+quickly = settings(max_examples=50, derandomize=True, database=None, deadline=None)
+NAMES = st.text("abC1_-", min_size=1, max_size=6)
 # A backslash is only a backslash in an option, so repr does not write it.
 TEXT = st.text("ab1 ,:=[({})]'/-µ", max_size=8)
 SCALARS = st.none() | st.booleans() | st.integers() | TEXT

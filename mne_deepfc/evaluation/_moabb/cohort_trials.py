@@ -14,14 +14,14 @@ import pandas as pd
 from moabb.datasets.base import BaseDataset
 from moabb.paradigms.base import BaseParadigm
 
-from ...trials import shared_samples
+from ...trials import as_trials, shared_samples
 from ...trials.channels import brief
 from ...trials.reading import same_rate
 from ...utils import DataWarning, warn
 from .subject_trials import Loaded, Subject, SubjectTrials, load, name_events
 
 SMALLER = "Use fewer subjects or channels, or give the paradigm resample=128"
-_N_MIXTURES = 1
+_N_MIXTURES = 4  # of the channels, which stay in memory while copies are sought
 
 
 class _TrialFile:
@@ -201,13 +201,14 @@ def _join(file: IO[bytes], parts: dict[Subject, _Part]) -> CohortTrials:
     y = np.concatenate([part.labels.y for part in kept])
     starts = np.cumsum([0, *(len(part.labels.y) for part in kept[:-1])])
     pairs = [part.labels.pairs + start for part, start in zip(kept, starts, strict=True)]
+    copies = shared_samples(as_trials(mixture, sfreq=first.info["sfreq"]), y)
     events = np.zeros((len(y), 3), dtype=int)
     events[:, 0] = 2 * n_times * np.arange(len(y))
     labels = replace(
         first.labels,
         y=y,
         metadata=pd.concat([part.labels.metadata for part in kept], ignore_index=True),
-        pairs=np.unique(np.concatenate([*pairs, shared_samples(mixture, y)]), axis=0),
+        pairs=np.unique(np.concatenate([*pairs, copies]), axis=0),
         ch_names=names,
         retyped={name: kind for part in kept for name, kind in part.labels.retyped.items()},
     )

@@ -174,7 +174,8 @@ def _excerpt(sessions: Sessions) -> Sessions:
             good = [n for n in types if types[n] in DATA_TYPES and n not in raw.info["bads"]]
             if not good:
                 return {}
-            excerpt[session][run] = raw.copy().pick(good[:_N_EXCERPT] + stim)
+            spread_out = good[:: max(1, len(good) // _N_EXCERPT)][:_N_EXCERPT]
+            excerpt[session][run] = raw.copy().pick(spread_out + stim)
     return excerpt
 
 
@@ -193,7 +194,7 @@ class _Reader:
     def __call__(self, subject: Subject) -> Sessions:
         source, request = self.source, self.request
         if isinstance(source, OwnDataset):
-            source = copy.deepcopy(source.only([subject]))
+            source = copy.deepcopy(source.only([subject])).for_channels(request.channels)
         if request.types or request.emg or set(request.channels or ()) & _TYPE_NAMES:
             source.return_all_modalities = True
         sessions = read_sessions(source, subject, self.across_machines)

@@ -162,13 +162,19 @@ class GroupLinks:
         channels = channels.take([i for i, name in enumerate(spellings) if name in shared])
 
         people = [_person(own, classes, channels.names) for own in stored]
-        if any(person.power is None for person in people):
-            people = [replace(person, adjusted=None, power=None) for person in people]
         left_out = []
         for own in stored:
             left_out += [name for name in own["classes"] if name not in classes]
             left_out += [name for name in own["names"] if plain_name(name) not in shared]
-        return cls(people, channels, list(dict.fromkeys(left_out)))
+        group = cls(people, channels, list(dict.fromkeys(left_out)))
+        if any(person.power is None for person in people):
+            return group.without_power()
+        return group
+
+    def without_power(self) -> GroupLinks:
+        """Return the group whose test is not adjusted for power."""
+        people = [replace(person, adjusted=None, power=None) for person in self.people]
+        return replace(self, people=people)
 
     def compare(self) -> tuple[pd.DataFrame, list[str]]:
         """Return the table of :func:`~mne_deepfc.connectivity.compare_links`, and its warnings."""

@@ -26,7 +26,8 @@ _ABOUT = (
 )
 _ADJUSTED = (
     "Within each subject, every link was regressed on the mu and beta power of its two ends, and "
-    "the test is of what remains. The table shows how that power itself differs."
+    "the test is of what remains. That can hide a true link whose ends also change in power; the "
+    "table shows how much they do."
 )
 _NOT_ADJUSTED = (
     "These links are not adjusted for power, so a link can differ only because power does. Not "
@@ -93,7 +94,11 @@ def _of_method(records: list[Record]) -> str:
     table, cautions = group.compare()
     significant = table[table["p_value"] < _ALPHA]
     page = html.text(_verdict(table, group, sample), "fw-bold")
-    page += html.text(_ADJUSTED) if group.adjusted else html.text(_NOT_ADJUSTED, _ALERT)
+    if group.adjusted:
+        plain = _verdict(group.without_power().compare()[0], group, sample)
+        page += html.text(f"{_ADJUSTED} Without this adjustment: {plain}")
+    else:
+        page += html.text(_NOT_ADJUSTED, _ALERT)
     page += "".join(html.text(caution, _ALERT) for caution in cautions)
     if group.left_out:
         page += html.text(f"Left out, as some subjects lack them: {', '.join(group.left_out)}.")

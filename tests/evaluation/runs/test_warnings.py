@@ -10,7 +10,8 @@ import mne_deepfc as dfc
 from mne_deepfc.evaluation.runs import benchmarking
 from mne_deepfc.evaluation.runs.stored_warnings import warn_again, with_warnings
 from mne_deepfc.utils import ArgumentWarning, DataWarning, DeepFCWarning, LeakageWarning
-from tests.evaluation.probes import NAMES, Power
+from tests.evaluation import stand_ins
+from tests.evaluation.probes import NAMES, Power, small
 
 
 @pytest.fixture(autouse=True)
@@ -20,9 +21,10 @@ def _no_report(monkeypatch):
 
 @pytest.fixture
 def copied():
-    """Two sessions that hold the same trials."""
+    """Three sessions, of which two hold the same trials."""
     once = dfc.datasets.simulate_imagery(12, ch_names=NAMES)
-    return {"datasets": {1: [once, once]}, "evaluation": "cross-session"}
+    other = dfc.datasets.simulate_imagery(12, session=1, ch_names=NAMES)
+    return {"datasets": {1: [once, once, other]}, "evaluation": "cross-session"}
 
 
 def categories(function, *args, **kwargs):
@@ -44,13 +46,13 @@ def test_leakage_as_an_error_loses_no_unit(copied, tmp_path):
         warnings.simplefilter("error", LeakageWarning)
         with pytest.raises(LeakageWarning, match="hold the same trials"):
             dfc.benchmark(Power(), out=tmp_path, **copied)
-    assert len((tmp_path / "results.csv").read_text().splitlines()) == 3
+    assert len((tmp_path / "results.csv").read_text().splitlines()) == 4
 
 
 def test_a_warning_of_reading_keeps_its_category_for_every_method():
-    epochs = dfc.datasets.simulate_imagery(12, ch_names=NAMES).set_channel_types({"Cz": "ecog"})
-    with pytest.warns(DataWarning, match="^a, b: Only the EEG"):
-        dfc.benchmark({"a": Power(), "b": Power(sharpness=2)}, epochs, n_splits=2)
+    dataset = stand_ins.like(small(1), 4, rates=(128, 100))
+    with pytest.warns(DataWarning, match="^a, b: A subject of .* at 100 and 128 Hz"):
+        dfc.benchmark({"a": Power(), "b": Power(sharpness=2)}, dataset, n_splits=2)
 
 
 def test_a_category_that_cannot_be_had_gives_way_to_its_base():

@@ -51,12 +51,6 @@ def test_a_local_process_that_dies_costs_only_its_unit(case):
     assert_same_table(results, undisturbed.drop(index=3).reset_index(drop=True))
 
 
-def test_a_workers_warning_keeps_its_category():
-    once = dfc.datasets.simulate_imagery(12, ch_names=NAMES)
-    with pytest.warns(dfc.utils.LeakageWarning, match="hold the same trials"):
-        dfc.benchmark(Power(), {1: [once, once]}, evaluation="cross-session", n_jobs=2)
-
-
 def test_local_processes_share_the_cores(monkeypatch):
     monkeypatch.setattr(workers.joblib, "cpu_count", lambda: 8)
     monkeypatch.setenv("OMP_NUM_THREADS", "8")
@@ -91,6 +85,9 @@ def test_a_dask_cluster_survives_a_killed_worker_and_names_a_missing_plugin(case
         assert not fuse.exists()
         assert len(pids & set(client.run(os.getpid, on_error="ignore").values())) == 1
         assert_same_table(results, undisturbed)
+
+        with pytest.warns(dfc.utils.ArgumentWarning, match="cuts into"):  # from a worker
+            dfc.benchmark(Power(band=(4, 20)), small(1))
 
         across = dfc.benchmark(Power(), cohort(), evaluation="cross-subject")
         assert client.run(lambda: len(units._kept)) == dict.fromkeys(client.run(os.getpid), 0)
