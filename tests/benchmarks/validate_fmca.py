@@ -1,6 +1,7 @@
-"""FMCA on real recordings: planted coupling beside plain coherence, nulls, and the time map.
+"""FMCA on real recordings: planted coupling beside plain coherence, nulls, confounds, the time map.
 
 python -m tests.benchmarks.validate_fmca [detection eigenvalues people rest time]
+python -m tests.benchmarks.validate_fmca [classes cues drift heartbeat false_heartbeats]
 
 All fits have default settings, and take two thirds of the trials; the test takes the rest.
 """
@@ -14,10 +15,14 @@ import numpy as np
 from scipy.signal.windows import hann
 
 import mne_deepfc as dfc
+from mne_deepfc.methods.fmca.heartbeat import shared_heart_rate
+from mne_deepfc.methods.fmca.views import read_views
+from mne_deepfc.trials import Preprocessor
 from tests.methods.fmca import carriers
-from tests.real_data import DATA
+from tests.real_data import DATA, plain_epochs
 
 PEOPLE = range(1, 7)
+SIXTEEN = slice(0, 64, 4)  # of the 64 channels; C3 is among them
 EFFECTS = [("coherent", 0.15), ("coherent", 0.03), ("power", 0.5), ("nonlinear", 0.5)]
 
 
@@ -46,7 +51,7 @@ def plain_coherence(epochs, n_permutations=199):
 def fit_and_test(views, how="chronological", seed=0, **params):
     train, test = ([v[rows] for v in views] for rows in carriers.split(len(views[0]), how, seed))
     fmca = dfc.FMCA(random_state=seed, **params).fit(*train)
-    return fmca, test, fmca.permutation_test(*test).pvalue
+    return fmca, test, fmca.permutation_test(*test).p_value
 
 
 def peak(evoked):
@@ -86,8 +91,8 @@ def eigenvalues():
         print(f"  {band} Hz: {np.array(values)}", flush=True)
 
 
-def report_null(name, cases, **params):
-    for how in ("chronological", "random"):
+def report_null(name, cases, splits=("chronological", "random"), **params):
+    for how in splits:
         fits = (fit_and_test(views, how, seed, **params) for seed, views in enumerate(cases()))
         top, pvalues = np.transpose([(fmca.eigenvalues_[0], p) for fmca, _, p in fits])
         print(
@@ -135,11 +140,122 @@ def time():
             print(f"  {kind}, {method}: {', '.join(found)}", flush=True)
 
 
+def classes():
+    print("Three classes evoke waves in 16 EEG and 4 EMG channels; 200 trials; people of six with")
+    print("p <= 0.01 (and the map's peak at C3), and eigenvalues_[0]")
+    for kind, strength in [("none", 0), ("coherent", 0.15), ("coherent", 0.03), ("power", 0.5)]:
+        rows = {"within classes": [], "pooled": [], "no classes or responses": []}
+        plain = 0
+        for subject in PEOPLE:
+            epochs = carriers.unrelated(subject, picks=SIXTEEN)
+            if strength:
+                options = {"kind": kind, "strength": strength}
+                epochs = dfc.datasets.plant_coupling(epochs, "C3", "emg1", **options)
+            evoked = carriers.evoked_by_class(carriers.with_classes(epochs, 3, subject))
+            plain += plain_coherence(evoked)[0] <= 0.01
+            for name, data in zip(rows, (evoked, evoked, epochs), strict=True):
+                fmca, test, p = fit_and_test([data], within_classes=name != "pooled")
+                at_c3 = p <= 0.01 and peak(fmca.channel_dependence(*test))[0] == "C3"
+                rows[name].append([p <= 0.01, at_c3, fmca.eigenvalues_[0]])
+        print(f"  coupling {kind} {strength}: plain coherence {plain}")
+        for name, found in rows.items():
+            significant, at_c3, values = np.transpose(found)
+            print(f"    {name}: {significant.sum():.0f} ({at_c3.sum():.0f}) {values}", flush=True)
+
+
+def cues():
+    """Nothing is planted: the responses are those to PhysioNet's own left and right cues."""
+
+    def pairs():
+        recorded = {s: plain_epochs(s, carriers.RUNS, 0.0, 2.0) for s in range(1, 11)}
+        for first, step in itertools.product(recorded, (1, 2)):
+            x, y = recorded[first], recorded[(first + step - 1) % 10 + 1]
+            # The k-th trial of each class meets the other person's k-th trial of that class.
+            partners = np.full(len(x), -1)
+            for code in (1, 2):
+                own, other = (np.flatnonzero(each.events[:, 2] == code) for each in (x, y))
+                partners[own[: len(other)]] = other[: len(own)]
+            x = x[partners >= 0].pick(SIXTEEN)
+            data = y.get_data()[partners[partners >= 0]]
+            y = mne.EpochsArray(data, y.info, x.events, event_id=x.event_id)
+            yield x, y.pick(slice(2, 64, 8))
+
+    print("Two people who saw the same left or right cue: 16 and 8 channels, about 88 trials")
+    report_null("within classes", pairs, ["random"])
+    report_null("pooled", pairs, ["random"], within_classes=False)
+
+
+def drift():
+    """Blocks of one class span more time, so they remove less of the drift."""
+    print("Unrelated people as in `people`, with meaningless classes")
+    for n_classes in (2, 8):
+
+        def pairs(n_classes=n_classes):
+            for seed, subjects in enumerate(itertools.combinations(range(1, 11), 2)):
+                x, y = (carriers.with_classes(carriers.cued(s), n_classes, seed) for s in subjects)
+                yield x.pick(SIXTEEN), y.pick(slice(2, 64, 8))
+
+        report_null(f"{n_classes} classes", pairs, ["random"])
+
+
+def heart_rate(*inputs):
+    """What FMCA's warning rests on."""
+    return shared_heart_rate([Preprocessor().fit_transform(v) for v in read_views(*inputs)], None)
+
+
+def heartbeat():
+    print("A simulated heartbeat in 16 EEG and 4 EMG channels, its R peak in standard deviations;")
+    print("200 trials; people of six with p <= 0.01, with the warning, and with p but no warning")
+    for in_eeg, in_emg in [(0, 5), (0.25, 3), (0.5, 1), (1, 1), (1, 3), (3, 3)]:
+        rows = []
+        for subject in PEOPLE:
+            epochs = carriers.unrelated(subject, picks=SIXTEEN)
+            epochs = carriers.with_heartbeat(epochs, in_eeg, in_emg, subject)
+            fmca, _, p = fit_and_test([epochs])
+            warned = heart_rate(epochs[:133]) is not None
+            rows.append([p <= 0.01, warned, p <= 0.01 and not warned, fmca.eigenvalues_[0]])
+        counts, top = np.sum(rows, axis=0).astype(int)[:3], np.max(rows, axis=0)[3]
+        print(f"  EEG {in_eeg}, EMG {in_emg}: {counts}; eigenvalues_ to {top:.2f}", flush=True)
+
+
+def false_heartbeats():
+    def report(name, cases):
+        rates = {case: heart_rate(*inputs) for case, inputs in cases}
+        warned = {case: round(rate) for case, rate in rates.items() if rate}
+        print(f"  {name}: {len(warned)} of {len(rates)} {warned}", flush=True)
+
+    print("Warnings of a heartbeat where none was planted, with their cases and rates")
+    everyone = range(1, 11)
+    nulls = {s: carriers.unrelated(s, picks=SIXTEEN) for s in everyone}
+    report("EEG beside other people's EMG", ((s, [each]) for s, each in nulls.items()))
+    for kind in ("coherent", "power"):
+        options = {"kind": kind, "strength": 0.5}
+        planted = {s: dfc.datasets.plant_coupling(nulls[s], "C3", "emg1", **options) for s in nulls}
+        report(f"with {kind} coupling", ((s, [each]) for s, each in planted.items()))
+    evoked = {s: carriers.evoked_by_class(carriers.with_classes(nulls[s], 3)) for s in nulls}
+    report("with responses to unknown classes", ((s, [each]) for s, each in evoked.items()))
+
+    left = {s: carriers.cued(s).copy().pick(SIXTEEN) for s in everyone}
+    right = {s: carriers.cued(s).copy().pick(slice(2, 64, 8)) for s in everyone}
+    pairs = itertools.combinations(everyone, 2)
+    report("two people's EEG", (((a, b), [left[a], right[b]]) for a, b in pairs))
+    # One head has one heart, so these can be true.
+    report("two sets of one person's EEG", ((s, [left[s], right[s]]) for s in everyone))
+    if (DATA / "eeg-emg").is_dir():
+        raws = {s: carriers.rest_recording(s) for s in everyone}
+        cut = {
+            s: carriers.consecutive(carriers.cut(r.get_data(), 1000), r.info)
+            for s, r in raws.items()
+        }
+        report("one person's EEG and EMG at rest", ((s, [each]) for s, each in cut.items()))
+
+
 def main(names=()):
     mne.set_log_level("warning")
     np.set_printoptions(precision=2, suppress=True)
-    warnings.filterwarnings("ignore", "Both views hold the same mains|The fit found no dep")
-    for part in (detection, eigenvalues, people, rest, time):
+    warnings.filterwarnings("ignore", "Both views hold the same|The fit found no dep")
+    parts = (detection, eigenvalues, people, rest, time)
+    for part in (*parts, classes, cues, drift, heartbeat, false_heartbeats):
         if not names or part.__name__ in names:
             part()
 

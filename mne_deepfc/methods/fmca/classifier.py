@@ -3,20 +3,24 @@
 from __future__ import annotations
 
 import logging
+import warnings
 from dataclasses import replace
-from typing import TYPE_CHECKING, Literal, Self, cast
+from typing import TYPE_CHECKING, Literal, Self
 
 import numpy as np
+import pandas as pd
 from sklearn.linear_model import LogisticRegression
 from sklearn.neural_network import MLPClassifier
 from sklearn.pipeline import Pipeline, make_pipeline
 
-from ...estimators import PipelineClassifier, Positive
+from ..._compat.fmca import ReleasedClassifier
+from ...estimators import Count, PipelineClassifier, Positive
 from ...trials import Trials, as_trials, check_duration, labels_of
-from ...utils import AssumptionWarning, warn
+from ...utils import AssumptionWarning, ConfoundWarning, warn
+from .blocks import read_blocks, subtract_means
 from .estimator import FMCA
 from .settings import FMCASettings
-from .views import is_view, read_like, read_views, split_picks
+from .views import is_view, labels_in, read_like, read_views, split_picks
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -26,16 +30,14 @@ if TYPE_CHECKING:
 
 logger = logging.getLogger("mne")
 
-_SHORTEST_WINDOW = 8  # samples
+_MIN_HALF = 8  # samples in each half of a trial
+_MLP_LAYERS = (500, 500, 500)  # the paper's head
+# The classes count as recorded in long stretches if less than this share of their variance lies
+# within blocks. In a random order all of it does. Set by hand.
+_MIN_CLASS_VARIANCE = 0.25
 
 
-def _halves(trials: Trials) -> tuple[Trials, Trials]:
-    """Return the first and the last half of each trial, which share no sample."""
-    half = trials.n_times // 2
-    return trials.crop(0, half), trials.crop(trials.n_times - half, trials.n_times)
-
-
-class FMCAClassifier(PipelineClassifier, FMCASettings):
+class FMCAClassifier(ReleasedClassifier, PipelineClassifier, FMCASettings):
     """Classify EEG from eigenfunctions that are learnt without labels (``fmca-t``).
 
     Use it to decode movements from EEG alone when EMG was recorded for the training trials. The
@@ -44,8 +46,9 @@ class FMCAClassifier(PipelineClassifier, FMCASettings):
     stays the same through a trial. That need not be the class: for motor imagery it is at chance.
 
     It takes the arguments of :class:`~mne_deepfc.TrialsClassifier` and :class:`~mne_deepfc.FMCA`,
-    except ``window``, ``block_size`` and ``sfreq_y``. It has ``encoder="compact"``,
-    ``band=(4, 40)`` and ``working_sfreq=128`` for the EEG, ``band_y=(5, None)`` for the EMG, and:
+    except ``window``, ``within_classes`` and ``sfreq_y``. By default it trains networks
+    (``encoder="compact"``), with ``band=(4, 40)`` and ``working_sfreq=128`` for the EEG and
+    ``band_y=(5, None)`` for the EMG. It also has:
 
     Parameters
     ----------
@@ -56,6 +59,10 @@ class FMCAClassifier(PipelineClassifier, FMCASettings):
         Logistic regression, or the paper's three layers of 500 units.
     C : float, default 1
         The inverse strength of the head's L2 penalty.
+    block_size : int | None | "auto", default "auto"
+        As in :class:`~mne_deepfc.FMCA`, and "auto" is 4. But if the classes were recorded in long
+        stretches, neighbours never differ in class, and all eigenvalues would be 0. Then "auto"
+        warns, and compares all trials of a subject with each other.
 
     Attributes
     ----------
@@ -64,7 +71,8 @@ class FMCAClassifier(PipelineClassifier, FMCASettings):
     fmca_ : FMCA
         The decomposition, which was fitted on filtered and scaled trials.
     eigenvalues_ : ndarray, shape (n_components,)
-        See :class:`~mne_deepfc.FMCA`.
+        See :class:`~mne_deepfc.FMCA`. They include what the views share about the classes, since
+        that is what the head decodes, so they are no evidence of coupling.
     pipeline_ : sklearn.pipeline.Pipeline
         The head.
 
@@ -81,6 +89,7 @@ class FMCAClassifier(PipelineClassifier, FMCASettings):
     views: Literal["auto", "emg", "windows"] = "auto"
     head: Literal["linear", "mlp"] = "linear"
     C: Positive = 1.0
+    block_size: Count | Literal["auto"] | None = "auto"
 
     def fit(
         self,
@@ -107,35 +116,75 @@ class FMCAClassifier(PipelineClassifier, FMCASettings):
         -------
         self
         """
-        if labels is not None and y is not None and not is_view(y):
+        if labels is None:
+            labels = labels_in(y)
+        elif labels_in(y) is not None:
             raise ValueError("The labels are given twice, as y and as labels. Leave one out.")
-        self._second = y if is_view(y) else None
+        # The base class's fit knows one input only, so the EMG waits here for fit_trials.
+        self._emg_input = y if is_view(y) else None
         try:
-            return super().fit(
-                X, labels if y is None or is_view(y) else cast(np.ndarray, y), subjects
-            )
+            return super().fit(X, labels, subjects)
         finally:
-            del self._second
+            vars(self).pop("_emg_input", None)
+            vars(self).pop("_emg_trials", None)
 
     def read_training(self, X: EpochsLike) -> Trials:
         """Read the EEG as the base class does, and set the EMG aside for :meth:`fit_trials`."""
-        if (second := getattr(self, "_second", None)) is None:
-            picks, muscles = split_picks(X, self.picks, self.emg)
-            views = [as_trials(X, picks=picks, sfreq=self.sfreq)]
-            if muscles and self.views != "windows":
-                views.append(as_trials(X, picks=muscles, sfreq=self.sfreq))
-        elif self.views == "windows":
-            raise ValueError("views='windows' takes no EMG. Leave y out, or set views='emg'.")
-        else:
-            views = list(read_views(X, second, self.picks, self.emg, self.sfreq))
-        if len(views) == 1 and self.views == "emg":
+        emg_input = vars(self).get("_emg_input")
+        if emg_input is not None:
+            if self.views == "windows":
+                raise ValueError("views='windows' takes no EMG. Leave y out, or set views='emg'.")
+            eeg, self._emg_trials = read_views(X, emg_input, self.picks, self.emg, self.sfreq)
+            return self._read_first_view(eeg, picks=slice(None))
+
+        brain, muscles = split_picks(X, self.picks, self.emg)
+        eeg = self._read_first_view(X, brain)
+        if muscles and self.views != "windows":
+            self._emg_trials = as_trials(X, picks=muscles, sfreq=self.sfreq)
+        elif self.views == "emg":
             raise ValueError(
                 "views='emg' needs a good EMG channel, and there is none. Name mistyped channels "
                 "with emg=[...], pass the EMG as y, or set views='windows'."
             )
-        self.check_size(*views)
-        self._muscles = views[1:]
-        return self.learn_input(views[0])
+        return eeg
+
+    def fit_trials(self, trials: Trials, y: np.ndarray) -> None:
+        """Learn the eigenfunctions without ``y``, and then the head."""
+        emg = vars(self).pop("_emg_trials", None)
+        self.views_ = "windows" if emg is None else "emg"
+        if emg is None:
+            check_duration(trials.n_times, 2 * _MIN_HALF, trials.sfreq, "two time windows")
+            self._announce_windows()
+            views = _halves(trials)
+        else:
+            views = (trials, emg)
+
+        block_size, groups = self._choose_blocks(trials, y)
+        self.fmca_ = self._make_fmca(block_size).fit(*views, groups=groups)
+        self.fmca_.set_params(picks=None, emg=None, callbacks=None)  # so that it can be saved
+        self.eigenvalues_ = self.fmca_.eigenvalues_
+        self._fit_head(trials, y)
+
+    def build_pipeline(self) -> Pipeline:
+        """Return the unfitted head."""
+        if self.head == "mlp":
+            return make_pipeline(MLPClassifier(_MLP_LAYERS, solver="lbfgs", alpha=1 / self.C))
+        return make_pipeline(LogisticRegression(C=self.C, max_iter=500))
+
+    def read_unfiltered(self, X: EpochsLike) -> Trials:
+        """Read the EEG, from arrays too that still have the rows of the EMG."""
+        self.check_fitted()
+        if self.emg is not None:
+            X = read_like(X, self.layout_)
+        return super().read_unfiltered(X)
+
+    def predict_trials(self, trials: Trials) -> np.ndarray:
+        """Return the head's probabilities."""
+        return super().predict_trials(self._features(trials))
+
+    def eigenfunctions(self, X: EpochsLike) -> np.ndarray:
+        """Return the head's input for the EEG in ``X``, shape (n_trials, n_components)."""
+        return self._features(self.read(X)).data
 
     def score(
         self,
@@ -144,25 +193,7 @@ class FMCAClassifier(PipelineClassifier, FMCASettings):
         sample_weight: ArrayLike | None = None,
     ) -> float:
         """Return the accuracy against the labels ``y``; for None or EMG, the event names."""
-        return super().score(X, None if is_view(y) else cast(np.ndarray, y), sample_weight)
-
-    def fit_trials(self, trials: Trials, y: np.ndarray) -> None:
-        """Learn the eigenfunctions without ``y``, and then the head."""
-        muscles, self._muscles = self._muscles, []
-        self.views_ = "emg" if muscles else "windows"
-        settings = {name: getattr(self, name) for name in FMCASettings().get_params()}
-        settings |= dict.fromkeys(["band", "working_sfreq", "sfreq", "verbose"])
-        settings |= {"picks": slice(None), "emg": slice(None), "random_state": self.seed_}
-        if not muscles:
-            needed = 2 * _SHORTEST_WINDOW
-            check_duration(trials.n_times, needed, trials.sfreq, "two time windows")
-            settings |= {"band_y": None, "working_sfreq_y": None}
-            self._announce_windows()
-        self.fmca_ = FMCA(**settings).fit(*([trials, *muscles] if muscles else _halves(trials)))
-        self.fmca_.set_params(picks=None, emg=None, callbacks=None)  # so that it can be saved
-        self.eigenvalues_ = self.fmca_.eigenvalues_
-        super().fit_trials(self._features(trials), y)
-        self.history_ = self.fmca_.history_
+        return super().score(X, labels_in(y), sample_weight)
 
     def fine_tune(self, X: EpochsLike, y: Labels | None = None) -> Self:
         """Return a copy whose head is fitted on these trials; the eigenfunctions carry over.
@@ -172,9 +203,17 @@ class FMCAClassifier(PipelineClassifier, FMCASettings):
         tuned, trials, codes = self.copy_for(X, y)
         if len(set(codes)) < len(self.classes_):
             raise ValueError(f"A class is missing. Give trials of all of {self.classes_.tolist()}.")
-        PipelineClassifier.fit_trials(tuned, tuned._features(trials), codes)
-        tuned.history_ = tuned.fmca_.history_
+        tuned._fit_head(trials, codes)
         return tuned
+
+    def figures(self, X: EpochsLike, y: Labels | None = None) -> dict[str, Figure]:
+        """Return the spectrum, the embedding of ``X`` by class, and the dependence maps."""
+        from . import plots
+
+        trials = self.read(X)
+        first_view = trials if self.views_ == "emg" else _halves(trials)[0]
+        features = self._features(trials).data
+        return plots.overview(self.fmca_, first_view, features, labels_of(trials, y))
 
     def _announce_windows(self) -> None:
         message = "FMCA-T takes two disjoint time windows of each trial as its views"
@@ -186,37 +225,64 @@ class FMCAClassifier(PipelineClassifier, FMCASettings):
                 AssumptionWarning,
             )
 
-    def build_pipeline(self) -> Pipeline:
-        """Return the unfitted head."""
-        if self.head == "mlp":
-            return make_pipeline(MLPClassifier((500,) * 3, solver="lbfgs", alpha=1 / self.C))
-        return make_pipeline(LogisticRegression(C=self.C, max_iter=500))
+    def _choose_blocks(self, trials: Trials, y: np.ndarray) -> tuple[int | None, Labels | None]:
+        """Return the ``block_size`` and the ``groups`` of the decomposition."""
+        if not isinstance(self.block_size, str):
+            return self.block_size, None
+        if not _come_in_stretches(trials, y):
+            return FMCA.block_size, None
+        warn(
+            "The classes were recorded in long stretches, so eigenvalues_ compares trials that are "
+            "far apart, and counts drift and differences between runs too. Those can also pass "
+            "for the classes: test on another session. Set block_size to silence this.",
+            ConfoundWarning,
+        )
+        subjects = np.zeros(len(trials), int)
+        if trials.metadata is not None and "subject" in trials.metadata:
+            subjects = pd.factorize(trials.metadata["subject"])[0]
+        if _class_variance(y, subjects) == 0:  # each subject has one class
+            subjects = np.zeros(len(trials), int)
+        return None, subjects
+
+    def _make_fmca(self, block_size: int | None) -> FMCA:
+        """Return the unfitted decomposition, for EEG that is already picked and filtered."""
+        fmca = FMCA(**{name: getattr(self, name) for name in FMCASettings().get_params()})
+        fmca.set_params(picks=slice(None), emg=slice(None), random_state=self.seed_, verbose=None)
+        fmca.set_params(band=None, working_sfreq=None, sfreq=None)
+        fmca.set_params(block_size=block_size, within_classes=False)
+        if self.views_ == "windows":
+            fmca.set_params(band_y=None, working_sfreq_y=None)
+        if self.solver == "closed-form" and self.encoder == FMCAClassifier.encoder:
+            fmca.set_params(encoder="auto")  # a default, which needs no warning that it is ignored
+        return fmca
+
+    def _fit_head(self, trials: Trials, y: np.ndarray) -> None:
+        super().fit_trials(self._features(trials), y)
+        self.history_ = self.fmca_.history_
 
     def _features(self, trials: Trials) -> Trials:
         """Return ``trials`` with the eigenfunctions, (n_trials, K), in place of the samples."""
-        views = (trials,) if self.views_ == "emg" else _halves(trials)
-        fmca = self.fmca_
-        values = [fmca.eigenfunctions(i, fmca.read_view(i, view)) for i, view in enumerate(views)]
-        return replace(trials, data=np.mean(values, axis=0))
+        if self.views_ == "emg":
+            return replace(trials, data=np.asarray(self.fmca_.transform(trials)))
+        return replace(trials, data=np.mean(self.fmca_.transform(*_halves(trials)), axis=0))
 
-    def predict_trials(self, trials: Trials) -> np.ndarray:
-        """Return the head's probabilities."""
-        return super().predict_trials(self._features(trials))
 
-    def eigenfunctions(self, X: EpochsLike) -> np.ndarray:
-        """Return the head's input for the EEG in ``X``, shape (n_trials, n_components)."""
-        return self._features(self.read(X)).data
+def _halves(trials: Trials) -> tuple[Trials, Trials]:
+    """Return the first and the last half of each trial, which share no sample."""
+    half = trials.n_times // 2
+    return trials.crop(0, half), trials.crop(trials.n_times - half, trials.n_times)
 
-    def read(self, X: EpochsLike) -> Trials:
-        """Read the EEG, from arrays too that still have the rows of the EMG."""
-        self.check_fitted()
-        return super().read(X if self.emg is None else read_like(X, self.layout_))
 
-    def figures(self, X: EpochsLike, y: Labels | None = None) -> dict[str, Figure]:
-        """Return the spectrum, the embedding of ``X`` by class, and the dependence maps."""
-        from . import plots
+def _come_in_stretches(trials: Trials, y: np.ndarray) -> bool:
+    """Tell whether FMCA's default blocks would hide the classes ``y``, (n_trials,)."""
+    with warnings.catch_warnings(action="ignore"):  # the fit reads the blocks again, and warns
+        blocks = read_blocks([trials], [trials], None, FMCA.block_size)
+    overall = _class_variance(y, np.zeros(len(y), int))
+    return _class_variance(y, blocks.numbers) < _MIN_CLASS_VARIANCE * overall
 
-        trials = self.read(X)
-        labels = labels_of(trials, y)
-        first = trials if self.views_ == "emg" else _halves(trials)[0]
-        return plots.overview(self.fmca_, first, self._features(trials).data, labels)
+
+def _class_variance(y: np.ndarray, groups: np.ndarray) -> float:
+    """Return the variance of the classes' indicators within ``groups``, both (n_trials,)."""
+    indicators = np.eye(y.max() + 1)[y]
+    degrees_of_freedom = max(len(y) - len(np.unique(groups)), 1)
+    return float(np.square(subtract_means(indicators, groups)).sum().round(9)) / degrees_of_freedom

@@ -22,12 +22,15 @@ from sklearn.feature_selection import mutual_info_regression
 from ...estimators import draw_seed
 from ...trials import Trials, band_pass, check_duration, check_memory
 from .views import read_views
-from .windows import cut
+from .windows import cut_windows
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
     from ...typing import Band, EpochsLike, Picks, RandomState
+
+
+_MIN_VALUES = 5  # per channel, for the measures that compare distributions
 
 
 class _Reading(TypedDict, total=False):
@@ -50,10 +53,10 @@ def _slow_down(trials: Trials, sfreq: float) -> Trials:
     if np.isclose(trials.sfreq, sfreq):
         return trials
     times = np.arange(int((trials.n_times - 1) * sfreq / trials.sfreq) + 1) / sfreq
+    # The filter's gain reaches 0 at 1.2 times its edge, which is then the new Nyquist frequency.
     smooth = band_pass(trials.data, trials.sfreq, (None, sfreq / 2.4))
-    return replace(
-        trials, data=CubicSpline(trials.times - trials.tmin, smooth, -1)(times), sfreq=sfreq
-    )
+    spline = CubicSpline(trials.times - trials.tmin, smooth, axis=-1)
+    return replace(trials, data=spline(times), sfreq=sfreq)
 
 
 def _aligned(X: EpochsLike, y: EpochsLike | None, **reading: Unpack[_Reading]) -> list[Trials]:
@@ -61,7 +64,8 @@ def _aligned(X: EpochsLike, y: EpochsLike | None, **reading: Unpack[_Reading]) -
     views = read_views(X, y, **reading)
     sfreq = min(view.sfreq for view in views)
     slowed = [_slow_down(view, sfreq) for view in views]
-    starts = [round((max(v.tmin for v in slowed) - view.tmin) * sfreq) for view in slowed]
+    tmin = max(view.tmin for view in slowed)
+    starts = [round((tmin - view.tmin) * sfreq) for view in slowed]
     length = min(view.n_times - start for view, start in zip(slowed, starts, strict=True))
     if length < 2:
         spans = " and ".join(f"{view.tmin:g} to {view.times[-1]:g} s" for view in views)
@@ -70,7 +74,8 @@ def _aligned(X: EpochsLike, y: EpochsLike | None, **reading: Unpack[_Reading]) -
 
 
 def _table(values: ArrayLike, views: Sequence[Trials]) -> pd.DataFrame:
-    return pd.DataFrame(values, *(list(view.channels.names) for view in views))
+    first, second = views
+    return pd.DataFrame(values, list(first.channels.names), list(second.channels.names))
 
 
 def _standardised(values: np.ndarray) -> np.ndarray:
@@ -120,7 +125,7 @@ def coherence(
         )
     if len(first) < 2:
         raise ValueError("The coherence of one trial says nothing. Pass several trials.")
-    needed = int(first.sfreq / (band[1] - band[0])) + 1
+    needed = int(first.sfreq / (band[1] - band[0])) + 1  # so that a Fourier bin lies in the band
     check_duration(first.n_times, max(needed, 9), first.sfreq, f"band={band}", "widen band")
     rows, columns = np.indices((len(first.channels), len(second.channels)))
     with np.errstate(invalid="ignore", divide="ignore"):
@@ -169,13 +174,16 @@ def trial_coherence(
     if not inside.any():
         raise ValueError(f"Windows of {window!r} s have no frequency in band={band}. Widen either.")
     check_duration(first.n_times, 2 * length, first.sfreq, f"window={window}", "shorten window")
-    starts, spectra = np.arange(0, first.n_times - length + 1, length - length // 2), []
+
+    starts = np.arange(0, first.n_times - length + 1, length - length // 2)
+    spectra = []
     for view in views:
-        frames = _standardised(view.data)
-        frames = detrend(cut(frames, starts, length, 1.0), type="constant")
-        z = np.fft.rfft(frames * get_window("hann", length))[..., inside]
-        spectra.append(z / (np.linalg.norm(z, axis=1, keepdims=True) + 1e-30))
-    values = np.abs(np.einsum("nwaf,nwbf->nabf", spectra[0].conj(), spectra[1])).mean(axis=-1)
+        windows = cut_windows(_standardised(view.data), starts, length, sfreq=1.0)
+        tapered = detrend(windows, type="constant") * get_window("hann", length)
+        spectrum = np.fft.rfft(tapered)[..., inside]  # (n_trials, n_windows, n_channels, n_bins)
+        spectra.append(spectrum / (np.linalg.norm(spectrum, axis=1, keepdims=True) + 1e-30))
+    coherency = np.einsum("nwaf,nwbf->nabf", spectra[0].conj(), spectra[1])
+    values = np.abs(coherency).mean(axis=-1)
     index = pd.MultiIndex.from_product(
         [range(len(first)), list(first.channels.names)], names=["trial", "channel"]
     )
@@ -203,8 +211,10 @@ def _realisations(
     reading: _Reading,
 ) -> tuple[Sequence[Trials], list[np.ndarray]]:
     """Return the views, and each one's standardised realisations, (n_channels, n)."""
-    if not isinstance(max_samples, Integral) or max_samples < 5:
-        raise ValueError(f"max_samples must be a whole number from 5, not {max_samples!r}.")
+    if not isinstance(max_samples, Integral) or max_samples < _MIN_VALUES:
+        raise ValueError(
+            f"max_samples must be a whole number from {_MIN_VALUES}, not {max_samples!r}."
+        )
     if band is None:
         views: Sequence[Trials] = _aligned(X, y, **reading)
         values = [view.data.swapaxes(0, 1).reshape(len(view.channels), -1) for view in views]
@@ -212,9 +222,10 @@ def _realisations(
         views = read_views(X, y, **reading)
         powers = (band_pass(view.data, view.sfreq, band).var(axis=-1).T for view in views)
         values = [np.log(power + np.finfo(float).tiny) for power in powers]
-    if (count := values[0].shape[1]) < 5:
+    count = values[0].shape[1]
+    if count < _MIN_VALUES:
         raise ValueError(
-            f"There are {count} values per channel, and 5 are needed. Pass more trials."
+            f"There are {count} values per channel, and {_MIN_VALUES} are needed. Pass more trials."
         )
     chosen = np.random.default_rng(seed).choice(count, min(count, max_samples), replace=False)
     return views, [_standardised(each[:, chosen]) for each in values]
@@ -254,7 +265,9 @@ def mutual_information(
     return _table(np.column_stack(columns), views)
 
 
-def _smoother(values: np.ndarray, width: float, ridge: float) -> tuple[np.ndarray, np.ndarray]:
+def _kernel_spectrum(
+    values: np.ndarray, width: float, ridge: float
+) -> tuple[np.ndarray, np.ndarray]:
     """Return the eigenvectors, (n, r), and eigenvalues, (r,), of R̂ (R̂ + εI)⁻¹ in eq. 10."""
     gram = np.exp(-0.5 * ((values[:, None] - values) / width) ** 2)
     gram = gram - gram.mean(axis=0) - gram.mean(axis=1, keepdims=True) + gram.mean()
@@ -279,8 +292,13 @@ def _kernel_measure(
         raise ValueError(f"width and ridge must be above 0, not {width!r} and {ridge!r}.")
     views, values = _realisations(X, y, band, max_samples, draw_seed(random_state), reading)
     check_memory(40.0 * values[0].shape[1] ** 2, "Lower max_samples")
-    first, second = ([_smoother(row, width, ridge) for row in each] for each in values)
-    return _table([[total(a[:, None], u.T @ v, b) for v, b in second] for u, a in first], views)
+    first = [_kernel_spectrum(channel, width, ridge) for channel in values[0]]
+    second = [_kernel_spectrum(channel, width, ridge) for channel in values[1]]
+    table = np.empty((len(first), len(second)))
+    for row, (axes_x, gains_x) in enumerate(first):
+        for column, (axes_y, gains_y) in enumerate(second):
+            table[row, column] = total(gains_x[:, None], axes_x.T @ axes_y, gains_y)
+    return _table(table, views)
 
 
 def hsic(
@@ -302,7 +320,11 @@ def hsic(
     pandas.DataFrame, shape (n_channels_x, n_channels_y)
         Near 0 for independent channels.
     """
-    return _kernel_measure(lambda a, overlap, b: np.sum(a * overlap**2 * b), X, y, **options)
+
+    def trace(gains_x: np.ndarray, overlap: np.ndarray, gains_y: np.ndarray) -> float:
+        return float(np.sum(gains_x * overlap**2 * gains_y))
+
+    return _kernel_measure(trace, X, y, **options)
 
 
 def kica(
@@ -313,7 +335,10 @@ def kica(
     The arguments and the table are those of :func:`hsic`.
     """
 
-    def total(a: np.ndarray, overlap: np.ndarray, b: np.ndarray) -> float:
-        return float(-np.log1p(-np.linalg.svd(a * overlap * b, compute_uv=False)).sum())
+    def generalised_variance(
+        gains_x: np.ndarray, overlap: np.ndarray, gains_y: np.ndarray
+    ) -> float:
+        correlations = np.linalg.svd(gains_x * overlap * gains_y, compute_uv=False)
+        return float(-np.log1p(-correlations).sum())
 
-    return _kernel_measure(total, X, y, **options)
+    return _kernel_measure(generalised_variance, X, y, **options)

@@ -6,8 +6,11 @@ no float64. Moments are centred, which sets aside the constant eigenfunction, wi
 
 from typing import Literal
 
+import numpy as np
 import torch
 from torch import Tensor, nn
+
+from .shuffling import Functions
 
 _RANK_TOLERANCE = 1e-9  # directions with less of the largest variance are float32 rounding
 
@@ -19,7 +22,7 @@ def joint_moments(f: Tensor, g: Tensor) -> Tensor:
     return both.T @ both / len(both)
 
 
-def blocks(joint: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+def split_moments(joint: Tensor) -> tuple[Tensor, Tensor, Tensor]:
     """Split R_FG, (2K, 2K), into R_F, R_G and P, each (K, K)."""
     k = len(joint) // 2
     return joint[:k, :k], joint[k:, k:], joint[:k, k:]
@@ -27,22 +30,25 @@ def blocks(joint: Tensor) -> tuple[Tensor, Tensor, Tensor]:
 
 def logdet_cost(joint: Tensor) -> Tensor:
     """Eq. 3: log det R_FG − log det R_F − log det R_G, from R_FG, (2K, 2K)."""
-    r_f, r_g, _ = blocks(joint)
+    r_f, r_g, _ = split_moments(joint)
     return joint.logdet() - r_f.logdet() - r_g.logdet()
 
 
 def trace_cost(joint: Tensor) -> Tensor:
     """Eq. 4: −tr(R_F⁻¹ P R_G⁻¹ Pᵀ), from R_FG, (2K, 2K)."""
-    r_f, r_g, p = blocks(joint)
+    r_f, r_g, p = split_moments(joint)
     # A singular matrix gives NaN here, which the training loop reports as divergence.
-    return -(torch.linalg.solve_ex(r_f, p)[0] * torch.linalg.solve_ex(r_g, p.T)[0].T).sum()
+    left, _ = torch.linalg.solve_ex(r_f, p)
+    right, _ = torch.linalg.solve_ex(r_g, p.T)
+    return -(left * right.T).sum()  # tr(A B) = Σ A ∘ Bᵀ
 
 
 def inverse_root(moments: Tensor, ridge: float = 0.0) -> Tensor:
     """Return (R + ridge · I)^(−½), (K, K), and 0 along directions in which R has no variance."""
     variances, axes = torch.linalg.eigh(moments)
     alive = variances > _RANK_TOLERANCE * variances[-1].clamp(min=1e-12)
-    return axes * torch.where(alive, (variances + ridge).rsqrt(), 0.0) @ axes.T
+    gains = torch.where(alive, (variances + ridge).rsqrt(), 0.0)
+    return (axes * gains) @ axes.T
 
 
 def normalise(joint: Tensor) -> tuple[Tensor, Tensor, Tensor]:
@@ -51,15 +57,16 @@ def normalise(joint: Tensor) -> tuple[Tensor, Tensor, Tensor]:
     Returns R_F^(−½) U and R_G^(−½) V, (K, K), which take centred outputs to eigenfunctions, and
     the eigenvalues, (K,), in falling order.
     """
-    r_f, r_g, p = blocks(joint)
+    r_f, r_g, p = split_moments(joint)
     white_f, white_g = inverse_root(r_f), inverse_root(r_g)
     u, singular, vt = torch.linalg.svd(white_f @ p @ white_g)
     return white_f @ u, white_g @ vt.T, singular.square().clamp(max=1)
 
 
-def density_ratio(phi: Tensor, psi: Tensor, eigenvalues: Tensor) -> Tensor:
-    """Eq. 1: 1 + Σ √σ_k φ_k ψ_k, (n,), from eigenfunctions, (n, K), and eigenvalues, (K,)."""
-    return 1 + (phi * psi) @ eigenvalues.sqrt()
+def density_ratio(phi: Functions, psi: Functions, eigenvalues: np.ndarray) -> np.ndarray:
+    """Eq. 1: 1 + Σ √σ_k φ_k ψ_k, (n_trials,), as the mean over each trial's samples."""
+    products = [(first * second).mean(axis=1) for first, second in zip(phi, psi, strict=True)]
+    return 1 + np.column_stack(products) @ np.sqrt(eigenvalues)
 
 
 def standardise(values: Tensor) -> Tensor:
@@ -82,10 +89,12 @@ def distinct_dependence(phi: Tensor, psi: Tensor) -> Tensor:
     what that would be for orthonormal functions. It is then a lower bound, as in the trace cost.
     """
     r = correlations(phi, psi)
-    r_f, r_g, _ = blocks(joint_moments(standardise(phi), standardise(psi)))
-    found = r.clamp(min=0)
-    copies = found @ (r_f * r_g) @ found / (found @ found).clamp(min=1e-12)
-    return (r * r.abs()).sum() / copies.clamp(min=1)  # the sign makes chance correlations cancel
+    r_f, r_g, _ = split_moments(joint_moments(standardise(phi), standardise(psi)))
+    positive = r.clamp(min=0)
+    second_moment = positive @ (r_f * r_g) @ positive
+    n_copies = second_moment / (positive @ positive).clamp(min=1e-12)
+    total = (r * r.abs()).sum()  # the sign makes chance correlations cancel
+    return total / n_copies.clamp(min=1)
 
 
 class AdaptiveCost(nn.Module):
@@ -113,7 +122,7 @@ class AdaptiveCost(nn.Module):
         super().__init__()
         self.cost = {"trace": trace_cost, "logdet": logdet_cost}[cost]
         self.smoothing, self.ridge = smoothing, ridge
-        self.tracked, self.steps = torch.zeros(()), 0
+        self.tracked, self.steps = torch.zeros(()), 0  # the moving average of R_FG, and its updates
 
     def smoothed(self) -> Tensor:
         """Return the bias-corrected moving average of R_FG, with the ridge, (2K, 2K)."""
@@ -129,4 +138,5 @@ class AdaptiveCost(nn.Module):
         batch = joint_moments(f, g)
         self.tracked = self.smoothing * self.tracked + (1 - self.smoothing) * batch.detach()
         self.steps += 1
+        # The difference is 0, but it passes the gradient on to the batch's moments.
         return self.cost(self.smoothed() + (batch - batch.detach()))

@@ -10,9 +10,13 @@ from torch import Tensor, nn
 
 from ...estimators import in_batches
 
-_MOST_SIGNALS = 2000  # the principal waveforms are estimated from about this many
+# Set by hand.
+_MAX_SIGNALS = 2000  # the principal waveforms are estimated from about this many
+_MIN_TRIALS = 100  # but from this many trials, if there are as many
 _WAVEFORM_SCALE = 2.0  # their scores' joint standard deviation, beside log powers
-_BLOCK = 2**20  # samples transformed at a time
+_MIN_FRAME = 8  # samples
+
+_CHUNK = 2**20  # samples transformed at a time
 
 
 def band_weights(length: int) -> Tensor:
@@ -27,10 +31,11 @@ def band_weights(length: int) -> Tensor:
     knots = torch.tensor([*centres, 1.25 * centres[-1]])
     low, peak, high = knots[:-2], knots[1:-1], knots[2:]
     bins = torch.arange(n_bins)[:, None]
-    return torch.minimum((bins - low) / (peak - low), (high - bins) / (high - peak)).clamp(min=0)
+    rising, falling = (bins - low) / (peak - low), (high - bins) / (high - peak)
+    return torch.minimum(rising, falling).clamp(min=0)
 
 
-def steady(power: Tensor) -> Tensor:
+def smooth_power(power: Tensor) -> Tensor:
     """Average powers, (..., n_frames, n_bands), over three frames, and add half their mean.
 
     The power of noise often dips near 0, and the logarithm would make much of those dips.
@@ -54,6 +59,19 @@ class Frames(nn.Module):
         In seconds; a shorter trial is one frame.
     n_waveforms : int
         Principal waveforms, which :meth:`fit` finds.
+
+    Attributes
+    ----------
+    length, hop, start : int
+        In samples: a frame's length, the distance between frames, and where the first begins.
+    bands : Tensor, shape (n_bins, n_bands)
+    shares : Tensor, shape (n_times, n_frames)
+        How much of each sample belongs to each frame: triangles that sum to 1.
+    waveforms : Tensor, shape (n_times, n_waveforms)
+    floor : Tensor
+        Added to the powers before the logarithm.
+    centre : Tensor, shape (n_chans, 1, n_features)
+        The features' means in training.
     """
 
     bands: Tensor
@@ -66,12 +84,12 @@ class Frames(nn.Module):
         self, n_chans: int, n_times: int, sfreq: float, frame_length: float, n_waveforms: int
     ) -> None:
         super().__init__()
-        self.length = min(n_times, max(8, round(frame_length * sfreq)))
+        self.length = min(n_times, max(_MIN_FRAME, round(frame_length * sfreq)))
         self.hop = math.ceil(self.length / 2)
         self.n_frames = (n_times - self.length) // self.hop + 1
         self.start = (n_times - self.length) % self.hop // 2
-        self.first_centre = self.start + (self.length - 1) / 2
-        position = (torch.arange(n_times) - self.first_centre) / self.hop
+        first_centre = self.start + (self.length - 1) / 2
+        position = (torch.arange(n_times) - first_centre) / self.hop  # of each sample, in frames
         distance = position.clamp(0, self.n_frames - 1)[:, None] - torch.arange(self.n_frames)
         self.register_buffer("shares", (1 - distance.abs()).clamp(min=0), persistent=False)
         self.register_buffer("bands", band_weights(self.length), persistent=False)
@@ -94,10 +112,11 @@ class Frames(nn.Module):
 
     def forward(self, x: Tensor) -> Tensor:
         """Map trials, (batch, C, T), to centred features, (batch, C, n_frames, n_features)."""
-        return in_batches(self._features, x, max(1, _BLOCK // x[0].numel())) - self.centre
+        return in_batches(self._features, x, max(1, _CHUNK // x[0].numel())) - self.centre
 
     def _features(self, x: Tensor) -> Tensor:
-        return torch.cat([(steady(self.power(x)) + self.floor).log(), self.scores(x)], dim=-1)
+        log_power = (smooth_power(self.power(x)) + self.floor).log()
+        return torch.cat([log_power, self.scores(x)], dim=-1)
 
     @torch.no_grad()
     def fit(self, x: Tensor) -> Tensor:
@@ -107,19 +126,29 @@ class Frames(nn.Module):
         by its steps from frame to frame, times that error's share of its variance between trials.
         It is 0 for the waveforms, whose steps are part of their shape.
         """
-        x = x[:: math.ceil(len(x) / max(100, _MOST_SIGNALS // x.shape[1]))]
+        n_trials = max(_MIN_TRIALS, _MAX_SIGNALS // x.shape[1])
+        x = x[:: math.ceil(len(x) / n_trials)]
+        self._fit_waveforms(x)
+        power = in_batches(self.power, x)  # (n, C, n_frames, n_bands)
+        self.floor.fill_(1e-10 + 1e-4 * power.mean(dim=(2, 3)).median())
+        trial_means = self(x).mean(dim=2)  # (n, C, n_features)
+        self.centre += trial_means.mean(dim=0)[:, None]
+
+        steps = (power + self.floor).log().diff(dim=2).abs().flatten(0, 2)
+        typical_step = steps.median(dim=0).values if len(steps) else torch.ones(power.shape[-1])
+        of_waveforms = torch.zeros(self.waveforms.shape[1])
+        error = torch.cat([typical_step / math.sqrt(self.n_frames), of_waveforms])
+        between_trials = trial_means.var(dim=0).mean(dim=0) + 1e-12
+        return error * (error.square() / between_trials).clamp(max=1)
+
+    def _fit_waveforms(self, x: Tensor) -> None:
+        """Find the principal waveforms of all channels' deviations from their mean over trials."""
         signals = (x - x.mean(dim=0)).flatten(0, 1)
         rank = min(self.waveforms.shape[1], *signals.shape)
-        if rank:
-            _, singular, axes = torch.svd_lowrank(signals, min(rank + 8, *signals.shape), niter=3)
-            # One scale for all keeps weak waveforms weak, so that their noise is not learnt first.
-            spread = (singular[:rank].norm() / math.sqrt(len(signals))).clamp(min=1e-3)
-            self.waveforms[:, :rank] = _WAVEFORM_SCALE * axes[:, :rank] / spread
-        power = in_batches(self.power, x)
-        self.floor.fill_(1e-10 + 1e-4 * power.mean(dim=(2, 3)).median())
-        means = self(x).mean(dim=2)
-        self.centre += means.mean(dim=0)[:, None]
-        steps = (power + self.floor).log().diff(dim=2).abs().flatten(0, 2)
-        error = steps.median(dim=0).values if len(steps) else torch.ones(power.shape[-1])
-        error = torch.cat([error / math.sqrt(self.n_frames), torch.zeros(self.waveforms.shape[1])])
-        return error * (error.square() / (means.var(dim=0).mean(dim=0) + 1e-12)).clamp(max=1)
+        if rank == 0:
+            return
+        oversampled = min(rank + 8, *signals.shape)
+        _, singular, axes = torch.svd_lowrank(signals, oversampled, niter=3)
+        # One scale for all keeps weak waveforms weak, so that their noise is not learnt first.
+        spread = (singular[:rank].norm() / math.sqrt(len(signals))).clamp(min=1e-3)
+        self.waveforms[:, :rank] = _WAVEFORM_SCALE * axes[:, :rank] / spread

@@ -1,15 +1,16 @@
-"""Channel-level and temporal-level dependence (section 2.3 and algorithm 2)."""
+"""Channel-level and temporal-level dependence, as in the paper's section 2.3 and algorithm 2.
+
+The channel level is the density ratio between one channel's features Z_c and the eigenfunctions.
+Eq. 7 passes it down that channel's temporal network, from layer s + 1 to layer s, in proportion to
+the density ratio between the steps of the two layers. D is a layer's features, and T_s its steps.
+"""
 
 from collections.abc import Sequence
-from dataclasses import replace
-from itertools import pairwise
 
-import mne
 import numpy as np
 import torch
 from torch import Tensor
 
-from ...trials import Trials
 from .decomposition import inverse_root
 from .network import ChannelEncoder, Layer
 
@@ -42,19 +43,26 @@ def pass_down(response: Tensor, below: Tensor, above: Tensor, layer: Layer) -> T
     ``below``, (n_trials, T_s, D), and ``above``, (n_trials, T_{s+1}, D'), are whitened features,
     and ``layer`` says which steps below each step above comes from.
     """
+    # For each position in the kernel: the steps below, and a mask of those that they feed.
     starts = layer.stride * torch.arange(above.shape[1]) - layer.padding
-    links = []  # for each position in the kernel: the steps below, and the steps above
+    connections = []
     for offset in range(layer.kernel):
         inside = (starts + offset >= 0) & (starts + offset < below.shape[1])
-        links.append((starts[inside] + offset, inside))
-    sums = [above[:, high].flatten(0, 1).T @ below[:, low].flatten(0, 1) for low, high in links]
-    n_pairs = len(above) * sum(len(low) for low, _ in links)
-    projected = above @ torch.stack(sums).sum(dim=0) / n_pairs
-    out = below.new_zeros(below.shape[:2])
-    for low, high in links:
-        ratio = 1 + (below[:, low] * projected[:, high]).sum(dim=-1)
-        out[:, low] += response[:, high] * ratio
-    return out / min(above.shape[1], layer.kernel / layer.stride)  # the terms in each sum
+        connections.append((starts[inside] + offset, inside))
+
+    # The cross-covariance P of all connected steps, (D', D).
+    sums, n_products = [], 0
+    for steps_below, steps_above in connections:
+        sums.append(above[:, steps_above].flatten(0, 1).T @ below[:, steps_below].flatten(0, 1))
+        n_products += len(above) * len(steps_below)
+    projected = above @ torch.stack(sums).sum(dim=0) / n_products
+
+    passed = below.new_zeros(below.shape[:2])
+    for steps_below, steps_above in connections:
+        ratio = 1 + (below[:, steps_below] * projected[:, steps_above]).sum(dim=-1)
+        passed[:, steps_below] += response[:, steps_above] * ratio
+    n_terms = min(above.shape[1], layer.kernel / layer.stride)
+    return passed / n_terms
 
 
 @torch.no_grad()
@@ -94,29 +102,11 @@ def local_dependence(
         depth = len(layers) if layer is None else layer
         if depth not in range(1, len(layers) + 1):
             raise ValueError(f"layer must be from 1 to {len(layers)} here, not {layer!r}.")
-        top_down = [(whiten(each.features, ridge), each) for each in layers[depth - 1 :][::-1]]
         response = channel_ratio(z_c, phi, eigenvalues)[:, None]
-        for (above, geometry), (below, _) in pairwise(top_down):
-            response = pass_down(response, below, above, geometry)
+        above = whiten(layers[-1].features, ridge)
+        for index in range(len(layers) - 1, depth - 1, -1):
+            below = whiten(layers[index - 1].features, ridge)
+            response = pass_down(response, below, above, layers[index])
+            above = below
         responses.append(response)
     return torch.stack(responses, dim=1).numpy(), layers[:depth]
-
-
-def as_mne(
-    values: np.ndarray, layers: Sequence[Layer], trials: Trials, average: bool
-) -> mne.Evoked | mne.BaseEpochs:
-    """Return responses, (n_trials, C, T_s), as Epochs or Evoked at their receptive fields."""
-    centre, spacing = 0.0, 1
-    for layer in layers:
-        centre += spacing * ((layer.kernel - 1) / 2 - layer.padding)
-        spacing *= layer.stride
-    sfreq, tmin = trials.sfreq / spacing, trials.tmin + centre / trials.sfreq
-    # MNE rounds the first time to a whole number of samples, which here can be long.
-    if average:
-        info = trials.channels.to_info(sfreq)
-        out = mne.EvokedArray(
-            values.mean(axis=0), info, 0, "dependence", len(values), verbose="error"
-        )
-    else:
-        out = replace(trials, data=values, sfreq=sfreq, tmin=0.0).to_epochs()
-    return out.shift_time(tmin)

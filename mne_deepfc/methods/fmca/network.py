@@ -10,6 +10,11 @@ from torch import Tensor, nn
 from ...estimators import seeded
 from .frames import Frames
 
+_N_COSINES = 4  # from which the compact encoder builds its weights over time; set by hand
+# The paper's table 2.
+_PUBLISHED_FILTERS = (1, 32, 64, 128, 256)
+_PUBLISHED_KERNEL, _PUBLISHED_POOL = 11, 4  # samples
+
 
 @dataclass(frozen=True)
 class Layer:
@@ -65,7 +70,8 @@ class ChannelEncoder(nn.Module):
         return self.forward_prepared(self.prepare(x))
 
 
-def _two_layers(frames: Frames, per_frame: Tensor, pooled: Tensor) -> list[Layer]:
+def _frame_layers(frames: Frames, per_frame: Tensor, pooled: Tensor) -> list[Layer]:
+    """Return the layer that has a step per frame, and the one that pools all frames."""
     first = Layer(per_frame, frames.length, frames.hop, -frames.start)
     return [first, Layer(pooled, frames.n_frames)]
 
@@ -94,8 +100,8 @@ class CompactEncoder(ChannelEncoder):
         with a floor that rises with the number of features for each trial.
     """
 
-    cosines: Tensor
-    spread: Tensor
+    cosines: Tensor  # (n_frames, n_cosines)
+    spread: Tensor  # (n_features,), of the training noise
 
     def __init__(
         self,
@@ -115,9 +121,11 @@ class CompactEncoder(ChannelEncoder):
         self.register_buffer("spread", torch.zeros(self.frames.n_features))
         self.linear = nn.Linear(self.frames.n_features, n_filters)
         self.residual = nn.Sequential(nn.GELU(), nn.Linear(n_filters, n_filters))
+        # Each filter weights the frames by 1 plus a learnt sum of slow cosines.
         phase = math.pi * (torch.arange(self.frames.n_frames) + 0.5) / self.frames.n_frames
-        self.register_buffer("cosines", (phase[:, None] * torch.arange(1, 5)).cos(), False)
-        self.timing = nn.Parameter(torch.zeros(4, n_filters))
+        cosines = (phase[:, None] * torch.arange(1, _N_COSINES + 1)).cos()
+        self.register_buffer("cosines", cosines, persistent=False)
+        self.timing = nn.Parameter(torch.zeros(_N_COSINES, n_filters))
         norm = nn.BatchNorm1d(n_hidden, momentum=0.3)
         nn.init.normal_(norm.bias)  # spreads the units' bends over the range of the data
         self.channel_network = nn.Sequential(
@@ -128,8 +136,9 @@ class CompactEncoder(ChannelEncoder):
     def adapt(self, x: Tensor) -> None:
         """Fit the frames, and the size of the training noise, to trials, (n_trials, C, T)."""
         noisiness = self.frames.fit(x)
-        crowding = min(2.0, math.sqrt(self.frames.centre.numel() / len(x)))
-        self.spread = self.noise * (2 * noisiness).clamp(min=crowding / 2)
+        features_per_trial = self.frames.centre.numel() / len(x)
+        floor = min(2.0, math.sqrt(features_per_trial)) / 2
+        self.spread = self.noise * (2 * noisiness).clamp(min=floor)
 
     def prepare(self, x: Tensor) -> Tensor:
         """Map trials, (batch, C, T), to frames, (batch, C, n_frames, n_features)."""
@@ -137,20 +146,21 @@ class CompactEncoder(ChannelEncoder):
 
     def temporal_network(self, signals: Tensor) -> list[Layer]:
         """Return the layers of ``signals``, (n_signals, n_frames, n_features)."""
-        if self.training:
+        if self.training:  # all frames get the same noise, or their mean would remove it
             signals = signals + self.spread * torch.randn_like(signals[:, :1])
-        hidden = self.linear(signals)
+        hidden = self.linear(signals)  # (n_signals, n_frames, n_filters)
         hidden = hidden + self.residual(hidden)
-        pooled = (hidden * (1 + self.cosines @ self.timing)).mean(dim=1, keepdim=True)
-        return _two_layers(self.frames, hidden, pooled)
+        frame_weights = 1 + self.cosines @ self.timing
+        pooled = (hidden * frame_weights).mean(dim=1, keepdim=True)
+        return _frame_layers(self.frames, hidden, pooled)
 
 
 class FrameEncoder(ChannelEncoder):
-    """Frames and their mean, with nothing to train: the layers of eq. 7 for the bank."""
+    """Frames and their mean, with nothing to train: the layers of eq. 7 for the closed form."""
 
     def __init__(self, n_chans: int, n_times: int, sfreq: float, frame_length: float) -> None:
         super().__init__()
-        self.frames = Frames(n_chans, n_times, sfreq, frame_length, 8)
+        self.frames = Frames(n_chans, n_times, sfreq, frame_length, n_waveforms=8)
 
     def adapt(self, x: Tensor) -> None:
         """Fit the frames to trials, (n_trials, C, T)."""
@@ -163,15 +173,15 @@ class FrameEncoder(ChannelEncoder):
 
     def temporal_network(self, signals: Tensor) -> list[Layer]:
         """Return the layers of ``signals``, (n_signals, n_frames, n_features)."""
-        return _two_layers(self.frames, signals, signals.mean(dim=1, keepdim=True))
+        return _frame_layers(self.frames, signals, signals.mean(dim=1, keepdim=True))
 
 
 def _dense(*sizes: int) -> list[nn.Module]:
-    return [
-        layer
-        for n_in, n_out in pairwise(sizes)
-        for layer in (nn.Linear(n_in, n_out), nn.BatchNorm1d(n_out), nn.ReLU())
-    ]
+    """Return linear layers from each of ``sizes`` to the next, each with batch norm and ReLU."""
+    layers: list[nn.Module] = []
+    for n_in, n_out in pairwise(sizes):
+        layers += [nn.Linear(n_in, n_out), nn.BatchNorm1d(n_out), nn.ReLU()]
+    return layers
 
 
 class PublishedEncoder(ChannelEncoder):
@@ -193,13 +203,14 @@ class PublishedEncoder(ChannelEncoder):
     ) -> None:
         super().__init__()
         self.blocks, self.pools = nn.ModuleList(), []
-        for n_in, n_out in pairwise((1, 32, 64, 128, 256)):
-            convolution = nn.Conv1d(n_in, n_out, 11, padding=5)
+        for n_in, n_out in pairwise(_PUBLISHED_FILTERS):
+            convolution = nn.Conv1d(n_in, n_out, _PUBLISHED_KERNEL, padding=_PUBLISHED_KERNEL // 2)
             self.blocks.append(nn.Sequential(convolution, nn.BatchNorm1d(n_out), nn.ReLU()))
-            self.pools.append(min(4, n_times))
+            self.pools.append(min(_PUBLISHED_POOL, n_times))
             n_times //= self.pools[-1]
+        n_features = _PUBLISHED_FILTERS[-1] * n_times
         self.readout = nn.Sequential(
-            nn.Flatten(), *_dense(256 * n_times, 1024, 512), nn.Linear(512, n_outputs), nn.Sigmoid()
+            nn.Flatten(), *_dense(n_features, 1024, 512), nn.Linear(512, n_outputs), nn.Sigmoid()
         )
         self.channel_network = nn.Sequential(*_dense(n_chans * n_outputs, 2000, 2000, 2000))
         self.final_layer = nn.Sequential(nn.Linear(2000, n_outputs), nn.Sigmoid())
@@ -210,7 +221,8 @@ class PublishedEncoder(ChannelEncoder):
         for block, pool in zip(self.blocks, self.pools, strict=True):
             convolved = block(z)
             z = nn.functional.max_pool1d(convolved, pool)
-            layers += [Layer(convolved.mT, 11, padding=5), Layer(z.mT, pool, pool)]
+            layers.append(Layer(convolved.mT, _PUBLISHED_KERNEL, padding=_PUBLISHED_KERNEL // 2))
+            layers.append(Layer(z.mT, kernel=pool, stride=pool))
         return [*layers, Layer(self.readout(z)[:, None], z.shape[-1])]
 
 

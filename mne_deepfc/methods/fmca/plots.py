@@ -14,8 +14,7 @@ from sklearn.manifold import TSNE
 
 from ...trials import as_trials, labels_of
 from ...viz import PALETTE, SEQUENTIAL, finish, get_axes, line_style
-from .network import ChannelEncoder
-from .views import view_picks
+from .views import first_view_picks
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -23,21 +22,27 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from ...typing import EpochsLike, Labels
-    from ...viz.style import Limits
+    from ...viz import Limits
     from .estimator import FMCA
 
+__all__ = ["plot_density_ratio", "plot_embedding", "plot_maps", "plot_spectrum"]
+
+_MIN_WEIGHT = 0.01  # an eigenvalue of 0 counts as this in an embedding
+_MAX_BARS = 20  # channels without positions that are drawn
 _MARKERS = "os^Dv"
-_MOST_GROUPS = 12  # a number with more values than this gets a colour bar
+_MAX_GROUPS = 12  # a number with more values than this gets a colour bar
 
 
 def conditions(X: EpochsLike, by: Labels | None = None) -> pd.Series:
     """Return per trial of ``X`` the metadata column ``by``, ``by`` itself, or the event."""
-    trials = as_trials(X, picks=view_picks(X, None, False))
+    trials = as_trials(X, picks=first_view_picks(X))
     if isinstance(by, str):
-        columns = [] if trials.metadata is None else list(trials.metadata)
-        if trials.metadata is None or by not in columns:
-            raise ValueError(f"The metadata has no column {by!r}. Use one of {columns}, or values.")
-        return trials.metadata[by].reset_index(drop=True)
+        metadata = pd.DataFrame() if trials.metadata is None else trials.metadata
+        if by not in metadata:
+            raise ValueError(
+                f"The metadata has no column {by!r}. Use one of {list(metadata)}, or values."
+            )
+        return metadata[by].reset_index(drop=True)
     if by is None and trials.events is None:
         return pd.Series(["all"] * len(trials), name="trials")
     return pd.Series(labels_of(trials, by), name="event" if by is None else "condition")
@@ -54,6 +59,7 @@ def plot_spectrum(
     X: EpochsLike | None = None,
     y: EpochsLike | None = None,
     *,
+    labels: Labels | None = None,
     axes: Axes | None = None,
     show: bool = True,
 ) -> Figure:
@@ -63,7 +69,7 @@ def plot_spectrum(
     ----------
     fmca : FMCA
         Fitted.
-    X, y : default None
+    X, y, labels : default None
         New trials, as for :meth:`~mne_deepfc.FMCA.eigenvalues`, to draw a third curve.
     axes : matplotlib.axes.Axes | None, default None
     show : bool, default True
@@ -77,7 +83,7 @@ def plot_spectrum(
     if fmca.validation_fraction:
         curves["held out in the fit"] = fmca.eigenvalues_
     if X is not None:
-        curves["new trials"] = fmca.eigenvalues(X, y)
+        curves["new trials"] = fmca.eigenvalues(X, y, labels=labels)
     axes = get_axes(axes)
     for i, (name, values) in enumerate(curves.items()):
         style = line_style(i - 1) if i else {"color": "0.6", "linestyle": "--"}
@@ -129,35 +135,38 @@ def _embedding(
     if len(features) < 3:
         raise ValueError(f"An embedding needs 3 trials or more, and got {len(features)}.")
     if fmca.eigenvalues_.any():
-        features = features * np.sqrt(fmca.eigenvalues_.clip(min=0.01))
+        features = features * np.sqrt(fmca.eigenvalues_.clip(min=_MIN_WEIGHT))
     features = np.column_stack([features, np.zeros(len(features))])  # one component has no plane
-    tsne = TSNE(perplexity=min(30, len(features) / 3), random_state=fmca.seed_)
-    points = (tsne if method == "tsne" else PCA(2, svd_solver="full")).fit_transform(features)
+    if method == "tsne":
+        tsne = TSNE(perplexity=min(30, len(features) / 3), random_state=fmca.seed_)
+        points, axis_name = tsne.fit_transform(features), "t-SNE"
+    else:
+        points, axis_name = PCA(2, svd_solver="full").fit_transform(features), "Principal axis"
+
     axes = get_axes(axes, (5.5, 4.5))
-    if pd.api.types.is_float_dtype(values) and values.nunique() > _MOST_GROUPS:
+    if pd.api.types.is_float_dtype(values) and values.nunique() > _MAX_GROUPS:
         dots = axes.scatter(points[:, 0], points[:, 1], s=16, c=values, cmap=SEQUENTIAL)
         axes.figure.colorbar(dots, ax=axes, label=values.name)
     else:
-        groups = _groups(values)
-        for i, (name, rows) in enumerate(groups):
-            marker = _MARKERS[i // (len(PALETTE) - 1) % len(_MARKERS)]
-            axes.scatter(
-                points[rows, 0],
-                points[rows, 1],
-                s=16,
-                c=line_style(i)["color"],
-                marker=marker,
-                label=name,
-            )
-        where: dict[str, Any] = {
-            "loc": "center left",
-            "bbox_to_anchor": (1, 0.5),
-            "ncols": 1 + len(groups) // 16,
-        }
-        axes.legend(title=values.name, frameon=False, **where)
-    name = {"tsne": "t-SNE", "pca": "Principal axis"}[method]
-    axes.set(xlabel=f"{name} 1", ylabel=f"{name} 2", xticks=[], yticks=[])
+        _scatter_groups(axes, points, values)
+    axes.set(xlabel=f"{axis_name} 1", ylabel=f"{axis_name} 2", xticks=[], yticks=[])
     return finish(axes, show, "Eigenfunctions")
+
+
+def _scatter_groups(axes: Axes, points: np.ndarray, values: pd.Series) -> None:
+    """Draw ``points``, (n, 2), in a colour per value; when colours run out, the marker changes."""
+    groups = _groups(values)
+    for i, (name, rows) in enumerate(groups):
+        marker = _MARKERS[i // (len(PALETTE) - 1) % len(_MARKERS)]
+        x, y = points[rows].T
+        axes.scatter(x, y, s=16, c=line_style(i)["color"], marker=marker, label=name)
+    axes.legend(
+        title=values.name,
+        frameon=False,
+        loc="center left",
+        bbox_to_anchor=(1, 0.5),
+        ncols=1 + len(groups) // 16,
+    )
 
 
 def plot_density_ratio(
@@ -166,6 +175,7 @@ def plot_density_ratio(
     y: EpochsLike | None = None,
     by: Labels | None = None,
     *,
+    labels: Labels | None = None,
     axes: Axes | None = None,
     show: bool = True,
 ) -> Figure:
@@ -175,7 +185,7 @@ def plot_density_ratio(
     ----------
     fmca : FMCA
         Fitted.
-    X, y
+    X, y, labels
         As for :meth:`~mne_deepfc.FMCA.density_ratio`.
     by : str | array-like, shape (n_trials,) | None, default None
         The conditions: a metadata column of ``X``, values, or for None the event names.
@@ -186,7 +196,7 @@ def plot_density_ratio(
     -------
     matplotlib.figure.Figure
     """
-    ratio, values = fmca.density_ratio(X, y), conditions(X, by)
+    ratio, values = fmca.density_ratio(X, y, labels=labels), conditions(X, by)
     groups = _groups(values)
     axes = get_axes(axes)
     for i, (_, rows) in enumerate(groups):
@@ -210,6 +220,7 @@ def plot_maps(
     X: EpochsLike,
     *,
     view: str = "x",
+    labels: Labels | None = None,
     n_lines: int = 5,
     show: bool = True,
     vlim: Limits = None,
@@ -226,6 +237,8 @@ def plot_maps(
         Fitted.
     X : mne.Epochs | list of mne.Epochs | ndarray
     view : "x" | "y", default "x"
+    labels : array-like, shape (n_trials,) | None, default None
+        The classes; None takes the event names.
     n_lines : int, default 5
         The channels whose time courses are named; the others are grey.
     show : bool, default True
@@ -238,22 +251,20 @@ def plot_maps(
     -------
     matplotlib.figure.Figure
     """
-    channels = fmca.channel_dependence(X, view=view)
-    course = fmca.temporal_dependence(X, view=view)
-    strength, kinds = channels.data[:, 0], set(channels.get_channel_types())
+    channels = fmca.channel_dependence(X, view=view, labels=labels)
+    course = fmca.temporal_dependence(X, view=view, labels=labels)
+    strength = channels.data[:, 0]
     figure, (left, right) = plt.subplots(
         1, 2, figsize=(9, 3.6), width_ratios=(2, 3), layout="constrained"
     )
-    positions = np.array([channel["loc"][:3] for channel in channels.info["chs"]])
-    placed = np.isfinite(positions).all() and len(np.unique(positions, axis=0)) == len(strength)
     limits = (0, None) if vlim is None else vlim
-    if placed and len(strength) > 3 and kinds in ({"eeg"}, {"csd"}, {"mag"}):
+    if _suits_a_topomap(channels):
         image, _ = mne.viz.plot_topomap(
             strength, channels.info, axes=left, cmap=cmap or SEQUENTIAL, vlim=limits, show=False
         )
         figure.colorbar(image, ax=left, shrink=0.7, label=cbar_label)
     else:
-        shown = np.argsort(strength)[-20:]
+        shown = np.argsort(strength)[-_MAX_BARS:]
         left.barh([channels.ch_names[i] for i in shown], strength[shown], color=PALETTE[0])
         left.set(xlim=limits, xlabel=cbar_label)
     left.set_title("Channel-level dependence")
@@ -266,15 +277,29 @@ def plot_maps(
     return finish(right, show, "Temporal-level dependence")
 
 
+def _suits_a_topomap(evoked: mne.Evoked) -> bool:
+    """Tell whether there are more than three channels, of one type, each at a place of its own."""
+    positions = np.array([channel["loc"][:3] for channel in evoked.info["chs"]])
+    placed = np.isfinite(positions).all() and len(np.unique(positions, axis=0)) == len(positions)
+    one_type = set(evoked.get_channel_types()) in ({"eeg"}, {"csd"}, {"mag"})
+    return bool(placed and one_type and len(positions) > 3)
+
+
 def overview(
-    fmca: FMCA, X: EpochsLike, features: np.ndarray, labels: np.ndarray | pd.Series
+    fmca: FMCA,
+    X: EpochsLike,
+    features: np.ndarray,
+    labels: np.ndarray | pd.Series,
+    classes: Labels | None = None,
 ) -> dict[str, Figure]:
-    """Return the figures of a report, by title, for the first view ``X`` and its ``features``."""
+    """Return the figures of a report, by title, for the first view ``X`` and its ``features``.
+
+    ``labels`` colour the embedding, and the maps are within ``classes``.
+    """
     figures = {"Eigenvalues": plot_spectrum(fmca, show=False)}
     if len(features) >= 3:
         values = pd.Series(labels)
         figures["Eigenfunctions"] = _embedding(fmca, features, values, "pca", None, False)
-        mapped = fmca.bank_ is not None or isinstance(fmca.encoders_[0], ChannelEncoder)
-        if fmca.eigenvalues_.any() and mapped:
-            figures["Dependence maps"] = plot_maps(fmca, X, show=False)
+        if fmca.eigenvalues_.any() and fmca.solver_.has_maps(0):
+            figures["Dependence maps"] = plot_maps(fmca, X, labels=classes, show=False)
     return figures

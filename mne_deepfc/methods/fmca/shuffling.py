@@ -1,4 +1,13 @@
-"""Correlations of paired functions, and what shuffling trials among neighbours makes of them."""
+"""Correlations of paired functions within blocks, and their z-scores under shuffling.
+
+The correlation of a pair of eigenfunctions φ_k and ψ_k is √σ_k, the root of its eigenvalue. Both
+solvers measure and test it with the functions here. n is trials, and K is pairs.
+
+References
+----------
+.. [1] Hoeffding (1951). A combinatorial central limit theorem. The Annals of Mathematical
+   Statistics 22(4), 558-566.
+"""
 
 from __future__ import annotations
 
@@ -8,88 +17,144 @@ from typing import TypeAlias
 import numpy as np
 from scipy.stats import rankdata
 
-from .order import Neighbours
+from .blocks import Blocks
 
-#: Per function, its values of shape (n_trials, n_samples). A trial's samples move together.
+#: K functions of one view, each as its values of shape (n_trials, n_samples). A function of whole
+#: trials has one sample per trial, and one of windows has many, which a shuffle moves together.
 Functions: TypeAlias = Sequence[np.ndarray]
 
 
-def local_correlations(phi: Functions, psi: Functions, neighbours: Neighbours) -> np.ndarray:
-    """Return each pair's correlation, (K,), between neighbouring trials: √σ_k on new trials."""
-    pairs = zip(phi, psi, strict=True)
-    return np.array([np.vdot(neighbours.unit(a), neighbours.unit(b)) for a, b in pairs]).clip(-1, 1)
+def block_correlations(phi: Functions, psi: Functions, blocks: Blocks) -> np.ndarray:
+    """Return each pair's correlation within blocks, (K,)."""
+    correlations = []
+    for first, second in zip(phi, psi, strict=True):
+        correlations.append(np.vdot(blocks.normalise(first), blocks.normalise(second)))
+    return np.clip(correlations, -1, 1)
 
 
-def carried_over(phi: np.ndarray, psi: np.ndarray, neighbours: Neighbours) -> float:
-    """Return the correlation of a pair, each (n, n_samples), known to depend between neighbours.
+def correlation_with_slow_changes(phi: np.ndarray, psi: np.ndarray, blocks: Blocks) -> float:
+    """Return the correlation of one pair, each (n, n_samples), that is known to be coupled.
 
-    A coupling also passes slow changes on, which a comparison of neighbours leaves out. They count
-    as far as the slope between neighbours predicts them and the correlation over all bears it out.
+    A coupling also passes slow changes on, so the correlation within blocks understates it. The
+    correlation over whole strata includes them, but also any drift that the views merely have in
+    common. So it counts only up to what the regression slope within blocks predicts for it. This
+    is the correction for restriction of range: with r the correlation within blocks, and g each
+    function's overall spread over its spread within blocks, a slope from φ to ψ predicts
+    r g_φ / g_ψ. The direction is unknown, so the larger of the two predictions is taken.
     """
-    local = [neighbours.centre(each.astype(float)) for each in (phi, psi)]
-    whole = [neighbours.within_groups(each.astype(float)) for each in (phi, psi)]
-    (a, b), (whole_a, whole_b) = ([np.linalg.norm(v) + 1e-12 for v in vs] for vs in (local, whole))
-    r, overall = np.vdot(*local) / (a * b), np.vdot(*whole) / (whole_a * whole_b)
-    ratio = whole_a / a * b / whole_b
-    return float(np.clip(max(r, min(overall, r * max(ratio, 1 / ratio))), -1, 1))
+    local_phi, local_psi = blocks.centre(phi.astype(float)), blocks.centre(psi.astype(float))
+    whole_phi = blocks.centre_strata(phi.astype(float))
+    whole_psi = blocks.centre_strata(psi.astype(float))
+
+    local = np.vdot(local_phi, local_psi) / (_norm(local_phi) * _norm(local_psi))
+    overall = np.vdot(whole_phi, whole_psi) / (_norm(whole_phi) * _norm(whole_psi))
+    ratio = _norm(whole_phi) / _norm(local_phi) * _norm(local_psi) / _norm(whole_psi)
+    predicted = local * max(ratio, 1 / ratio)
+    return float(np.clip(max(local, min(overall, predicted)), -1, 1))
 
 
-def shuffled_correlations(
-    phi: Functions, psi: Functions, neighbours: Neighbours, n_permutations: int, seed: int
-) -> tuple[np.ndarray, np.ndarray]:
-    """Return the correlations, (K,), and z-scores of their ranks, (1 + n_permutations, K).
+def _norm(values: np.ndarray) -> float:
+    return float(np.linalg.norm(values)) + 1e-12
 
-    The first row of z has the true pairing, and the others shuffle the trials within their blocks.
-    Shuffling cannot imitate drift within a block, so z is smaller for a function that is mostly
-    drift, and for a sum that varies more from block to block than shuffling would make it.
+
+def z_scores(phi: Functions, psi: Functions, blocks: Blocks) -> np.ndarray:
+    """Return each pair's z-score, (K,): the first row of :func:`shuffled_z_scores`."""
+    return shuffled_z_scores(phi, psi, blocks, n_permutations=0, seed=0)[0]
+
+
+def shuffled_z_scores(
+    phi: Functions, psi: Functions, blocks: Blocks, n_permutations: int, seed: int
+) -> np.ndarray:
+    """Return z-scores, (1 + n_permutations, K): of the true pairing, then of shuffles in blocks.
+
+    A z-score is Σ φ·ψ over its standard error. Shuffling cannot imitate drift within a block,
+    which makes the blocks' sums vary more than shuffles do. So the standard error is the larger
+    of two: the exact one under shuffling, and the one that the scatter of the blocks' sums gives.
     """
-    rows = np.argsort(neighbours.blocks, kind="stable")
-    _, firsts, blocks, sizes = np.unique(
-        neighbours.blocks[rows], return_index=True, return_inverse=True, return_counts=True
-    )
-    keys = np.random.default_rng(seed).random((1 + n_permutations, len(rows)))
-    keys[0] = 0
-    partners = np.argsort(blocks + keys, axis=1, kind="stable")
-    shares = (sizes - 1) / max(neighbours.freedom, 1)
+    shuffles = _Shuffles(blocks, n_permutations, seed)
+    block_shares = (shuffles.sizes - 1) / max(blocks.degrees_of_freedom, 1)
 
-    def block_sums(a: np.ndarray, b: np.ndarray) -> np.ndarray:
-        if sizes.max() > len(keys):
-            products = np.array([np.einsum("ns,ns->n", a, b[each]) for each in partners])
-        else:  # a table of each trial with every member of its block is less work
-            starts = firsts[blocks]
-            others = (np.minimum(starts + step, len(b) - 1) for step in range(sizes.max()))
-            table = np.column_stack([np.einsum("ns,ns->n", a, b[each]) for each in others])
-            products = table[np.arange(len(a)), partners - starts]
-        return np.add.reduceat(products, firsts, axis=1)
-
-    z = np.zeros((len(keys), len(phi)))
-    for k, pair in enumerate(zip(phi, psi, strict=True)):
-        a, b = (_ranked(neighbours.unit(values), neighbours)[rows] for values in pair)
-        if a.any() and b.any():
-            sums = block_sums(a, b)
-            totals = sums.sum(axis=1)
-            scatter = np.linalg.norm(sums - totals[:, None] * shares, axis=1)
-            spread = np.maximum(scatter, _chance_spread(a, b, firsts, sizes)) + 1e-12
-            z[:, k] = totals / spread * np.linalg.norm(a) * np.linalg.norm(b)
-    return local_correlations(phi, psi, neighbours), z
+    z = np.zeros((1 + n_permutations, len(phi)))
+    for k in range(len(phi)):
+        first = _as_ranks(blocks.normalise(phi[k]), blocks)[shuffles.by_block]
+        second = _as_ranks(blocks.normalise(psi[k]), blocks)[shuffles.by_block]
+        if not (first.any() and second.any()):
+            continue
+        block_sums = shuffles.block_sums(first, second)  # (1 + n_permutations, n_blocks)
+        totals = block_sums.sum(axis=1)
+        scatter = np.linalg.norm(block_sums - totals[:, None] * block_shares, axis=1)
+        standard_error = np.maximum(scatter, shuffles.standard_deviation(first, second)) + 1e-12
+        # The norms are 1, but less for a function that is mostly drift.
+        z[:, k] = totals / standard_error * np.linalg.norm(first) * np.linalg.norm(second)
+    return z
 
 
-def _ranked(values: np.ndarray, neighbours: Neighbours) -> np.ndarray:
-    """Replace a centred function of whole trials by its ranks, so that no artefact dominates."""
+def _as_ranks(values: np.ndarray, blocks: Blocks) -> np.ndarray:
+    """Replace a function of whole trials by its ranks, so that no artefact dominates.
+
+    The norm stays as it is, and so does a function of windows.
+    """
     if values.shape[1] > 1 or not values.any():
         return values
-    ranks = neighbours.centre(rankdata(values.round(9), axis=0))
-    return ranks * np.linalg.norm(values) / (np.linalg.norm(ranks) + 1e-12)
+    ranks = blocks.centre(rankdata(values.round(9), axis=0))
+    return ranks * np.linalg.norm(values) / _norm(ranks)
 
 
-def _chance_spread(a: np.ndarray, b: np.ndarray, firsts: np.ndarray, sizes: np.ndarray) -> float:
-    """Return the exact standard deviation of Σ a·b over shuffles within blocks (Hoeffding)."""
-    variance = 0.0
-    for size in np.unique(sizes[sizes > 1]):
-        members = firsts[sizes == size, None] + np.arange(size)
-        x, y = a[members], b[members]
-        if size <= a.shape[1]:
-            variance += np.square(x @ y.swapaxes(1, 2)).sum() / (size - 1)
+class _Shuffles:
+    """Pairings of trials within blocks. Its methods take trials in the order ``by_block``.
+
+    Attributes
+    ----------
+    by_block : ndarray of int, shape (n_trials,)
+        The order that puts the trials of each block next to each other.
+    firsts, sizes : ndarray of int, shape (n_blocks,)
+        Where each block starts in that order, and its number of trials.
+    partners : ndarray of int, shape (1 + n_permutations, n_trials)
+        The trial of the second view that each trial of the first meets. Row 0 is the true pairing.
+    """
+
+    def __init__(self, blocks: Blocks, n_permutations: int, seed: int) -> None:
+        self.by_block = np.argsort(blocks.numbers, kind="stable")
+        _, self.firsts, block_of, self.sizes = np.unique(
+            blocks.numbers[self.by_block],
+            return_index=True,
+            return_inverse=True,
+            return_counts=True,
+        )
+        # Sorting by the block's number plus a random fraction shuffles within blocks.
+        fractions = np.random.default_rng(seed).random((1 + n_permutations, len(blocks)))
+        fractions[0] = 0
+        self.partners = np.argsort(block_of + fractions, axis=1, kind="stable")
+
+    def block_sums(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
+        """Return Σ first·second of each pairing and block, from two of shape (n, n_samples)."""
+
+        def products_with(partners: np.ndarray) -> np.ndarray:
+            return np.einsum("ns,ns->n", first, second[partners])
+
+        if self.sizes.max() > len(self.partners):
+            products = np.array([products_with(partners) for partners in self.partners])
         else:
-            variance += np.vdot(x.swapaxes(1, 2) @ x, y.swapaxes(1, 2) @ y) / (size - 1)
-    return float(np.sqrt(variance))
+            # It is less work to multiply each trial by each member of its block once, and to look
+            # the products up.
+            starts = np.repeat(self.firsts, self.sizes)
+            members = np.minimum(starts + np.arange(self.sizes.max())[:, None], len(second) - 1)
+            table = np.column_stack([products_with(partners) for partners in members])
+            products = table[np.arange(len(first)), self.partners - starts]
+        return np.add.reduceat(products, self.firsts, axis=1)
+
+    def standard_deviation(self, first: np.ndarray, second: np.ndarray) -> float:
+        """Return the exact standard deviation of Σ first·second over all shuffles [1]_.
+
+        A centred block of m trials adds Σ_ij (first_i · second_j)² / (m − 1) to the variance.
+        """
+        variance = 0.0
+        for size in np.unique(self.sizes[self.sizes > 1]):
+            members = self.firsts[self.sizes == size, None] + np.arange(size)
+            x, y = first[members], second[members]  # (n_blocks, size, n_samples)
+            if size <= first.shape[1]:
+                squares = np.square(x @ y.swapaxes(1, 2)).sum()
+            else:  # the same sum, through the smaller matrices
+                squares = np.vdot(x.swapaxes(1, 2) @ x, y.swapaxes(1, 2) @ y)
+            variance += squares / (size - 1)
+        return float(np.sqrt(variance))

@@ -1,101 +1,74 @@
-"""Find the two views in what the user passes, and check that their trials pair up."""
+"""Find the two views in what the user passes.
+
+They come as one input with brain and EMG channels, or as two inputs ``X`` and ``y``. A pipeline
+passes labels as ``y``, so those must be told from a second view.
+"""
 
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any, TypeGuard, cast
+from typing import TYPE_CHECKING, TypeGuard, cast
 
 import mne
 import numpy as np
-from scipy.spatial import KDTree
 
-from ...trials import DATA_TYPES, Channels, Layout, Trials, as_trials, labels_of
+from ...trials import DATA_TYPES, Channels, Layout, Trials, as_trials
+from .pairing import check_pairing
 
 if TYPE_CHECKING:
-    from numpy.typing import ArrayLike
-
     from ...typing import EpochsLike, Labels, Picks
+
+#: What messages call view 0 and view 1.
+VIEW_NAMES = ("first", "second")
 
 
 def epochs_in(X: object) -> list[mne.BaseEpochs]:
     """Return the Epochs that make up ``X``; none for anything else."""
-    many = isinstance(X, list | tuple) or (isinstance(X, np.ndarray) and X.ndim == 1)
-    items: list[Any] = list(X) if many else [X]  # type: ignore[call-overload]
-    return items if all(isinstance(item, mne.BaseEpochs) for item in items) else []
+    items = [X]
+    if isinstance(X, list | tuple) or (isinstance(X, np.ndarray) and X.ndim == 1):
+        items = list(X)
+    if all(isinstance(item, mne.BaseEpochs) for item in items):
+        return items
+    return []
 
 
 def channels_of(X: object) -> Channels | None:
     """Return all channels of ``X`` without loading it, or None if it does not hold trials."""
     if isinstance(X, Trials):
         return X.channels
-    if items := epochs_in(X):
+    items = epochs_in(X)
+    if items:
         bads = tuple({name for epochs in items for name in epochs.info["bads"]})
         return replace(Channels.from_info(items[0].info), bads=bads)
-    shape = np.shape(X[0]) if isinstance(X, list | tuple) and X else getattr(X, "shape", ())[1:]
-    return Channels.numbered(shape[0]) if len(shape) == 2 else None
+    if isinstance(X, list | tuple) and X:
+        trial_shape = np.shape(X[0])
+    else:
+        trial_shape = getattr(X, "shape", ())[1:]
+    return Channels.numbered(trial_shape[0]) if len(trial_shape) == 2 else None
 
 
 def is_view(y: EpochsLike | Labels | None) -> TypeGuard[EpochsLike]:
-    """Tell a second view from None, and from the labels that a pipeline passes along."""
-    if y is None or channels_of(y) is not None:
-        return y is not None
-    shape = (
-        np.shape(cast(np.ndarray, y))
-        if hasattr(y, "__len__") and not isinstance(y, mne.io.BaseRaw)
-        else ()
-    )
-    return not shape or shape[1:] not in ((), (1,))
+    """Tell a second view from None and from labels.
 
-
-def _good(channels: Channels, *preferences: tuple[str, ...]) -> list[int]:
-    """Return the good channels of the first group of types that has any."""
-    for types in preferences:
-        if index := [i for i in channels.of_type(*types) if channels.names[i] not in channels.bads]:
-            return index
-    return []
-
-
-def _other_types(channels: Channels) -> tuple[str, ...]:
-    return tuple(set(channels.types) - {"stim"})
-
-
-def _pick_muscles(channels: Channels, emg: Picks) -> list[int]:
-    try:
-        return channels.pick(emg)
-    except ValueError as error:
-        raise ValueError(
-            f"emg={emg!r} does not match the channels {list(channels.names)}. Correct it, or set "
-            "emg=None to take the channels of type 'emg'."
-        ) from error
-
-
-def split_picks(X: EpochsLike, picks: Picks, emg: Picks) -> tuple[Picks, list[int]]:
-    """Return the positions in ``X`` of the brain channels and of the EMG channels, if any."""
-    channels = channels_of(X)
-    if channels is None:  # as_trials explains what is wrong with X
-        return picks, []
-    muscles = _good(channels, ("emg",)) if emg is None else _pick_muscles(channels, emg)
-    brain = [i for i in channels.pick(picks) if i not in muscles]
-    if not brain:
-        raise ValueError(
-            f"picks={picks!r} leaves no channel besides the EMG. Set picks= to the brain channels "
-            "and emg= to the others."
-        )
-    return brain, muscles
-
-
-def view_picks(X: EpochsLike, picks: Picks, second: bool) -> Picks:
-    """Return the channels of a view that is given on its own.
-
-    Without ``picks`` they are its EMG (second view only), or else its data channels, or else
-    whatever it has besides stimulus channels.
+    Whatever cannot be labels counts as a view, so that reading it explains what is wrong with it.
     """
-    channels = channels_of(X)
-    if channels is None:
-        return picks
-    if picks is not None:
-        return _pick_muscles(channels, picks) if second else picks
-    return _good(channels, ("emg",) if second else (), DATA_TYPES, _other_types(channels)) or None
+    if y is None:
+        return False
+    if channels_of(y) is not None or isinstance(y, mne.io.BaseRaw) or not hasattr(y, "__len__"):
+        return True
+    shape = np.shape(cast(np.ndarray, y))
+    is_column = len(shape) == 1 or shape[1:] == (1,)
+    return not is_column
+
+
+def labels_in(y: EpochsLike | Labels | None) -> Labels | None:
+    """Return ``y`` unless it is a second view."""
+    return None if is_view(y) else cast("Labels | None", y)
+
+
+def view_inputs(X: EpochsLike, y: EpochsLike | Labels | None) -> tuple[EpochsLike, EpochsLike]:
+    """Return the input that holds each view."""
+    return (X, y) if is_view(y) else (X, X)
 
 
 def read_views(
@@ -107,100 +80,77 @@ def read_views(
     sfreq_y: float | None = None,
 ) -> tuple[Trials, Trials]:
     """Return the two views of the same trials; the arguments are those of ``FMCA`` and its fit."""
+    _, Y = view_inputs(X, y)
     if is_view(y):
-        Y, picks, emg = y, view_picks(X, picks, False), view_picks(y, emg, True)
+        picks, emg = first_view_picks(X, picks), _second_view_picks(Y, emg)
     else:
-        Y, (picks, emg) = X, split_picks(X, picks, emg)
+        picks, emg = split_picks(X, picks, emg)
     first = as_trials(X, picks=picks, sfreq=sfreq)
     if emg == []:
         raise ValueError(
             "The data has no good EMG channel to serve as the second view. Name mistyped channels "
             "with emg=[...], or pass two views: (epochs_x, epochs_y)."
         )
-    if sfreq_y is None and not isinstance(Y, Trials) and not epochs_in(Y):
+    is_array = not isinstance(Y, Trials) and not epochs_in(Y)
+    if is_array and sfreq_y is None:
         sfreq_y = first.sfreq
     second = as_trials(Y, picks=emg, sfreq=sfreq_y)
-    check_pairing(X, Y, first, second)
+    check_pairing((first, second), (epochs_in(X), epochs_in(Y)))
     return first, second
 
 
 def read_like(X: EpochsLike, layout: Layout) -> Trials:
     """Read the channels of ``layout`` from ``X``, which may hold the other view as well."""
-    channels = channels_of(X)
-    whole = not layout.named and channels is not None and len(channels) > len(layout.channels)
-    rows = [int(name) for name in layout.channels.names] if whole else None
+    channels, rows = channels_of(X), None
+    if not layout.named and channels is not None and len(channels) > len(layout.channels):
+        # The channels of an array are named after the rows that they had in fit.
+        rows = [int(name) for name in layout.channels.names]
     return as_trials(X, picks=rows, like=layout)
 
 
-def signatures(first: Trials, second: Trials) -> np.ndarray:
-    """Return two numbers per view and trial, (n_trials, 4), whatever the unit and the baseline."""
-    columns = []
-    for view in (first, second):
-        samples = view.data[..., :: max(1, view.n_times // 32)]
-        rows = (samples - samples.mean(axis=-1, keepdims=True)).reshape(len(view), -1)
-        probes = np.sin(np.arange(1, rows.shape[1] + 1)[:, None] ** 2 * [1.0, np.sqrt(2)])
-        sizes = np.linalg.norm(rows, axis=1, keepdims=True)
-        alive = sizes > 1e-9 * np.abs(samples).max(axis=(1, 2))[:, None]
-        columns.append(rows @ probes / np.where(alive, sizes, np.inf))
-    return np.hstack(columns)
-
-
-def count_known(new: np.ndarray, known: np.ndarray) -> int:
-    """Return how many of the ``new`` :func:`signatures` are ``known``; flat trials are not."""
-    distances = KDTree(known).query(new, distance_upper_bound=1e-4)[0]
-    return int((np.isfinite(distances) & new.any(axis=1)).sum())
-
-
-def _listed(values: ArrayLike) -> str:
-    items = np.asarray(values).tolist()
-    return f"{items[:10]}" + (f" and {len(items) - 10} more" if len(items) > 10 else "")
-
-
-def _selection(X: EpochsLike, trials: Trials) -> tuple[np.ndarray, int]:
-    """Return MNE's number of each trial, and how many epochs there were before any was dropped."""
-    items = epochs_in(X)
-    if not items:
-        return np.arange(len(trials)), -1
-    selection = np.concatenate([epochs.selection for epochs in items])
-    return selection if trials.kept is None else selection[trials.kept], len(items[0].drop_log)
-
-
-def _identities(
-    X: EpochsLike, Y: EpochsLike, x: Trials, y: Trials
-) -> tuple[str, np.ndarray, np.ndarray] | None:
-    """Return a name and the numbers by which the views' trials can be told apart, if any."""
-    if x.events is None or y.events is None:
-        return None
-    samples = x.events[:, 0], y.events[:, 0]
-    rescaled = samples[1] * x.sfreq / y.sfreq  # the second view's onsets on the first one's clock
-    if len(x) == len(y):
-        slack = max(1.0, x.sfreq / y.sfreq) if x.sfreq != y.sfreq else 0.0
-        if np.array_equal(*samples) or np.abs(samples[0] - rescaled).max() <= slack:
-            return None
-    (first, n_first), (second, n_second) = _selection(X, x), _selection(Y, y)
-    if n_first == n_second and not np.array_equal(first, second):
-        return "epochs (numbered as in epochs.selection)", first, second
-    for onsets in (samples[1], np.round(rescaled).astype(int)):
-        if np.isin(samples[0], onsets).mean() > 0.75:  # so the views share a clock
-            return "events at samples", samples[0], onsets
-    return None
-
-
-def check_pairing(X: EpochsLike, Y: EpochsLike, x: Trials, y: Trials) -> None:
-    """Raise ``ValueError`` unless ``x`` and ``y``, read from ``X`` and ``Y``, pair up."""
-    faults = [f"the first view has {len(x)} trials and the second {len(y)}"] * (len(x) != len(y))
-    if found := _identities(X, Y, x, y):
-        name, first, second = found
-        for view, own, other in (("first", first, second), ("second", second, first)):
-            if (alone := np.setdiff1d(own, other)).size:
-                faults.append(f"{name} {_listed(alone)} are only in the {view} view")
-        if not faults and (moved := np.flatnonzero(first != second)).size:
-            faults.append(f"trials {_listed(moved)} are in a different order")
-    comparable = not faults and x.event_id and set(x.event_id) == set(y.event_id)
-    if comparable and (unlike := np.flatnonzero(labels_of(x) != labels_of(y))).size:
-        faults.append(f"trials {_listed(unlike)} have different event names")
-    if faults:
+def split_picks(X: EpochsLike, picks: Picks, emg: Picks) -> tuple[Picks, list[int]]:
+    """Return the positions in ``X`` of the brain channels and of the EMG channels, if any."""
+    channels = channels_of(X)
+    if channels is None:  # as_trials explains what is wrong with X
+        return picks, []
+    muscles = _good_channels(channels, "emg") if emg is None else _pick_muscles(channels, emg)
+    brain = [index for index in channels.pick(picks) if index not in muscles]
+    if not brain:
         raise ValueError(
-            f"The trials do not pair up: {'; '.join(faults)}. Keep the same epochs in both views, "
-            "in the same order. To pair trials by position alone, pass one view as an array."
+            f"picks={picks!r} leaves no channel besides the EMG. Set picks= to the brain channels "
+            "and emg= to the others."
         )
+    return brain, muscles
+
+
+def first_view_picks(X: EpochsLike, picks: Picks = None) -> Picks:
+    """Return ``picks``, or else the data channels of ``X``, or else all but its triggers."""
+    channels = channels_of(X)
+    if channels is None or picks is not None:
+        return picks
+    other_types = set(channels.types) - {"stim"}
+    return _good_channels(channels, *DATA_TYPES) or _good_channels(channels, *other_types) or None
+
+
+def _second_view_picks(Y: EpochsLike, emg: Picks) -> Picks:
+    """Return the channels ``emg``, or else the EMG of ``Y``, or else those of a first view."""
+    channels = channels_of(Y)
+    if channels is None:
+        return emg
+    if emg is not None:
+        return _pick_muscles(channels, emg)
+    return _good_channels(channels, "emg") or first_view_picks(Y)
+
+
+def _good_channels(channels: Channels, *types: str) -> list[int]:
+    return [i for i in channels.of_type(*types) if channels.names[i] not in channels.bads]
+
+
+def _pick_muscles(channels: Channels, emg: Picks) -> list[int]:
+    try:
+        return channels.pick(emg)
+    except ValueError as error:
+        raise ValueError(
+            f"emg={emg!r} does not match the channels {list(channels.names)}. Correct it, or set "
+            "emg=None to take the channels of type 'emg'."
+        ) from error

@@ -6,7 +6,7 @@ import mne
 import numpy as np
 
 import mne_deepfc as dfc
-from mne_deepfc.trials import plain_name
+from mne_deepfc.trials import band_pass, plain_name
 from tests.real_data import DATA, edf_path, plain_epochs
 
 RUNS = (3, 4, 7, 8, 11, 12)
@@ -107,3 +107,61 @@ def split(n_trials, how, seed=0):
     if how == "random":
         order = np.random.default_rng(seed).permutation(n_trials)
     return np.split(order, [2 * n_trials // 3])
+
+
+def with_classes(epochs, n_classes=2, seed=0):
+    """A copy whose trials have the event names "class0", "class1", ... in a random order."""
+    codes = np.random.default_rng(seed).permutation(np.arange(len(epochs)) % n_classes)
+    labelled = epochs.copy()
+    labelled.events[:, 2] = 1 + codes
+    labelled.event_id = {f"class{code}": 1 + code for code in range(n_classes)}
+    return labelled
+
+
+def evoked_by_class(epochs, size=2.0):
+    """A copy in which each class evokes its own wave in the EEG, and its own wave and burst in EMG.
+
+    ``size`` is a wave's peak in standard deviations of its channel. The EEG's is largest in the
+    first channel, and reaches all.
+    """
+    planted, times = epochs.copy(), epochs.times
+    data, brain = planted.get_data(copy=False), mne.pick_types(epochs.info, eeg=True)
+    muscles, spreads = mne.pick_types(epochs.info, emg=True), data.std(axis=-1).mean(axis=0)
+    for code in np.unique(epochs.events[:, 2]):
+        rows, latency = epochs.events[:, 2] == code, 0.2 + 0.3 * (code % 5)
+        bump = np.exp(-0.5 * ((times - latency) / 0.08) ** 2)
+        wave = size * bump * np.cos(2 * np.pi * 5 * (times - latency))
+        pattern = spreads[brain] * np.linspace(1, 0.3, len(brain))
+        data[np.ix_(rows, brain)] += pattern[:, None] * wave
+        muscle = muscles[code % len(muscles)]
+        data[rows, muscle] = data[rows, muscle] * (1 + bump) + spreads[muscle] * wave
+    return planted
+
+
+# The P, Q, R, S and T waves of a beat: time from the R peak and width in seconds, and height.
+_BEAT = [(-0.17, 0.025, 0.12), (-0.03, 0.01, -0.15), (0, 0.012, 1), (0.03, 0.01, -0.3)]
+_BEAT += [(0.25, 0.05, 0.3)]
+
+
+def with_heartbeat(epochs, in_eeg=1.0, in_emg=1.0, seed=0):
+    """A copy of consecutive trials with one simulated heart, of 55 to 95 beats a minute.
+
+    The intervals vary by 5%. ``in_eeg`` and ``in_emg`` are the R peak in the channel that has most
+    of it, in standard deviations of the view's typical channel above 5 Hz.
+    """
+    rng, planted, sfreq = np.random.default_rng(seed), epochs.copy(), epochs.info["sfreq"]
+    data = planted.get_data(copy=False)
+    times = np.arange(len(data) * data.shape[-1]) / sfreq
+    intervals = 60 / rng.uniform(55, 95) * (1 + 0.05 * rng.standard_normal(2 * int(times[-1]) + 4))
+    beats = np.cumsum(intervals) - 2
+    following = np.searchsorted(beats, times)
+    heart = np.zeros(len(times))
+    for beat in (beats[following - 1], beats[following]):
+        for delay, width, height in _BEAT:
+            heart += height * np.exp(-0.5 * ((times - beat - delay) / width) ** 2)
+    for kind, size in (("eeg", in_eeg), ("emg", in_emg)):
+        rows = mne.pick_types(epochs.info, **{kind: True})
+        spread = np.median(band_pass(data[:20, rows], sfreq, (5, None)).std(axis=-1))
+        pattern = size * spread * np.linspace(1, -0.5, len(rows))
+        data[:, rows] += pattern[:, None] * heart.reshape(len(data), 1, -1)
+    return planted

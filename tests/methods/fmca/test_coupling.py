@@ -9,8 +9,9 @@ import pytest
 from scipy import signal
 
 import mne_deepfc as dfc
-from mne_deepfc.methods.fmca import pursuit, shuffling
-from mne_deepfc.methods.fmca.order import Neighbours, read_neighbours
+from mne_deepfc.methods.fmca import shuffling
+from mne_deepfc.methods.fmca.blocks import Blocks, read_blocks
+from mne_deepfc.methods.fmca.closed_form.sparse_cca import Candidates, sparse_cca
 from mne_deepfc.trials import as_trials, band_pass
 
 from . import carriers
@@ -183,11 +184,11 @@ def test_groups_take_their_differences_out():
 
 def test_hold_outs_and_folds_keep_neighbours_together():
     epochs = noise(80)[np.random.default_rng(0).permutation(80)]
-    neighbours = read_neighbours([epochs], [as_trials(epochs)], None, 4)
-    np.testing.assert_array_equal(neighbours.blocks, epochs.selection // 4)
-    for held in [neighbours.hold_out(0.2, 0), *neighbours.folds(5)]:
+    blocks = read_blocks([epochs], [as_trials(epochs)], None, 4)
+    np.testing.assert_array_equal(blocks.numbers, epochs.selection // 4)
+    for held in [blocks.hold_out(0.2, 0), *blocks.folds(5)]:
         assert held.sum() == 16
-        assert not set(neighbours.blocks[held]) & set(neighbours.blocks[~held])
+        assert not set(blocks.numbers[held]) & set(blocks.numbers[~held])
 
 
 def test_shared_mains_is_named_and_left_out():
@@ -211,20 +212,12 @@ def test_training_trials_are_recognised():
             method(epochs[30:].apply_baseline((0, 0.5), verbose=False))
 
 
-def test_network_arguments_choose_a_network():
-    epochs = noise(20)
-    assert fit(epochs, max_epochs=50).bank_ is not None
-    assert len(fit(epochs, max_epochs=2, n_filters=4).history_) == 2
-    with pytest.raises(ValueError, match="cannot take n_filters"):
-        fit(epochs, encoder="bank", n_filters=4)
-
-
-def test_the_pursuit_is_canonical_correlation_on_the_right_features():
+def test_sparse_cca_is_canonical_correlation_on_the_right_features():
     x, y = np.random.default_rng(0).standard_normal((2, 400, 200)).astype(np.float32)
     y[:, 7] += x[:, 3] - 0.7 * x[:, 50]
-    sides = [pursuit.Side(each - each.mean(axis=0), np.full(200, 14.0)) for each in (x, y)]
-    found, spare = pursuit.pursue(*sides, 400, 4)
-    assert (found.clear, spare.clear) == (True, False)
+    sides = [Candidates(each - each.mean(axis=0), np.full(200, 14.0)) for each in (x, y)]
+    found, spare = sparse_cca(*sides, 400, 4)
+    assert (found.accepted, spare.accepted) == (True, False)
     assert [np.flatnonzero(w).tolist() for w in found.weights] == [[3, 50], [7]]
     plain = np.linalg.lstsq(np.c_[x[:, [3, 50]], np.ones(400)], y[:, 7])[0]
     assert found.weights[0][50] / found.weights[0][3] == pytest.approx(plain[1] / plain[0], 1e-2)
@@ -232,8 +225,9 @@ def test_the_pursuit_is_canonical_correlation_on_the_right_features():
 
 def test_shuffles_are_those_of_a_plain_loop():
     a, b = np.random.default_rng(0).standard_normal((2, 6, 5))
-    neighbours = Neighbours(np.array([0, 1, 0, 1, 0, 1]), np.zeros(6, int))
-    r, z = shuffling.shuffled_correlations([a], [b], neighbours, 2000, 0)
+    blocks = Blocks(np.array([0, 1, 0, 1, 0, 1]), np.zeros(6, int))
+    r = shuffling.block_correlations([a], [b], blocks)
+    z = shuffling.shuffled_z_scores([a], [b], blocks, 2000, 0)
     a, b = (each - np.tile([each[::2].mean(0), each[1::2].mean(0)], (3, 1)) for each in (a, b))
     assert r[0] == pytest.approx(np.corrcoef(a.ravel(), b.ravel())[0, 1])
     orders = list(itertools.permutations(range(3)))

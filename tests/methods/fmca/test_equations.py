@@ -7,6 +7,7 @@ from scipy import linalg
 
 from mne_deepfc.methods.fmca import decomposition, maps, significance
 from mne_deepfc.methods.fmca.frames import Frames
+from mne_deepfc.methods.fmca.held_out import as_functions
 from mne_deepfc.methods.fmca.network import CompactEncoder, Layer, PublishedEncoder
 
 
@@ -107,7 +108,7 @@ def test_centred_normalisation_is_the_papers_with_a_constant():
     to_phi, to_psi, eigenvalues = decomposition.normalise(decomposition.joint_moments(f, g))
     np.testing.assert_allclose([1, *eigenvalues], singular**2)
     phi, psi = (f - f.mean(0)) @ to_phi, (g - g.mean(0)) @ to_psi
-    ratio = decomposition.density_ratio(phi, psi, eigenvalues)
+    ratio = decomposition.density_ratio(as_functions(phi), as_functions(psi), eigenvalues.numpy())
     np.testing.assert_allclose(ratio, (a @ u * singular * (b @ vt.T)).sum(1))
 
 

@@ -12,6 +12,7 @@ import mne_deepfc as dfc
 from mne_deepfc.datasets.simulated.sinwav import NOISES
 from mne_deepfc.methods.fmca import PUBLISHED
 from mne_deepfc.methods.fmca.comparison import correlation
+from mne_deepfc.trials import as_trials, labels_of
 
 from . import oracles
 
@@ -90,7 +91,7 @@ def test_training_stops_on_held_out_dependence(pair):
 
 def test_sinwav_survives_noise_and_delay():
     train = dfc.datasets.simulate_sinwav(1200, noise=NOISES, level=(0, 1), delay=(0, 1))
-    fmca = fit(*train, n_components=7)
+    fmca = fit(*train, n_components=7, within_classes=False)  # its classes are all that is shared
     clean = fmca.score(*dfc.datasets.simulate_sinwav(random_state=2))
     assert clean > 6.3
     for case in [{"noise": n, "level": 1} for n in NOISES] + [{"level": 0.5, "delay": 0.5}]:
@@ -127,10 +128,8 @@ def test_every_way_to_give_the_views_agrees():
     misc = emg.copy().set_channel_types(
         dict.fromkeys(emg.ch_names, "misc"), on_unit_change="ignore"
     )
-    expected = (
-        fit(epochs, max_epochs=2).density_ratio(epochs),
-        fit(epochs, max_epochs=2).transform(eeg),
-    )
+    reference, names = fit(epochs), labels_of(as_trials(epochs))
+    expected = reference.density_ratio(epochs), reference.transform(eeg)
     for views, params in [
         ((eeg, emg), {}),
         ((eeg, misc), {}),
@@ -141,8 +140,9 @@ def test_every_way_to_give_the_views_agrees():
         ((eeg.get_data(), emg.get_data()), {"sfreq": 250}),
         ((epochs.get_data(),), {"sfreq": 250, "emg": [2, 3, 4, 5]}),
     ]:
-        fmca = fit(*views, max_epochs=2, **params)
-        np.testing.assert_allclose(fmca.density_ratio(*views), expected[0], atol=1e-4)
+        classes = {"labels": names} if "sfreq" in params else {}  # arrays have no event names
+        fmca = dfc.FMCA(n_components=6, random_state=0, **params).fit(*views, **classes)
+        np.testing.assert_allclose(fmca.density_ratio(*views, **classes), expected[0], atol=1e-4)
         np.testing.assert_allclose(fmca.transform(views[0]), expected[1], atol=1e-4)
     with pytest.raises(ValueError, match=r"no good EMG.*emg="):
         fit(mistyped)

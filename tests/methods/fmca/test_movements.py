@@ -16,7 +16,7 @@ def movements():
 
 @pytest.fixture(scope="module")
 def fmca(movements):
-    return dfc.FMCA(random_state=0).fit(movements[0])
+    return dfc.FMCA(within_classes=False, random_state=0).fit(movements[0])
 
 
 def test_eeg_alone_names_the_movement(movements, tmp_path):

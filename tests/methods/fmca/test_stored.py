@@ -25,3 +25,10 @@ def test_model_files(name, tmp_path):
 @pytest.mark.parametrize("name", stored.PICKLED)
 def test_pickles(name):
     assert_as_released(pickle.loads((stored.FOLDER / f"{name}.pickle").read_bytes()), name)
+
+
+@pytest.mark.parametrize("name", ["default", "classifier-closed-form"])
+def test_the_closed_form_still_fits_the_same_model(name):
+    more = {"within_classes": False} if name == "default" else {}
+    expected = np.load(stored.FOLDER / f"{name}.npz")["eigenvalues_"]
+    np.testing.assert_allclose(stored.fit(name, **more).eigenvalues_[:3], expected[:3], atol=0.02)
