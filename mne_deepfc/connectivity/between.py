@@ -23,7 +23,7 @@ from .people import (
     matched_class_means,
     one_per_person,
 )
-from .power import power_of_ends, total_power, without_power
+from .power import power_of_channels, total_power, without_power
 
 if TYPE_CHECKING:
     from mne_connectivity.base import BaseConnectivity
@@ -125,7 +125,9 @@ def _mean(
             )
     decibels = None
     if power is not None:
-        decibels = power_of_ends(power, container, links)[kept].mean(axis=0, keepdims=True)
+        # Not the focal power: each person's own whitening would remove what differs between them.
+        plain = power_of_channels(power, container, links).plain
+        decibels = plain[kept].mean(axis=0, keepdims=True)
     return ClassMeans(
         classes=["all"],
         names=links.names,
@@ -145,8 +147,9 @@ def _means(people: list[ClassMeans], labels: np.ndarray, strata: np.ndarray) -> 
     if first.power is None:
         return Observations(links, _design(labels, strata, 0), first.method, flat)
     decibels = np.array([person.power for person in people])[:, 0]  # (N, C, B, T, Q)
-    design = _design(labels, strata, n_covariates=2 * decibels.shape[-1])
-    adjusted = without_power(links.values, decibels, strata)
+    # People are few, and patterns of power would cost too many degrees of freedom.
+    adjusted, n_covariates = without_power(links.values, decibels, strata, n_patterns=0)
+    design = _design(labels, strata, n_covariates)
     return Observations(links, design, first.method, flat, adjusted, total_power(decibels))
 
 

@@ -41,7 +41,7 @@ def caution_of(data: Observations) -> str:
         return "Counts zero lag: cannot tell coupling from power"
     if data.adjusted is None:
         return "Not adjusted for power"
-    return "Adjusted for the power of each link's ends"
+    return "Adjusted for power"
 
 
 def warn_of_zero_lag(data: Observations, n_significant: int) -> None:

@@ -64,9 +64,10 @@ def compare_links(
         blocks: shuffling single trials then gives p-values that are too small.
     power : mne.Epochs | ndarray | list of them | None, default None
         The epochs from which the links were computed, for a group one per person. Over each
-        person's trials, each link is regressed on the log power of its two channels, and what
-        remains is tested. The power is that in the link's band, or in mu and beta for a measure
-        without bands. For other bands, pass the array of :func:`band_power`.
+        person's trials, each link is regressed on power, and what remains is tested; see the
+        Notes. The power is that in the link's band, or in mu and beta for a measure without bands.
+        An array of shape (n_trials, n_channels, n_bands) gives your own powers in dB, such as
+        those of :func:`band_power` in other bands. They are not decorrelated, so they adjust less.
     between : array-like, shape (n_people,) | None, default None
         Compare people: by a name each, such as "patient" or "control", or by a number each, such
         as skill. Two distinct numbers count as names. A person's value is the mean of all trials,
@@ -131,10 +132,14 @@ def compare_links(
 
     Notes
     -----
-    The adjustment for power is linear, and sees only the channels' power, which is a rough measure
-    of a source's. It shrinks a link that is only louder to a fraction, which a strong source or a
-    large group can still make significant. It also shrinks a true change that comes with a large
-    change of power.
+    To adjust for power, the channels are decorrelated, so that each shows the source beneath it
+    more than the background that all share. A link's covariates are the log power of its two ends,
+    and the first two principal components of all channels' log power. Across people, they are the
+    two ends' log power as recorded.
+
+    The adjustment is linear, and even this power is a rough measure of a source's.
+    It shrinks a link that is only louder to a fraction, which a strong source or a large group can
+    still make significant. It also shrinks a true change that comes with a large change of power.
 
     Examples
     --------

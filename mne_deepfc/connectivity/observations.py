@@ -16,7 +16,7 @@ import pandas as pd
 from ..trials import Channels, Trials, encode_labels, labels_of
 from .conventions import Links, Symmetry, listed_attr, read_links, symmetry_of
 from .linear_model import ClassDesign, Design, group_means
-from .power import power_of_ends, total_power, without_power
+from .power import N_PATTERNS, power_of_channels, total_power, without_power
 
 if TYPE_CHECKING:
     from mne_connectivity.base import BaseConnectivity
@@ -38,7 +38,7 @@ class Observations:
     flat : list of str
         Channels without a signal, whose links are not tested.
     adjusted : ndarray, shape (N, C, C, B, T) | None
-        The links without what their ends' power predicts, if that was asked for.
+        The links without what power predicts, if that was asked for.
     power : ndarray, shape (N, C, B, T) | None
         The channels' power in dB, likewise.
     variance_inflation : float
@@ -78,11 +78,11 @@ def of_trials(
     values, adjusted, shown = links.values[kept], None, None
     n_covariates = 0
     if power is not None:
-        decibels = power_of_ends(power, con, links)[kept]
+        plain, focal = power_of_channels(power, con, links)
         # Where the runs are what is compared, their differences in power must count too.
         intercepts = np.zeros_like(runs) if one_class_per_run else runs
-        adjusted, shown = without_power(values, decibels, intercepts), total_power(decibels)
-        n_covariates = 2 * decibels.shape[-1]
+        adjusted, n_covariates = without_power(values, focal[kept], intercepts, N_PATTERNS)
+        shown = total_power(plain[kept])
 
     flat = listed_attr(con, "flat_channels")
     if one_class_per_run:

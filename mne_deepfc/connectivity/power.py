@@ -1,4 +1,4 @@
-"""The power of a link's two ends, and the link without what that power predicts.
+"""The channels' power, and their links without what that power predicts.
 
 A louder source stands out further from the background, so every measure of its links grows although
 its coupling is the same. N is observations, C channels, B bands, T times and Q the number of
@@ -7,7 +7,7 @@ powers that describe one channel.
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -29,6 +29,20 @@ _RELATIVE_WIDTH = 0.2
 # last at least this many seconds, four cycles of mu.
 _SHORTEST_WINDOW = 0.5
 
+# Both were chosen on dipoles beneath FC3 and CP4 in PhysioNet's imagined runs.
+_SHRINKAGE = 0.3  # of a channel's variance; weaker spatial components stay weak when whitened
+#: How many principal components of all channels' power are regressed out of every link.
+N_PATTERNS = 2
+
+
+class Power(NamedTuple):
+    """The powers in dB that go with each channel of a container, each (N, C, B, T, Q)."""
+
+    #: As recorded.
+    plain: np.ndarray
+    #: Of the decorrelated channels, which says more about the source beneath each.
+    focal: np.ndarray
+
 
 def band_power(
     epochs: EpochsLike,
@@ -37,7 +51,7 @@ def band_power(
     picks: Picks = None,
     sfreq: float | None = None,
 ) -> np.ndarray:
-    """Compute each trial's power by channel and band, for ``power=`` of :func:`compare_links`.
+    """Compute each trial's power by channel and band.
 
     Parameters
     ----------
@@ -63,45 +77,69 @@ def band_power(
     """
     trials = as_trials(epochs, picks=picks, sfreq=sfreq)
     edges = _MU_AND_BETA if bands is None else band_edges(bands, trials.sfreq, trials.n_times)
-    return _decibels(trials, np.asarray(edges), [slice(None)])[..., 0]
+    by_band = [band_pass(trials.data, trials.sfreq, tuple(band)).var(axis=-1) for band in edges]
+    return _decibels(np.stack(by_band, axis=-1))
 
 
-def _decibels(trials: Trials, edges: np.ndarray, windows: list[slice]) -> np.ndarray:
-    """Return the power in each band and window, shape (N, C, n_bands, n_windows)."""
-    power = np.empty((len(trials), len(trials.channels), len(edges), len(windows)))
-    for band, (low, high) in enumerate(edges.tolist()):
-        signals = band_pass(trials.data, trials.sfreq, (low, high))
-        for column, window in enumerate(windows):
-            power[:, :, band, column] = signals[..., window].var(axis=-1)
+def _decibels(power: np.ndarray) -> np.ndarray:
+    """Convert powers, (N, ...), to dB."""
     floor = 1e-12 * power.max(axis=0) + np.finfo(float).tiny  # a flat trial has no logarithm
     return 10 * np.log10(np.maximum(power, floor))
 
 
-def power_of_ends(power: EpochsLike, con: BaseConnectivity, links: Links) -> np.ndarray:
-    """Return the powers in dB that go with each channel of ``links``, shape (N, C, B, T, Q).
+def _decorrelated(signals: np.ndarray) -> np.ndarray:
+    """Return (R + λI)^(−1/2) x for the channels' mean correlation R; in and out (N, C, n_samples).
 
-    A link in a band gets the power in that band, and another that in mu and beta. For a container
-    of means over trials, N is that of ``power``.
+    Most of a channel's power is background that its neighbours share. Like a surface Laplacian,
+    this keeps what lies beneath the channel, but it needs no positions.
+    """
+    centred = signals - signals.mean(axis=-1, keepdims=True)
+    sizes = np.median(centred.std(axis=-1), axis=0)
+    scaled = centred / np.where(sizes > 0, sizes, np.inf)[:, None]
+    products = scaled @ scaled.mT  # (N, C, C)
+    mean_power = np.trace(products, axis1=1, axis2=2) / len(sizes)
+    # Each trial counts alike, so that an artefact does not decide the matrix.
+    correlation = np.mean(products / np.where(mean_power > 0, mean_power, 1)[:, None, None], axis=0)
+    values, vectors = np.linalg.eigh(correlation)
+    return (vectors / np.sqrt(values + _SHRINKAGE)) @ vectors.T @ scaled
+
+
+def _power_in(trials: Trials, edges: np.ndarray, windows: list[slice]) -> np.ndarray:
+    """Return the plain and the focal power in dB, shape (2, N, C, n_bands, n_windows)."""
+    power = np.empty((2, len(trials), len(trials.channels), len(edges), len(windows)))
+    for band, (low, high) in enumerate(edges.tolist()):
+        plain = band_pass(trials.data, trials.sfreq, (low, high))
+        for kind, signals in enumerate((plain, _decorrelated(plain))):
+            for column, window in enumerate(windows):
+                power[kind, :, :, band, column] = signals[..., window].var(axis=-1)
+    return np.array([_decibels(kind) for kind in power])
+
+
+def power_of_channels(power: EpochsLike, con: BaseConnectivity, links: Links) -> Power:
+    """Return the powers that go with each channel, band and time of ``links``.
+
+    A link in a band gets the power in that band, and another that in mu and beta. An array is
+    taken as it is. For a container of means over trials, N is that of ``power``.
     """
     _, n_chans, _, n_bands, n_times = links.values.shape
     if isinstance(power, np.ndarray):
-        decibels = _checked_array(power, n_chans)[:, :, None, None]
+        decibels = _checked_array(power, n_chans)[None, :, :, None, None]
     else:
         trials = _channels_of(power, links.names)
         _check_same_events(trials, con)
         windows = _windows(trials, links.coords.get("time"))
         if "band" in links.coords:
-            decibels = _decibels(trials, _edges(con, links), windows)[..., None]
+            decibels = _power_in(trials, _edges(con, links), windows)[..., None]
         else:
-            decibels = _decibels(trials, np.array(_MU_AND_BETA), windows)
-            decibels = decibels.swapaxes(2, 3)[:, :, None]
-    if con.is_epoched and len(decibels) != con.n_epochs:
+            by_band = _power_in(trials, np.array(_MU_AND_BETA), windows)
+            decibels = np.moveaxis(by_band, 3, -1)[:, :, :, None]
+    n_trials, n_powers = decibels.shape[1], decibels.shape[-1]
+    if con.is_epoched and n_trials != con.n_epochs:
         raise ValueError(
-            f"power has {len(decibels)} trials, but the container has {con.n_epochs}. Pass the "
-            "epochs from which the links were computed."
+            f"power has {n_trials} trials, but the container has {con.n_epochs}. Pass the epochs "
+            "from which the links were computed."
         )
-    shape = (len(decibels), n_chans, n_bands, n_times, decibels.shape[-1])
-    return np.broadcast_to(decibels, shape)
+    return Power(*np.broadcast_to(decibels, (2, n_trials, n_chans, n_bands, n_times, n_powers)))
 
 
 def _checked_array(power: np.ndarray, n_chans: int) -> np.ndarray:
@@ -174,11 +212,15 @@ def total_power(decibels: np.ndarray) -> np.ndarray:
     return peak[..., 0] + 10 * np.log10(np.sum(10 ** ((decibels - peak) / 10), axis=-1))
 
 
-def without_power(values: np.ndarray, decibels: np.ndarray, groups: np.ndarray) -> np.ndarray:
-    """Regress each link on the powers of its two ends, and subtract the fit.
+def without_power(
+    values: np.ndarray, decibels: np.ndarray, groups: np.ndarray, n_patterns: int
+) -> tuple[np.ndarray, int]:
+    """Regress each link on power; return the links without the fit, and the number of covariates.
 
-    ``values`` are (N, C, C, B, T) and ``decibels`` (N, C, B, T, Q). Each of ``groups`` has its own
-    intercept, and each link keeps its mean.
+    ``values`` are (N, C, C, B, T) and ``decibels`` (N, C, B, T, Q). The covariates are the powers
+    of the link's two ends, and ``n_patterns`` principal components of all channels' powers, since a
+    source also alters the links of its neighbours. Each of ``groups`` has its own intercept, and
+    each link keeps its mean.
 
     The classes are left out of the regression on purpose, so power gets all of a difference that it
     could explain. With them, the slope would come from within the classes alone, where a channel's
@@ -187,7 +229,7 @@ def without_power(values: np.ndarray, decibels: np.ndarray, groups: np.ndarray) 
     The residuals do not depend on the labels. Shuffling the labels against them is therefore exact
     if the class changes nothing, and under the linear model conservative if it changes only power.
     """
-    n_covariates = 2 * decibels.shape[-1]
+    n_covariates = 2 * decibels.shape[-1] + n_patterns
     if len(values) - (groups.max() + 1) <= n_covariates + 1:
         raise ValueError(
             f"Adjusting for {n_covariates} powers needs more than these {len(values)} trials or "
@@ -195,11 +237,21 @@ def without_power(values: np.ndarray, decibels: np.ndarray, groups: np.ndarray) 
         )
     powers = np.moveaxis(without_group_means(decibels, groups), 0, -2)  # (C, B, T, N, Q)
     powers = np.where(np.abs(powers) > 1e-9, powers, 0)  # a constant, but for rounding
+    patterns = _principal_components(np.concatenate(list(powers), axis=-1), n_patterns)
+    patterns = np.broadcast_to(patterns, (len(powers), *patterns.shape))
+
     adjusted = np.empty_like(values)
-    for source, of_source in enumerate(powers):  # one at a time, to save memory
-        ends = np.concatenate([np.broadcast_to(of_source, powers.shape), powers], axis=-1)
+    for source in range(len(powers)):  # all of one source's links at a time, to save memory
+        of_source = np.broadcast_to(powers[source], powers.shape)
+        covariates = np.concatenate([of_source, powers, patterns], axis=-1)
         links = np.moveaxis(values[:, source], 0, -1)[..., None]  # (C, B, T, N, 1)
-        inverse = np.linalg.pinv(ends.mT @ ends, rtol=1e-10, hermitian=True)
-        slopes = inverse @ (ends.mT @ links)
-        adjusted[:, source] = np.moveaxis((links - ends @ slopes)[..., 0], -1, 0)
-    return adjusted
+        inverse = np.linalg.pinv(covariates.mT @ covariates, rtol=1e-10, hermitian=True)
+        slopes = inverse @ (covariates.mT @ links)
+        adjusted[:, source] = np.moveaxis((links - covariates @ slopes)[..., 0], -1, 0)
+    return adjusted, n_covariates
+
+
+def _principal_components(centred: np.ndarray, count: int) -> np.ndarray:
+    """Return the scores of the leading components, from (..., N, n_features) to (..., N, count)."""
+    scores, sizes, _ = np.linalg.svd(centred, full_matrices=False)
+    return scores[..., :count] * sizes[..., None, :count]

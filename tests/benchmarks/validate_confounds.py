@@ -6,6 +6,7 @@ python -m tests.benchmarks.validate_confounds power zero_lag evoked small_class 
 import argparse
 import itertools
 import warnings
+from dataclasses import replace
 from functools import cache, partial
 
 import mne
@@ -15,7 +16,7 @@ from scipy import stats
 
 import mne_deepfc as dfc
 from mne_deepfc.connectivity import band_power, compare_links, plv, to_container, wpli
-from mne_deepfc.trials import SENSORIMOTOR, as_trials
+from mne_deepfc.trials import SENSORIMOTOR, Channels, Trials, as_trials
 from tests.connectivity.real_links import SUBJECTS, found, sustained, with_waves
 from tests.real_data import RUNS, plain_epochs
 
@@ -24,6 +25,13 @@ BAND = (8, 30)
 QUICK = {"n_permutations": 199}
 net_flow = partial(dfc.connectivity.transfer_entropy, contrast="time-reversal")
 
+# The runs, the pair, the dipoles' strength, and whether it varies from trial to trial. The
+# adjustment was designed on the first two.
+SOURCES = {
+    "varying": ("imagined", PAIR, 1, True),
+    "steady": ("imagined", PAIR, 1, False),
+    "other runs and pair, weaker": ("executed", ("CP5", "FC2"), 0.7, True),
+}
 # The two classes of each case, as (the dipoles are coupled, their amplitude).
 CASES = {
     "equal coupling, half the size": ((True, 1), (True, 0.5)),
@@ -34,8 +42,8 @@ CASES = {
 
 
 @cache
-def person(subject):
-    return sustained(subject)
+def person(subject, runs="imagined"):
+    return sustained(subject, runs)
 
 
 @cache
@@ -54,11 +62,11 @@ def halves(count, rng):
     return rng.permutation(count) % 2
 
 
-def container(values, like, epochs):
-    """Other values for the trials ``epochs``, with the bands of the container ``like``."""
+def container(values, like):
+    """Other values for the trials of the container ``like``."""
     bands = {key: like.attrs[key] for key in ("fmin", "fmax") if key in like.attrs}
     freqs = like.freqs if bands else None
-    trials = as_trials(epochs)
+    trials = Trials(np.empty((len(values), 0, 0)), 1.0, Channels.numbered(0))
     return to_container(values, like.names, like.method, trials=trials, freqs=freqs, **bands)
 
 
@@ -69,64 +77,63 @@ def waxing(subject):
 
 
 @cache
-def conditions(subject, steady):
+def conditions(subject, sources):
     """Each trial's signals and links, with the dipoles coupled or not and at either size."""
-    epochs, rng, result = person(subject), np.random.default_rng(subject), {}
+    runs, pair, strength, varies = SOURCES[sources]
+    epochs, rng, result = person(subject, runs), np.random.default_rng(subject), {}
     even = np.arange(len(epochs)) % 2 == 0
     for size in (1, 0.5):
-        strength = size if steady else size * waxing(subject)
-        options = {"band": BAND, "strength": strength, "keep_power": True, "dipoles": True}
+        strengths = size * strength * (waxing(subject) if varies else 1)
+        options = {"band": BAND, "strength": strengths, "keep_power": True, "dipoles": True}
         first, second = (
-            dfc.datasets.plant_link(epochs, *PAIR, where=where, random_state=rng, **options)
+            dfc.datasets.plant_link(epochs, *pair, where=where, random_state=rng, **options)
             for where in (even, ~even)
         )
         for coupled in (True, False):
             data = np.where((even == coupled)[:, None, None], first.get_data(), second.get_data())
             planted = mne.EpochsArray(data, epochs.info)
-            result[coupled, size] = (
-                data,
-                {"net flow": net_flow(planted), "wPLI": wpli(planted, BAND)},
-            )
+            cons = {"net flow": net_flow(planted), "wPLI": wpli(planted, BAND)}
+            result[coupled, size] = as_trials(planted), cons
     return result
 
 
-def two_classes(subject, steady, case, measure, rng):
-    """One person's links, labels and epochs, with a random half of the trials in each condition."""
-    (data_0, cons_0), (data_1, cons_1) = (conditions(subject, steady)[key] for key in case)
-    y = halves(len(data_0), rng)
-    rows = np.arange(len(y))
-    epochs = mne.EpochsArray(np.array([data_0, data_1])[y, rows], person(subject).info)
-    values = np.array([cons[measure].get_data("dense") for cons in (cons_0, cons_1)])[y, rows]
-    return container(values, cons_0[measure], epochs), y, epochs
+def two_classes(subject, sources, case, measure, rng):
+    """One person's links, labels and trials, with a random half of them in each condition."""
+    (trials_0, cons_0), (trials_1, cons_1) = (conditions(subject, sources)[key] for key in case)
+    y = halves(len(trials_0), rng)
+    trials = replace(trials_0, data=np.where(y[:, None, None], trials_1.data, trials_0.data))
+    values = cons_0[measure].get_data("dense").copy()
+    values[y == 1] = cons_1[measure].get_data("dense")[y == 1]
+    return container(values, cons_0[measure]), y, trials
 
 
-def effect_of_pair(table):
-    row = table[table.source.isin(PAIR) & table.target.isin(PAIR)]
-    return abs(row.effect.item())
+def effect_of_pair(table, pair):
+    return abs(table.effect[table.source.isin(pair) & table.target.isin(pair)].item())
 
 
 def power(n_draws=10):
-    print(f"Dipoles under {PAIR}; {n_draws} draws of the classes; share in which the pair is found")
+    print(f"Two dipoles, {n_draws} draws of the classes: share in which their pair is significant")
     rows, rng = [], np.random.default_rng(0)
-    for steady, measure, name in itertools.product((False, True), ("net flow", "wPLI"), CASES):
-        for _ in range(n_draws):
-            people = [two_classes(s, steady, CASES[name], measure, rng) for s in SUBJECTS]
-            cons, ys, epochs = zip(*people, strict=True)
-            plain, adjusted = compare_links(cons, ys), compare_links(cons, ys, power=epochs)
-            con, y, own = people[len(rows) % 10]
+    for sources, measure, name in itertools.product(SOURCES, ("net flow", "wPLI"), CASES):
+        pair = SOURCES[sources][1]
+        for draw in range(n_draws):
+            people = [two_classes(s, sources, CASES[name], measure, rng) for s in SUBJECTS]
+            cons, ys, trials = zip(*people, strict=True)
+            plain, adjusted = compare_links(cons, ys), compare_links(cons, ys, power=trials)
+            con, y, own = people[draw % 10]
             alone = partial(compare_links, con, y, random_state=rng, **QUICK)
             rows.append(
                 {
-                    "sources": "steady" if steady else "varying",
+                    "sources": sources,
                     "measure": measure,
                     "case": name,
-                    "group": found(plain, PAIR),
-                    "adjusted": found(adjusted, PAIR),
+                    "group": found(plain, pair),
+                    "adjusted": found(adjusted, pair),
                     "adjusted, any link": any_link(adjusted),
-                    "dz": effect_of_pair(plain),
-                    "dz adjusted": effect_of_pair(adjusted),
-                    "one person": found(alone(), PAIR),
-                    "one, adjusted": found(alone(power=own), PAIR),
+                    "dz": effect_of_pair(plain, pair),
+                    "dz adjusted": effect_of_pair(adjusted, pair),
+                    "one person": found(alone(), pair),
+                    "one, adjusted": found(alone(power=own), pair),
                 }
             )
     return pd.DataFrame(rows).groupby(["sources", "measure", "case"], sort=False).mean()
@@ -227,9 +234,7 @@ def unequal(n_draws=30):
             wider = values.copy()
             wider[y == 0] += 0.5 * (values[y == 0] - values.mean(axis=0))
             runs = np.arange(90) // 15 if "runs" in design else None
-            table = compare_links(
-                container(wider, con, epochs), y, groups=runs, random_state=rng, **QUICK
-            )
+            table = compare_links(container(wider, con), y, groups=runs, random_state=rng, **QUICK)
             pooled = student_alarm(wider, y, rng) if runs is None else np.nan
             alarms = {"compare_links": any_link(table), "pooled variance": pooled}
             rows.append({"design": design, "measure": measure, **alarms})

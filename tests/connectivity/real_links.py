@@ -8,7 +8,7 @@ import numpy as np
 import mne_deepfc as dfc
 from mne_deepfc.connectivity import compare_links
 from mne_deepfc.trials import SENSORIMOTOR, band_pass
-from tests.real_data import plain_epochs
+from tests.real_data import RUNS, plain_epochs
 
 SUBJECTS = range(1, 11)
 LINKS = ~np.eye(len(SENSORIMOTOR), dtype=bool)
@@ -61,8 +61,8 @@ def mixture(seed):
     return mne.EpochsArray(1e-5 * data, mne.create_info(int(n_chans), 160.0, "eeg"))
 
 
-def sustained(subject):
-    epochs = plain_epochs(subject, tmin=0.5, tmax=3.5)
+def sustained(subject, runs="imagined"):
+    epochs = plain_epochs(subject, RUNS[runs], tmin=0.5, tmax=3.5)
     mne.datasets.eegbci.standardize(epochs)
     return epochs.pick(list(SENSORIMOTOR))
 

@@ -66,7 +66,7 @@ def test_power_is_regressed_out_across_people():
     table = in_order(compare_links(cons, between=kinds, power=power, **QUICK))
     assert table.p_value.min() > 0.05
     assert table.source_power_effect["C3", "C4"] > 0.8
-    rest = residuals(values, decibels, 0 * kinds)
+    rest = residuals(values, decibels, 0 * kinds, n_patterns=0)
     t = stats.ttest_ind(rest[kinds == 0], rest[kinds == 1]).statistic
     assert_allclose(table.statistic, t * np.sqrt(34 / 38))
 

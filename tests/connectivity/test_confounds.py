@@ -1,14 +1,15 @@
 """compare_links against other causes: power, evoked waves, unequal spreads, runs, flat channels."""
 
 import warnings
+from functools import partial
 
-import mne
 import numpy as np
 import pandas as pd
 import pytest
 from mne_connectivity import read_connectivity
 from numpy.testing import assert_allclose
-from scipy import stats
+from scipy import linalg, stats
+from sklearn.decomposition import PCA
 
 import mne_deepfc as dfc
 from mne_deepfc.connectivity import band_power, class_means, compare_links, remove_evoked, wpli
@@ -27,11 +28,13 @@ def labels(*sizes, seed=0):
     return np.random.default_rng(seed).permutation(np.repeat(range(len(sizes)), sizes))
 
 
-def residuals(values, decibels, groups):
-    """Each link of (N, 5, 5) without its ends' powers and the groups' means, one fit at a time."""
-    columns = []
+def residuals(values, decibels, groups, n_patterns=2):
+    """Each link of (N, 5, 5) without its covariates and the groups' means, one fit at a time."""
+    intercepts, everything = np.eye(groups.max() + 1)[groups], decibels.reshape(len(values), -1)
+    centred = everything - intercepts @ np.linalg.lstsq(intercepts, everything)[0]
+    patterns, columns = PCA().fit_transform(centred)[:, :n_patterns], []
     for i, j in zip(*UPPER, strict=True):
-        design = np.column_stack([decibels[:, i], decibels[:, j], np.eye(groups.max() + 1)[groups]])
+        design = np.column_stack([decibels[:, i], decibels[:, j], patterns, intercepts])
         columns.append(values[:, i, j] - design @ np.linalg.lstsq(design, values[:, i, j])[0])
     return np.column_stack(columns)
 
@@ -82,7 +85,7 @@ def test_one_persons_adjusted_test_is_that_of_the_residuals():
     assert table.query("p_value < 0.05")[["source", "target"]].values.tolist() == [["C3", "C4"]]
     rest, table = residuals(values, decibels, runs), in_order(table)
     t = stats.ttest_ind(rest[y == 0], rest[y == 1]).statistic
-    assert_allclose(table.statistic, t * np.sqrt((60 - 3 - 1 - 4) / 58))
+    assert_allclose(table.statistic, t * np.sqrt((60 - 3 - 1 - 6) / 58))
     total = 10 * np.log10(np.sum(10 ** (decibels / 10), axis=-1))
     of_power = compare_links(container(total[:, :, None] + np.zeros(5), y), groups=runs, **QUICK)
     of_power = of_power.groupby("source").effect.first()[NAMES].to_numpy()
@@ -121,10 +124,15 @@ def test_power_is_taken_in_the_links_band_and_window_by_channel_name(epochs):
     con = wpli(epochs, {"mu": (8, 13), "gamma": (30, 40)}, picks=["C4", "C3", "Cz"])
     table = compare_links(con, power=epochs, **QUICK)
     for name, band in {"mu": (8, 13), "gamma": (30, 40)}.items():
-        decibels = 10 * np.log10(band_pass(epochs.get_data(con.names), 128, band).var(axis=-1))
-        assert_allclose(band_power(epochs, band, picks=con.names)[..., 0], decibels)
-        alone = compare_links(wpli(epochs, band, picks=con.names), power=decibels, **QUICK)
-        for column in ("effect", "source_power_effect"):
+        signals = band_pass(epochs.get_data(con.names), 128, band)
+        plain = 10 * np.log10(signals.var(axis=-1))
+        assert_allclose(band_power(epochs, band, picks=con.names)[..., 0], plain)
+        scaled = signals / np.median(signals.std(axis=-1), axis=0)[:, None]
+        correlation = np.mean([np.cov(x) / np.diag(np.cov(x)).mean() for x in scaled], axis=0)
+        white = linalg.inv(linalg.sqrtm(correlation + 0.3 * np.eye(3))) @ scaled
+        focal = 10 * np.log10(white.var(axis=-1))
+        for column, decibels in {"effect": focal, "source_power_effect": plain}.items():
+            alone = compare_links(wpli(epochs, band, picks=con.names), power=decibels, **QUICK)
             assert_allclose(sorted(table[column][table.band == name]), sorted(alone[column]), 1e-4)
     loud = {"strength": 3, "window": (2, 2.5), "where": "left_hand", "random_state": 0}
     late = dfc.datasets.plant_rhythm(epochs, "Pz", 20, **loud)
@@ -189,7 +197,7 @@ def test_a_flat_channel_has_no_significant_link_also_after_saving(epochs, tmp_pa
             table = compare_links(given, power=power, **QUICK)
         of_flat = (table.source == "Cz") | (table.target == "Cz")
         assert (table.p_value[of_flat] == 1).all()
-        assert table.p_value.min() < 1
+        assert (table.statistic[~of_flat] != 0).any()
 
 
 def test_old_spellings_are_aliases(epochs):
@@ -279,13 +287,12 @@ def test_cue_locked_waves_in_a_real_recording_are_no_induced_link(shared_data):
     assert compare_links(wpli(waves, (8, 13), induced=y), y, **QUICK).p_value.min() > 0.05
 
 
-def test_links_of_an_array_take_power_from_band_power(epochs):
-    signals = epochs.get_data()
-    con, y = dfc.connectivity.transfer_entropy(signals[:, :2], sfreq=128), epochs.events[:, 2]
-    info = mne.create_info(con.names, 128.0, "eeg")
-    tables = (
-        compare_links(con, y, power=power, **QUICK)
-        for power in (band_power(signals[:, :2], sfreq=128), mne.EpochsArray(signals[:, :2], info))
-    )
-    with warnings.catch_warnings(action="ignore"):
-        pd.testing.assert_frame_equal(*tables)
+def test_a_louder_link_in_a_real_recording_is_dropped_and_a_true_one_kept(shared_data):
+    epochs, pair, y = real_links.sustained(1), ("FC3", "CP4"), labels(22, 23)
+    plant = partial(dfc.datasets.plant_link, epochs, *pair, band=(8, 30), dipoles=True)
+    louder = plant(strength=np.where(y == 0, 1, 0.5), random_state=0)
+    coupled = plant(strength=1, where=y == 0, keep_power=True, random_state=0)
+    for planted, is_true in ((louder, False), (coupled, True)):
+        con = wpli(planted, (8, 30))
+        assert real_links.found(compare_links(con, y, **QUICK), pair)
+        assert real_links.found(compare_links(con, y, power=planted, **QUICK), pair) == is_true

@@ -202,8 +202,8 @@ class DirectedClassifier(TrialsClassifier):
         where a rise speaks for the class, and blue where a fall does. These links follow power,
         so the second row has the class's power; arrows that gather on a patch of it show power.
         With ``X``, a third row has the net flow that differs significantly from the other classes
-        once it is adjusted for the power of its ends, which is evidence of coupling; its discs show
-        the effect on that power. Channels with no known positions are drawn on a circle.
+        once it is adjusted for power, which is evidence of coupling; its discs show the effect on
+        each channel's power. Channels with no known positions are drawn on a circle.
 
         Parameters
         ----------
