@@ -72,8 +72,8 @@ def _table(shown: pd.DataFrame) -> str:
         "p_value": "Corrected p",
         "higher_in": "Higher in",
         "unadjusted_effect": "Effect before adjusting",
-        "source_power_effect": f"Effect on the power at {source.lower()}",
-        "target_power_effect": f"Effect on the power at {target.lower()}",
+        "source_power_effect": f"{source}: effect on power",
+        "target_power_effect": f"{target}: effect on power",
     }
     rows = shown.assign(p_value=shown["p_value"].map("{:.2g}".format))
     names = list(shown.attrs["names"])

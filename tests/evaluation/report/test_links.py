@@ -63,12 +63,12 @@ def test_power_is_taken_out_of_a_link_and_shown_beside_it():
 def test_the_page_says_whether_power_is_adjusted_for():
     records = [record(s, True) for s in range(1, 8)]
     page = links_section(records)
-    for text in ("regressed on the mu and beta power", "Effect on the power at", "counts zero lag"):
+    for text in ("regressed on the mu and beta power", "effect on power", "counts zero lag"):
         assert text in page
     del records[3]["links"]["adjusted"], records[3]["links"]["power"]
     page = links_section(records)
     assert "not adjusted for power" in page
-    assert "Effect on the power at" not in page
+    assert "effect on power" not in page
 
 
 def test_without_an_effect_the_page_says_so():
