@@ -17,7 +17,7 @@ import pandas as pd
 
 from ... import connectivity
 from ...estimators import SupportsConnectivity, supports
-from ...trials import Channels, Trials, plain_name
+from ...trials import Channels, Trials, as_trials, plain_name
 from ...utils import DeepFCWarning, IncompleteRunWarning, SensitivityWarning, warn
 from ..records import pack_array, unpack_array
 
@@ -32,7 +32,7 @@ class _Fold(NamedTuple):
 
     links: np.ndarray  # (N, C, C)
     y: np.ndarray  # (N,)
-    power: np.ndarray | None  # (N, C, 2), mu and beta in dB
+    signals: Trials | None  # of the links' channels, for their power
 
 
 class HeldOutLinks:
@@ -69,22 +69,23 @@ class HeldOutLinks:
             self._failed = True
             warn(f"Its links are not kept ({type(error).__name__}: {error})", IncompleteRunWarning)
             return
-        self._folds.append(_Fold(values, labels, _power(X, names)))
+        self._folds.append(_Fold(values, labels, _signals(X, names)))
         self._flat.update(map(str, np.atleast_1d(con.attrs.get("flat_channels", []))))
         self._about = {"names": names, "positions": positions, "measure": str(con.method)}
 
     def _class_means(self) -> connectivity.ClassMeans:
         """Return the means over all folds, also adjusted for power where that is possible."""
-        links, labels, powers = zip(*self._folds, strict=True)
+        links, labels, signals = zip(*self._folds, strict=True)
         y, names = np.concatenate(labels), self._about["names"]
         fold = np.repeat(np.arange(len(labels)), list(map(len, labels)))
         no_signals = Trials(np.empty((len(y), len(names), 0)), 1.0, Channels.numbered(len(names)))
         con = connectivity.to_container(
             np.concatenate(links), names, self._about["measure"], trials=no_signals
         )
-        if all(power is not None for power in powers):
-            with suppress(ValueError):  # too few trials; the page says what is not adjusted
-                return connectivity.class_means(con, y, groups=fold, power=np.concatenate(powers))
+        if all(trials is not None for trials in signals):
+            power = replace(signals[0], data=np.concatenate([trials.data for trials in signals]))
+            with suppress(ValueError):  # too few trials or too low a rate; the page says so
+                return connectivity.class_means(con, y, groups=fold, power=power)
         return connectivity.class_means(con, y, groups=fold)
 
     def stored(self) -> dict[str, Any] | None:
@@ -103,14 +104,15 @@ class HeldOutLinks:
         return stored
 
 
-def _power(X: EpochsLike, names: list[str]) -> np.ndarray | None:
-    """Return mu and beta power, or None for an array, a low rate, or nodes that are no channels."""
+def _signals(X: EpochsLike, names: list[str]) -> Trials | None:
+    """Return a copy of the channels ``names``; None for an array, or nodes that are no channels."""
     if not isinstance(X, mne.BaseEpochs):
         return None
     try:
-        return connectivity.band_power(X, picks=names)
+        trials = as_trials(X, picks=names)
     except ValueError:
         return None
+    return Trials(trials.data.astype(np.float32), trials.sfreq, trials.channels, trials.tmin)
 
 
 def _positions(X: EpochsLike, names: list[str]) -> np.ndarray:

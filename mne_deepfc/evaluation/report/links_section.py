@@ -25,7 +25,7 @@ _ABOUT = (
     "grows louder raises it between all the electrodes that it reaches."
 )
 _ADJUSTED = (
-    "Within each subject, every link was regressed on the mu and beta power of its two ends, and "
+    "Within each subject, every link was regressed on the power of its two ends, and "
     "the test is of what remains. That can hide a true link whose ends also change in power; the "
     "table shows how much they do."
 )
