@@ -8,7 +8,7 @@ from ..estimators.alignment import Alignment
 
 _RENAMED_BUFFERS = {
     "root": "mean_kernel_root",
-    "final_layer.variance": "final_layer.error_variance",
+    "final_layer.variance": "final_layer.is_solved",  # it was 0 until then
     "areas.filters": "prior.beamformers",
     "areas.guessed": "prior.applied_weights",
     "areas.agreement": "prior.agreement",
@@ -50,6 +50,16 @@ def upgraded_network_state(state: dict[str, Any]) -> dict[str, Any]:
     state = dict(state)
     if "module_" in state:
         state.setdefault("_training_labels", state.pop("labelled_", None))
+        # Their head gave logits, and they kept no means for the deletion of links.
+        state.setdefault("_temperature", None)
+        state.setdefault("_feature_means", None)
         weights = state["module_"].items()
         state["module_"] = {_RENAMED_BUFFERS.get(name, name): value for name, value in weights}
+    return state
+
+
+def upgraded_bank_state(state: dict[str, Any]) -> dict[str, Any]:
+    """Return the state of a stored ``KCSFCClassifier``, whose LDA once gave logits."""
+    if "coef_" in state:
+        return {"_temperature": None, "_feature_means": None, **state}
     return state

@@ -1,6 +1,6 @@
 """Kernel cross-spectral functional connectivity: KCS-FCnet, RKCS-FCnet and KCS-FC."""
 
-from ...registry import Choice, Integer, MethodSpec, Real, hookimpl
+from ...registry import Choice, Integer, MethodSpec, Real, Recipe, hookimpl
 
 _CITATION = (
     "García-Murillo, Álvarez-Meza and Castellanos-Dominguez (2023). KCS-FCnet: kernel "
@@ -39,6 +39,8 @@ _FILTERS: dict[str, Integer | Real] = {
     "filter_length": Real(0.12, 0.4),
     "learning_rate": Real(1e-3, 3e-2, log=True),
 }
+_PUBLISHED_GRID = {"n_filters": Choice([2, 3, 4]), "filter_length": Choice([25 / 128, 50 / 128])}
+_PUBLISHED_ENTROPY_WEIGHTS = Choice([0.0, 0.2, 0.5, 0.7, 1.0, 5.0, 10.0])
 
 
 @hookimpl
@@ -51,6 +53,9 @@ def deepfc_methods() -> list[MethodSpec]:
             summary="Learned filters and Gaussian kernels between channels",
             citation=_CITATION,
             presets={"plain": _PLAIN, "published": _PUBLISHED, "ssvep": _SSVEP},
+            departure="It classifies the kernels in a tangent space, with an anatomical prior; "
+            "the paper's network is the preset 'published'.",
+            preset_search_spaces={"plain": _FILTERS, "published": _PUBLISHED_GRID},
             preset_paradigms={"ssvep": ("ssvep",)},
             search_space={**_FILTERS, "n_windows": Integer(1, 4), "ridge": Real(0.03, 3, log=True)},
         ),
@@ -61,6 +66,11 @@ def deepfc_methods() -> list[MethodSpec]:
             citation=_CITATION,
             defaults={**_PLAIN, "entropy_weight": 0.5},
             presets={"published": _PUBLISHED},
+            departure="It follows the paper's equations, without the authors' activations; "
+            "their network is the preset 'published'.",
+            preset_search_spaces={
+                "published": {**_PUBLISHED_GRID, "entropy_weight": _PUBLISHED_ENTROPY_WEIGHTS}
+            },
             search_space={**_FILTERS, "entropy_weight": Real(0.2, 10, log=True)},
         ),
         MethodSpec(
@@ -77,3 +87,11 @@ def deepfc_methods() -> list[MethodSpec]:
             },
         ),
     ]
+
+
+@hookimpl
+def deepfc_recipes() -> list[Recipe]:
+    """Describe the experiments of the two papers."""
+    from .recipe import RECIPES
+
+    return RECIPES

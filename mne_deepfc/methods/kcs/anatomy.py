@@ -61,7 +61,7 @@ _FEATURE_SCALE = np.sqrt(_SPECIFICITY + 0.1)
 _PEAKLESS_WEIGHT = 0.3  # of a frequency without a spectral peak; a tall peak adds up to 1
 
 # Orthonormal contrasts of the areas: left against right, hands against feet, and all together.
-_CONTRASTS = np.array([[1, -1, 0], [1, 1, -2], [1, 1, 1]]) / np.sqrt([[2], [6], [3]])
+CONTRASTS = np.array([[1, -1, 0], [1, 1, -2], [1, 1, 1]]) / np.sqrt([[2], [6], [3]])
 # The contrasts share this prior variance, where all kernels together have 1. Each also gets a
 # little of its own, so that the trials can raise one that the names do not suggest.
 _TOTAL_SHARE = 0.3
@@ -187,7 +187,7 @@ class MotorPrior(TaskPrior):
         sfreq: float,
     ) -> None:
         seen_areas = np.any(gains, axis=1)
-        class_contrasts = _power_changes(engaged) * seen_areas @ _CONTRASTS.T
+        class_contrasts = _power_changes(engaged) * seen_areas @ CONTRASTS.T
         named = bool(np.abs(class_contrasts).max() > 1e-9)
         if named:
             shares = np.square(class_contrasts).sum(axis=0)
@@ -236,21 +236,21 @@ class MotorPrior(TaskPrior):
 
     def forward(self, x: Tensor) -> Tensor:
         """Return the features, (N, 3·V): three contrasts between the areas' log spectra."""
-        contrasts = x.new_tensor(_CONTRASTS) @ self.log_spectra(x)
+        contrasts = x.new_tensor(CONTRASTS) @ self.log_spectra(x)
         return (contrasts * x.new_tensor(_FEATURE_SCALE)).flatten(1)
 
     def prior_mean(self, x: Tensor) -> PriorMean:
         """Eq. 9: expect each class's contrasts, at the frequencies of this person's rhythms."""
         spectra = self.log_spectra(x).double().numpy()
-        frequency_weights = self._frequency_weights(spectra)
+        frequency_weights = self.frequency_weights(spectra)
         # A contrast that varies much from trial to trial counts less.
-        contrast_std = (spectra @ frequency_weights @ _CONTRASTS.T).std(axis=0)
+        contrast_std = (spectra @ frequency_weights @ CONTRASTS.T).std(axis=0)
         contrast_weights = np.zeros_like(self.class_contrasts)
         np.divide(self.class_contrasts, contrast_std, contrast_weights, where=contrast_std > 1e-6)
         weights = np.kron(contrast_weights, frequency_weights / _FEATURE_SCALE)  # (K, 3·V)
         return PriorMean(x.new_tensor(weights), self._gain_log_prior())
 
-    def _frequency_weights(self, spectra: np.ndarray) -> np.ndarray:
+    def frequency_weights(self, spectra: np.ndarray) -> np.ndarray:
         """Return p of eq. 9, (V,). Only a rhythm can weaken, so peaks above 1/f count more."""
         mean_spectrum = spectra[..., self.in_band].mean(axis=0).sum(axis=0) / self.seen_areas.sum()
         octaves = np.log2(_FREQS[self.in_band])

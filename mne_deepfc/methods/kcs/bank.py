@@ -5,6 +5,7 @@ on the manual's KCS-FC page.
 """
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -25,6 +26,22 @@ def overlapping_bands(low: float, high: float, width: float, overlap: float) -> 
     n_bands = int((high - low - width) / hop + 1e-9) + 1  # rounding must not lose the last
     starts = low + hop * np.arange(n_bands)
     return np.column_stack([starts, starts + width])
+
+
+def checked_bands(bands: Sequence[tuple[float, float]], low: float, high: float) -> np.ndarray:
+    """Return the user's ``bands`` as (B, 2), if they lie between ``low`` and ``high`` Hz."""
+    try:
+        edges = np.array(bands, dtype=float)
+    except (TypeError, ValueError):
+        edges = np.empty(0)
+    if edges.shape[1:] != (2,) or not (edges[:, 0] < edges[:, 1]).all():
+        raise ValueError(f"bands needs pairs (low, high) in Hz with low < high, not {bands!r}.")
+    if edges.min() < low or edges.max() > high:
+        raise ValueError(
+            f"bands reach outside the {low:g}-{high:g} Hz that the trials hold. Widen band, or "
+            "raise working_sfreq."
+        )
+    return edges
 
 
 def sliding_windows(n_times: int, sfreq: float, window: float, overlap: float) -> tuple[int, int]:

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ...trials import Trials, frequency_of, labels_of, limbs_of
+from ...utils import AssumptionWarning, warn
 
 if TYPE_CHECKING:
     from ...typing import Label
@@ -57,6 +58,35 @@ def motor_names(candidates: list[list[str]]) -> list[str]:
         if any(limbs.known and not limbs.rest for limbs in map(limbs_of, names)):
             return names
     return candidates[0]
+
+
+def warn_of_assumed_hands(classes: np.ndarray, names: list[str], named: bool) -> None:
+    """Tell the user if the anatomical prior takes classes for hands without their names saying so.
+
+    ``named`` is that of the :class:`~.anatomy.MotorPrior`.
+    """
+    labels = classes.tolist()
+    remedy = (
+        "If the task is not motor, set anatomy=False: a few trials cannot overrule the prior. "
+        "If it is, name the limbs, as in class_names="
+    )
+    sides_only = {}
+    for label, name in zip(labels, names, strict=True):
+        limbs = limbs_of(name)
+        if limbs.assumed:
+            sides_only[label] = f"{min(limbs.hands)}_hand"
+    if named and sides_only:
+        message = (
+            f"The classes {list(sides_only)} name a side but no limb, and are taken for hands."
+        )
+        warn(f"{message} {remedy}{sides_only}.", AssumptionWarning)
+    elif not named and len(labels) == 2:
+        example = dict(zip(labels, ["left_hand", "right_hand"], strict=True))
+        message = (
+            f"The names of the classes {labels} do not say how the motor areas differ between "
+            "them, so they are taken for the two hands, in either order."
+        )
+        warn(f"{message} {remedy}{example}.", AssumptionWarning)
 
 
 def flicker_names(candidates: list[list[str]]) -> list[str] | None:

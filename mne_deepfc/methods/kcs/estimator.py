@@ -10,11 +10,12 @@ from __future__ import annotations
 import copy
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self
 
 import numpy as np
 import torch
-from torch import nn
+from sklearn.base import clone
 
 from ... import connectivity, viz
 from ..._compat.kcs import upgraded_network_state
@@ -37,13 +38,24 @@ from ...trials import (
     fingerprints,
     labels_of,
     limbs_of,
+    shared_samples,
     threads_for,
 )
-from ...utils import ArgumentWarning, warn
-from .anatomy import expected_erd, holds_motor_rhythms, topographies
+from ...utils import ArgumentWarning, ConfoundWarning, warn
+from .anatomy import MotorPrior, expected_erd, holds_motor_rhythms, topographies
 from .band_relevance import explained_variance, links_by_frequency
-from .class_names import candidate_names, flicker_names, harmonics, motor_names
-from .network import FitSize, KCSFCNet
+from .class_names import (
+    candidate_names,
+    flicker_names,
+    harmonics,
+    motor_names,
+    warn_of_assumed_hands,
+)
+from .deletion import checked_link_sets
+from .held_out import split_trials
+from .network import FitSize, FitSummary, KCSFCNet
+from .online import AnatomyClassifier, cold_start
+from .probabilities import TemperatureScaling, to_probabilities
 from .published import PublishedKCSFCNet
 from .tangent import TangentKCSFCNet
 
@@ -65,6 +77,7 @@ _TRAINING_ARGUMENTS = (
     *("learning_rate", "weight_decay", "validation_fraction", "patience", "callbacks"),
     *("dropout", "entropy_weight"),
 )
+_FEW_LINKS = 0.25  # the share of a decision below which relevance warns
 _N_FINE_FREQS = 1025  # enough to resolve the narrow filters of the SSVEP preset
 # The sampling rate over the highest frequency that is intact, with and without decimation's filter.
 _DECIMATED_RATIO, _UNDECIMATED_RATIO = 2.4, 2.05
@@ -109,7 +122,7 @@ class KCSFCNetClassifier(NeuralClassifier):
     class_names : mapping | None, default None
         The name of each label, such as ``{"T1": "left_hand", "T2": "right_hand"}`` or
         ``{0: "rest", 1: "13"}``. None takes the labels, or the event names if each class is one
-        event. Without names of limbs, the prior's sign is learned.
+        event. Two classes that name no limbs are taken for the hands, with a warning.
     n_harmonics : int, default 0
         Above 0, the filters are sinusoids at this many multiples of each stimulus frequency, as
         far as they lie in ``band``. The preset "ssvep" sets 2.
@@ -124,6 +137,11 @@ class KCSFCNetClassifier(NeuralClassifier):
         Tangent form: that of each window; see :meth:`relevance`.
     times_ : ndarray, shape (n_windows,) | None
         The centres of the windows in seconds.
+    decision_shares_ : dict | None
+        How much of the decision comes from the ``"links"`` between channels, from the ``"power"``
+        of single channels, and from the features of the ``"prior"``. Each is that part's share in
+        the variance of the scores of held-out training trials, and they add up to 1. They are NaN
+        if no trial could be held out, and the attribute is None in models stored by 0.1 and 0.2.
 
     Examples
     --------
@@ -141,6 +159,7 @@ class KCSFCNetClassifier(NeuralClassifier):
         "frequencies": None,
         "times_": None,
         "window_patterns_": None,
+        "decision_shares_": None,
     }
 
     form: Literal["tangent", "plain", "published"] = "tangent"
@@ -172,6 +191,12 @@ class KCSFCNetClassifier(NeuralClassifier):
 
     # Fitting.
 
+    def read_training(self, X: EpochsLike) -> Trials:
+        """Read ``X`` for ``fit``, and note which trials overlap, which filtering would blur."""
+        trials = super().read_training(X)
+        self._overlaps = shared_samples(as_trials(X, picks=self.picks, sfreq=self.sfreq))
+        return trials
+
     def fit_trials(self, trials: Trials, y: np.ndarray) -> None:
         """Build a new network for these channels and classes, and train it."""
         self._check_arguments()
@@ -180,6 +205,9 @@ class KCSFCNetClassifier(NeuralClassifier):
         task_args = self._flicker_args(trials, names) | self._anatomy_args(trials, names)
         with seeded(self.seed_):
             self.init_network(**self.network_args(trials), **task_args)
+            prior = self._network.prior
+            if isinstance(prior, MotorPrior):
+                warn_of_assumed_hands(self.classes_, motor_names(names), prior.named)
             self.learn(trials, y)
 
     def learn(self, trials: Trials, y: np.ndarray, **more: Any) -> None:
@@ -189,17 +217,32 @@ class KCSFCNetClassifier(NeuralClassifier):
             options = network.begin_training(more.get("learning_rate", self.learning_rate))
             super().learn(trials, y, module=network.trunk, **(more | options))
         network.eval()
+        splits = split_trials(y, vars(self).pop("_overlaps", None))
         target = torch.as_tensor(y, dtype=torch.long)
-        summary = network.finish_fit(as_tensor(trials.data), target, self.ridge)
+        summary = network.finish_fit(as_tensor(trials.data), target, self.ridge, splits.folds)
 
+        self._temperature: TemperatureScaling | None = None
+        if summary.held_out is not None:
+            self._temperature = TemperatureScaling()
+            self._temperature.fit(summary.held_out, y, splits.independence, trials.data)
+        if self.max_epochs == 0:  # no pass has left a row
+            probabilities = to_probabilities(self._temperature, summary.scores, trials.data)
+            loss = -np.log(probabilities[np.arange(len(y)), y]).mean()
+            self.history_.append({"epoch": len(self.history_) + 1, "train_loss": float(loss)})
+        self._keep_explanation(summary, trials.times)
+
+    def _keep_explanation(self, summary: FitSummary, times: np.ndarray) -> None:
         self.patterns_, self.window_patterns_ = summary.patterns, summary.window_patterns
+        self.decision_shares_, self._feature_means = summary.decision_shares, summary.feature_means
         self.times_ = None
         if summary.window_patterns is not None:
-            windows = np.array_split(trials.times, summary.window_patterns.shape[-1])
+            windows = np.array_split(times, summary.window_patterns.shape[-1])
             self.times_ = np.round([window.mean() for window in windows], 3)
-        if self.max_epochs == 0:  # no pass has left a row
-            loss = nn.functional.cross_entropy(summary.logits, target).item()
-            self.history_.append({"epoch": len(self.history_) + 1, "train_loss": loss})
+
+    def predict_trials(self, trials: Trials) -> np.ndarray:
+        """Return the probabilities. The tangent form's allow for few trials and for artefacts."""
+        scores = in_batches(self.module_, as_tensor(trials.data), min(self.batch_size or 32, 32))
+        return to_probabilities(self._temperature, scores.numpy(), trials.data)
 
     def _check_arguments(self) -> None:
         """Refuse arguments that contradict each other, and warn of those without effect."""
@@ -270,7 +313,7 @@ class KCSFCNetClassifier(NeuralClassifier):
         sfreq: float,
         anatomy: Mapping[str, object] | None = None,
         tones: Sequence[float] | None = None,
-    ) -> nn.Module:
+    ) -> torch.nn.Module:
         """Return the network of the chosen ``form``."""
         network = _NETWORKS[self.form]
         arguments = {name: getattr(self, name) for name in _FILTER_ARGUMENTS}
@@ -343,7 +386,9 @@ class KCSFCNetClassifier(NeuralClassifier):
             if self.alignment_ is not None:
                 model.alignment_ = self.alignment_.adapted_to(trials)
                 trials = model.alignment_.transform(trials)
-            model._network.recentre(as_tensor(trials.data))  # type: ignore[operator]
+            model._feature_means = model._network.recentre(as_tensor(trials.data))  # type: ignore[operator]
+        if self._temperature is not None:
+            model._temperature = self._temperature.adapted_to(trials.data)
         return model
 
     def fine_tune(
@@ -371,11 +416,28 @@ class KCSFCNetClassifier(NeuralClassifier):
         if self._recentres():
             source.alignment_ = None
         model, trials, codes = NeuralClassifier.copy_for(source, X, y)
+        unfiltered = self.read_unfiltered(X)
+        model._overlaps = shared_samples(unfiltered)
         if self._training_labels is not None:
             old_marks, old_codes = self._training_labels
-            new_marks = fingerprints(self.read_unfiltered(X))
+            new_marks = fingerprints(unfiltered)
             model._training_labels = np.append(old_marks, new_marks), np.append(old_codes, codes)
         return model, trials, codes
+
+    def cold_start(self, X: EpochsLike, classes: Sequence[Label]) -> AnatomyClassifier | None:
+        """Return the anatomical prior as a classifier, fitted to the unlabelled trials ``X``.
+
+        None means that it does not apply to these settings, channels or names of ``classes``.
+        """
+        return cold_start(self, X, classes) if self._wants_anatomy() else None
+
+    def quick(self) -> Self:
+        """Return an unfitted copy for live use: if the form can, fixed filters and one window."""
+        copied = clone(self)
+        if _NETWORKS[self.form].min_epochs == 0:
+            defaults = {name: getattr(type(self), name) for name in _TRAINING_ARGUMENTS}
+            copied.set_params(**defaults, max_epochs=0, n_windows=1)
+        return copied
 
     # What the fitted model tells about links and bands.
 
@@ -410,7 +472,8 @@ class KCSFCNetClassifier(NeuralClassifier):
         """Return how much each link tells about the classes in the training trials.
 
         Some link always comes first, even with shuffled labels:
-        :func:`~mne_deepfc.connectivity.relevance_test` says which ones exceed chance.
+        :func:`~mne_deepfc.connectivity.relevance_test` says which ones exceed chance. If less
+        than a quarter of the model's decision comes from links (``decision_shares_``), it warns.
 
         Parameters
         ----------
@@ -418,7 +481,7 @@ class KCSFCNetClassifier(NeuralClassifier):
             That class's signed values: positive where a stronger link speaks for it. None gives
             the magnitude over the classes.
         kind : "pattern" | "weight", default "pattern"
-            The activation pattern, or the slope of the logits, which also cancels noise and so
+            The activation pattern, or the slope of the scores, which also cancels noise and so
             misleads. The tangent form's pattern is Cohen's d of each link's tangent coordinate,
             and does not depend on the anatomical prior.
 
@@ -428,6 +491,17 @@ class KCSFCNetClassifier(NeuralClassifier):
             For the tangent form's pattern, with dense shape (n_channels, n_channels, n_filters,
             n_windows). Its frequencies are the filters' centres. Otherwise a ``Connectivity``.
         """
+        self.check_fitted()
+        if self.decision_shares_ is not None and self.decision_shares_["links"] < _FEW_LINKS:
+            warn(
+                "Less than a quarter of this model's decision comes from its links, so their "
+                "relevance does not explain its score; see decision_shares_. To study the links, "
+                "fit on more trials, or with anatomy=False.",
+                ConfoundWarning,
+            )
+        return self._relevance(label, kind)
+
+    def _relevance(self, label: Label | None = None, kind: str = "pattern") -> BaseConnectivity:
         network = self._network
         if kind not in ("pattern", "weight"):
             raise ValueError(f"kind must be 'pattern' or 'weight', not {kind!r}.")
@@ -440,6 +514,29 @@ class KCSFCNetClassifier(NeuralClassifier):
             values = self.window_patterns_
             axes = {"freqs": self._filter_centres(), "times": self.times_, "summary": "peak"}
         return connectivity.link_relevance(values, self.ch_names_, self.classes_, label, **axes)
+
+    def predict_without_links(self, X: EpochsLike, removed: np.ndarray) -> np.ndarray:
+        """Return the probabilities with some links at their mean over the training trials.
+
+        Nothing is fitted again. In the tangent form a link is its tangent coordinate, as in
+        :meth:`relevance`; the channels' power and the prior remain.
+
+        Parameters
+        ----------
+        X : mne.Epochs | list of mne.Epochs | ndarray, shape (n_trials, n_channels, n_times)
+        removed : ndarray of bool, shape (n_sets, n_channels, n_channels)
+            Symmetric. Each set is removed from every filter and window.
+
+        Returns
+        -------
+        ndarray, shape (n_sets, n_trials, n_classes)
+        """
+        network, trials = self._network, self.read(X)
+        trunk, means = network.trunk, self._feature_means
+        removed = checked_link_sets(removed, trunk.n_chans, trunk.n_nodes, means)
+        without = partial(network.scores_without, removed=removed, feature_means=as_tensor(means))
+        scores = in_batches(without, as_tensor(trials.data)).transpose(0, 1)
+        return to_probabilities(self._temperature, scores.numpy(), trials.data)
 
     def filter_spectra(self, n_freqs: int = 257) -> tuple[np.ndarray, np.ndarray]:
         """Return frequencies in Hz, (n_freqs,), and each filter's gain, (n_filters, n_freqs)."""
@@ -479,8 +576,8 @@ class KCSFCNetClassifier(NeuralClassifier):
         trials = self.read(X)
         codes = self._known_classes(X, trials, y)
         if codes is None:
-            logits = self._network.kernel_decisions(as_tensor(trials.data))
-            scores = logits.double().softmax(dim=1).numpy()
+            decisions = self._network.kernel_decisions(as_tensor(trials.data))
+            scores = decisions.double().softmax(dim=1).numpy()
         else:
             scores = self._indicators(codes)
         freqs, in_band, links = self._links_by_frequency(trials)
@@ -562,9 +659,15 @@ class KCSFCNetClassifier(NeuralClassifier):
     def figures(self, X: EpochsLike | None = None, y: Labels | None = None) -> dict[str, Figure]:
         """Return pictures of the fitted model by title; they need no data."""
         freqs, gains = self.filter_spectra(_N_FINE_FREQS)
-        figures = {"Learned filters": viz.plot_filter_spectra(freqs, gains, show=False)}
+        filters = viz.plot_filter_spectra(freqs, gains, show=False)
         if np.isfinite(self.layout_.channels.positions()).all():
-            figures["Relevant links"] = viz.plot_links(self.relevance(), self.info_, show=False)
+            links = viz.plot_links(self._relevance(), self.info_, show=False)
         else:
-            figures["Relevant links"] = viz.plot_matrix(self.relevance(), show=False)
-        return figures
+            links = viz.plot_matrix(self._relevance(), show=False)
+        shares = self.decision_shares_
+        if shares is not None and shares["links"] < 1:
+            links.suptitle(
+                f"These links make {shares['links']:.0%} of the decision\n"
+                f"(power of single channels {shares['power']:.0%}, prior {shares['prior']:.0%})"
+            )
+        return {"Learned filters": filters, "Relevant links": links}

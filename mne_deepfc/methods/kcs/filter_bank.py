@@ -3,18 +3,23 @@
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING, Any, Literal, cast
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, cast
 
 import numpy as np
-from scipy.special import softmax
 from sklearn.metrics import log_loss
 
 from ... import viz
-from ...connectivity import edges_to_matrix, link_relevance, to_container
+from ..._compat.kcs import upgraded_bank_state
+from ...connectivity import edges_to_matrix, link_relevance, matrix_to_edges, to_container
 from ...estimators import Fraction, Positive, TrialsClassifier
-from ...trials import Trials, check_memory
-from .bank import bank_features, overlapping_bands, sliding_windows
-from .selection import discriminant, elastic_net
+from ...trials import Trials, as_trials, check_memory, shared_samples
+from ...utils import ArgumentWarning, warn
+from .bank import bank_features, checked_bands, overlapping_bands, sliding_windows
+from .deletion import checked_link_sets
+from .held_out import split_trials
+from .probabilities import TemperatureScaling, to_probabilities
+from .selection import cross_validate, discriminant, elastic_net
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -54,6 +59,9 @@ class KCSFCClassifier(TrialsClassifier):
         The L2 penalty, on standardised features. A higher one keeps more correlated features.
     shrinkage : float, default 0.5
         LDA's shrinkage of the covariance.
+    bands : sequence of (float, float) | None, default None
+        The edges in Hz of each filter, inside ``band``, in place of ``band_width`` and
+        ``band_overlap``.
 
     Attributes
     ----------
@@ -73,6 +81,8 @@ class KCSFCClassifier(TrialsClassifier):
     (4, 4, 17, 9)
     """
 
+    stored_defaults: ClassVar[dict[str, Any]] = {"bands": None}
+
     measure: Literal["gaussian", "correlation", "plv"] = "gaussian"
     band_width: Positive = 4.0
     band_overlap: Fraction = 0.5
@@ -81,6 +91,10 @@ class KCSFCClassifier(TrialsClassifier):
     sparsity: Fraction = 0.5
     ridge: Positive = 10.0
     shrinkage: Fraction = 0.5
+    bands: Sequence[tuple[float, float]] | None = None
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(upgraded_bank_state(state))
 
     def _plan(self, n_times: int, sfreq: float) -> tuple[np.ndarray, int, int]:
         """Return the bands, and the windows' length and distance in samples."""
@@ -95,7 +109,10 @@ class KCSFCClassifier(TrialsClassifier):
                 f"{sfreq / 2:.4g} Hz (see working_sfreq), not {self.band!r}."
             )
         window = self.window or min(_DEFAULT_WINDOW, n_times / sfreq)
-        bands = overlapping_bands(low, high, self.band_width, self.band_overlap)
+        if self.bands is None:
+            bands = overlapping_bands(low, high, self.band_width, self.band_overlap)
+        else:
+            bands = checked_bands(self.bands, low, high)
         length, hop = sliding_windows(n_times, sfreq, window, self.window_overlap)
         return bands, length, hop
 
@@ -109,20 +126,36 @@ class KCSFCClassifier(TrialsClassifier):
         remedy = "Lower window_overlap or band_overlap, raise band_width, or pick fewer channels"
         return 8.0 * n_trials * n_features, remedy
 
+    def _n_nodes(self, n_chans: int) -> int:
+        """Count the channels, and the reference if the kernel needs it as a third node."""
+        # One distance is its own median. The reference, a channel of zeros, adds two more.
+        return 3 if self.measure_ == "gaussian" and n_chans == 2 else n_chans
+
     def _features(self, trials: Trials) -> np.ndarray:
-        """Return (n_trials, n_bands, n_windows, n_links)."""
-        data = trials.data
-        if self.measure_ == "gaussian" and data.shape[1] == 2:
-            # One distance is its own median. The reference, a channel of zeros, adds two more.
+        """Return (n_trials, n_bands, n_windows, n_edges)."""
+        data, n_chans = trials.data, len(trials.channels)
+        if self._n_nodes(n_chans) > n_chans:
             data = np.pad(data, ((0, 0), (0, 1), (0, 0)))
         return bank_features(data, trials.sfreq, self.bands_, *self.windows_, self.measure_)
 
-    def fit_trials(self, trials: Trials, y: np.ndarray) -> None:
-        """Select features and fit LDA; ``history_`` gets one row."""
+    def read_training(self, X: EpochsLike) -> Trials:
+        """Read ``X`` for ``fit``, and note which trials overlap, which filtering would blur."""
+        trials = super().read_training(X)
+        self._overlaps = shared_samples(as_trials(X, picks=self.picks, sfreq=self.sfreq))
+        return trials
+
+    def _check_arguments(self, trials: Trials) -> None:
         if len(trials.channels) < 2:
             raise ValueError("Connectivity needs at least 2 channels, and there is 1. Check picks.")
         if self.sparsity == 0:
             raise ValueError("sparsity must be above 0 and below 1, not 0.")
+        for name in ("band_width", "band_overlap"):
+            if self.bands is not None and getattr(self, name) != getattr(type(self), name):
+                warn(f"{name} has no effect when bands is given. Leave it out.", ArgumentWarning)
+
+    def fit_trials(self, trials: Trials, y: np.ndarray) -> None:
+        """Select features, fit LDA, and scale its probabilities; ``history_`` gets one row."""
+        self._check_arguments(trials)
         self.bands_, length, hop = self._plan(trials.n_times, trials.sfreq)
         self.measure_, self.windows_ = self.measure, (length, hop)
         features = self._features(trials)
@@ -137,14 +170,19 @@ class KCSFCClassifier(TrialsClassifier):
         coef, intercept = discriminant(selected, y, self.shrinkage)
         # Folding the standardisation into LDA lets prediction take the features as they are.
         self.coef_ = coef * scale[self.support_]
-        self.intercept_ = intercept - self.coef_ @ mean[self.support_]
+        self._feature_means = mean[self.support_]
+        self.intercept_ = intercept - self.coef_ @ self._feature_means
+
+        splits = split_trials(y, vars(self).pop("_overlaps", None))
+        held_out = cross_validate(features, y, splits.folds, len(self.support_), self.shrinkage)
+        self._temperature = TemperatureScaling().fit(held_out, y, splits.independence, trials.data)
 
         scores = selected @ coef.T
         if len(weights) == 1:  # two classes share one elastic net
             weights = np.concatenate([-weights, weights])
         self.weights_ = _by_link(weights, n_bands, n_windows)
         self.patterns_ = _by_link(_correlations(scores, features), n_bands, n_windows)
-        loss = log_loss(y, softmax(scores + intercept, axis=1))
+        loss = log_loss(y, self._temperature.predict_proba(scores + intercept, trials.data))
         self.history_ = [{"epoch": 1, "train_loss": float(loss)}]
 
     def _selected_features(self, trials: Trials) -> np.ndarray:
@@ -156,8 +194,34 @@ class KCSFCClassifier(TrialsClassifier):
         return np.concatenate(parts)
 
     def predict_trials(self, trials: Trials) -> np.ndarray:
-        """Return LDA's probabilities."""
-        return softmax(self._selected_features(trials) @ self.coef_.T + self.intercept_, axis=1)
+        """Return the probabilities, which allow for few trials and for artefacts."""
+        scores = self._selected_features(trials) @ self.coef_.T + self.intercept_
+        return to_probabilities(self._temperature, scores, trials.data)
+
+    def predict_without_links(self, X: EpochsLike, removed: np.ndarray) -> np.ndarray:
+        """Return the probabilities with some links at their mean over the training trials.
+
+        Parameters
+        ----------
+        X : mne.Epochs | list of mne.Epochs | ndarray, shape (n_trials, n_channels, n_times)
+        removed : ndarray of bool, shape (n_sets, n_channels, n_channels)
+            Symmetric. Each set is removed from every band and window; nothing is fitted again.
+
+        Returns
+        -------
+        ndarray, shape (n_sets, n_trials, n_classes)
+        """
+        trials = self.read(X)
+        n_chans = len(trials.channels)
+        removed = checked_link_sets(removed, n_chans, self._n_nodes(n_chans), self._feature_means)
+        removed_edges = matrix_to_edges(removed)
+        edge_of_feature = self.support_ % removed_edges.shape[1]
+        selected = self._selected_features(trials)
+        scores = []
+        for is_removed in removed_edges[:, edge_of_feature]:
+            features = np.where(is_removed, self._feature_means, selected)
+            scores.append(features @ self.coef_.T + self.intercept_)
+        return to_probabilities(self._temperature, np.stack(scores), trials.data)
 
     @property
     def _n_links(self) -> int:

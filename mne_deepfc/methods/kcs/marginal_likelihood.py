@@ -34,7 +34,7 @@ from scipy.optimize import minimize
 #: is about the correlation of the prior mean's scores with the labels.
 GAINS = np.linspace(-1, 1, 41)
 #: The prior variance of the intercept. The targets have variance 1, so this leaves it free.
-INTERCEPT_VARIANCE = 100
+_INTERCEPT_VARIANCE = 100
 _FACTOR_LIMIT = 3  # standard deviations that a factor may move
 
 
@@ -78,6 +78,18 @@ class Regression(NamedTuple):
         """Return the prior variance v of each block, (B,)."""
         return self.default_variances * np.exp(self.factor_loadings @ theta)
 
+    def covariance(self, variances: np.ndarray) -> np.ndarray:
+        """Return the covariance Σ of eq. 7, (N, N), with the intercept's part."""
+        return np.tensordot(variances, self.grams, 1) + _INTERCEPT_VARIANCE
+
+    def subset(self, rows: np.ndarray) -> "Regression":
+        """Return the same regression on some of the trials."""
+        return self._replace(
+            grams=self.grams[:, rows[:, None], rows],
+            target=self.target[rows],
+            prior_scores=self.prior_scores[:, rows],
+        )
+
 
 class Posterior(NamedTuple):
     """What the trials say about one value of θ."""
@@ -109,21 +121,14 @@ def fit_hyperparameters(regression: Regression) -> tuple[np.ndarray, np.ndarray]
 def posterior(theta: np.ndarray, regression: Regression) -> Posterior:
     """Evaluate eq. 7 times the prior of ``theta``, summed over the gains."""
     target, scores = regression.target, regression.prior_scores
-    n_trials, n_classes = target.shape
-    n_free = n_classes - 1  # each row of the target sums to zero
+    n_free = target.shape[1] - 1  # each row of the target sums to zero
 
     variances = regression.variances(theta)
-    flat_grams = regression.grams.reshape(len(variances), -1)
-    covariance = (variances @ flat_grams).reshape(n_trials, n_trials) + INTERCEPT_VARIANCE
-    precision, log_determinant = _invert(covariance)
+    precision, log_determinant = _invert(regression.covariance(variances))
     solved_target = precision @ target  # (N, K)
     solved_scores = precision @ scores  # (J, N, K)
-
-    # With Σ the covariance, (t − γ·m)ᵀ Σ⁻¹ (t − γ·m) = tᵀΣ⁻¹t − 2·γ·mᵀΣ⁻¹t + γ·mᵀΣ⁻¹m·γ.
     log_gain_term, mean_gains, gain_covariance = _sum_over_gains(
-        regression,
-        linear=np.einsum("jnk,nk->j", scores, solved_target),
-        quadratic=np.einsum("jnk,ink->ji", scores, solved_scores),
+        regression, solved_target, solved_scores
     )
     misfit = np.vdot(target, solved_target)
     cost = (misfit + n_free * log_determinant + theta @ theta) / 2 - log_gain_term
@@ -133,9 +138,23 @@ def posterior(theta: np.ndarray, regression: Regression) -> Posterior:
     slope = n_free * precision - solved_residual @ solved_residual.T
     weighted_scores = np.einsum("ji,ink->jnk", gain_covariance, solved_scores)
     slope -= (weighted_scores @ solved_scores.mT).sum(axis=0)
-    slope_in_log_variances = variances * (flat_grams @ slope.ravel())
+    slope_in_log_variances = variances * np.tensordot(regression.grams, slope)
     gradient = regression.factor_loadings.T @ slope_in_log_variances / 2 + theta
     return Posterior(cost, gradient, mean_gains)
+
+
+def solve_dual(regression: Regression) -> tuple[np.ndarray, np.ndarray]:
+    """Return the mean gains, (J,), and Σ⁻¹(t − γ·m), (N, K), at the default variances.
+
+    The posterior mean of block b's weights is its prior mean plus v_b·X_bᵀ times the latter.
+    """
+    precision, _ = _invert(regression.covariance(regression.default_variances))
+    solved_target, solved_scores = (
+        precision @ regression.target,
+        precision @ regression.prior_scores,
+    )
+    _, mean_gains, _ = _sum_over_gains(regression, solved_target, solved_scores)
+    return mean_gains, solved_target - np.einsum("j,jnk->nk", mean_gains, solved_scores)
 
 
 def _invert(covariance: np.ndarray) -> tuple[np.ndarray, float]:
@@ -147,9 +166,15 @@ def _invert(covariance: np.ndarray) -> tuple[np.ndarray, float]:
 
 
 def _sum_over_gains(
-    regression: Regression, linear: np.ndarray, quadratic: np.ndarray
+    regression: Regression, solved_target: np.ndarray, solved_scores: np.ndarray
 ) -> tuple[float, np.ndarray, np.ndarray]:
-    """Return ln Σ_γ p(γ)·exp(γ·linear − γ·quadratic·γ / 2), and γ's mean and covariance."""
+    """Return the log of the likelihood's factor from the gains, and their mean and covariance.
+
+    With Σ the covariance, (t − γ·m)ᵀΣ⁻¹(t − γ·m) = tᵀΣ⁻¹t − 2·γ·linear + γ·quadratic·γ. The
+    arguments are Σ⁻¹t and Σ⁻¹m.
+    """
+    linear = np.einsum("jnk,nk->j", regression.prior_scores, solved_target)
+    quadratic = np.einsum("jnk,ink->ji", regression.prior_scores, solved_scores)
     gains = regression.gains
     penalty = (gains @ quadratic * gains).sum(axis=1) / 2
     log_terms = regression.gain_log_prior + gains @ linear - penalty

@@ -24,6 +24,7 @@ from ...connectivity import class_weights, score_patterns
 from ...estimators import in_batches
 from ...trials import check_duration
 from . import kernels
+from .held_out import Fold, HeldOut
 
 _HIGHEST_EDGE = 0.49  # of the sampling rate: a band-pass must end below the Nyquist frequency
 _WIDTH_RATE = 3  # the kernel's width g learns this many times faster than the filters
@@ -67,9 +68,12 @@ class FitSize(NamedTuple):
 class FitSummary(NamedTuple):
     """What a network reports about its training trials."""
 
-    logits: Tensor  # (N, K)
+    scores: np.ndarray  # (N, K)
+    feature_means: np.ndarray  # what stands in for a deleted link
+    decision_shares: dict[str, float]
     patterns: np.ndarray  # (K, F, links): of the whole trial
     window_patterns: np.ndarray | None = None  # (K, links, F, W)
+    held_out: HeldOut | None = None  # None if the scores are logits already
 
 
 class KCSFCNet(nn.Module):
@@ -217,12 +221,26 @@ class KCSFCNet(nn.Module):
         for_width = {"eps": 1.0, "lr": _WIDTH_RATE * learning_rate}
         return {"adam": {"param_groups": [("g", for_width)]}}
 
-    def finish_fit(self, x: Tensor, y: Tensor, ridge: float) -> FitSummary:
+    def finish_fit(self, x: Tensor, y: Tensor, ridge: float, folds: list[Fold]) -> FitSummary:
         """Do what follows gradient descent. The head is trained, so only the patterns are left."""
         edges = in_batches(self.edges, x)
-        logits = in_batches(self.head, edges)
-        scores = class_weights(logits.numpy().T).T
-        return FitSummary(logits, score_patterns(self.links(edges), scores))
+        logits = in_batches(self.head, edges).numpy()
+        return FitSummary(
+            scores=logits,
+            feature_means=edges.mean(dim=0).numpy(),
+            decision_shares={"links": 1.0, "power": 0.0, "prior": 0.0},
+            patterns=score_patterns(self.links(edges), class_weights(logits.T).T),
+        )
+
+    def scores_without(self, x: Tensor, removed: np.ndarray, feature_means: Tensor) -> Tensor:
+        """Return the logits, (N, n_sets, K), with each set of links at its mean.
+
+        ``removed`` is boolean, (n_sets, nodes, nodes).
+        """
+        edges = self.edges(x)
+        removed_edges = kernels.to_edges(torch.from_numpy(removed))
+        logits = [self.head(torch.where(one, feature_means, edges)) for one in removed_edges]
+        return torch.stack(logits, dim=1)
 
     def kernel_decisions(self, x: Tensor) -> Tensor:
         """Return the logits that the kernels alone give, (N, K)."""

@@ -14,8 +14,7 @@ from scipy.special import softmax
 
 from ...estimators import TrialsClassifier, as_tensor
 from ...trials import Trials, limbs_of
-from .anatomy import _CONTRASTS as CONTRASTS
-from .anatomy import MotorPrior, expected_erd, holds_motor_rhythms, topographies
+from .anatomy import CONTRASTS, MotorPrior, expected_erd, holds_motor_rhythms, topographies
 
 if TYPE_CHECKING:
     from ...typing import EpochsLike, Label
@@ -66,7 +65,7 @@ class AnatomyClassifier(TrialsClassifier):
             prior.adapt(x)
             self._beamformers = prior.beamformers.numpy()
             spectra = prior.log_spectra(x).double().numpy()  # (N, 3, V)
-            weights = prior._frequency_weights(spectra)
+            weights = prior.frequency_weights(spectra)
             self._frequency_weights = weights / weights.sum()
             contrasts = spectra @ self._frequency_weights @ CONTRASTS.T  # (N, 3)
             self._centre = contrasts.sum(axis=0) / (len(x) + _SYMMETRY_TRIALS)

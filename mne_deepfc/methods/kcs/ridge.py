@@ -16,18 +16,19 @@ from scipy.sparse.linalg import LinearOperator, cg
 from torch import Tensor, nn
 from torch.nn import functional
 
-from .marginal_likelihood import Regression, fit_hyperparameters, gain_combinations
+from .held_out import Fold
+from .marginal_likelihood import Regression, fit_hyperparameters, gain_combinations, solve_dual
 
 # The marginal likelihood costs N³, and its few unknowns need no more trials than this.
 MAX_LIKELIHOOD_TRIALS = 400
 # Up to this many trials, inverting a matrix of trials × trials is quicker than iterating.
 _MAX_DUAL_TRIALS = 1000
+_MAX_STEPS = 100  # of conjugate gradients; more only fit directions in which trials hardly vary
 # The prior standard deviations of two log variances: the noise's alone, and that of all blocks
 # and the noise together. The second is wide, because it only sets the scale.
 _NOISE_LOG_STD = 1
 _SCALE_LOG_STD = 3
 _JITTER = 1e-4  # keeps a Gram matrix positive definite in single precision
-_ERROR_LIMITS = (1e-2, 1)  # keep the logits finite when every left-out trial is fitted
 
 
 class PriorMean(NamedTuple):
@@ -45,32 +46,53 @@ class Blocks(NamedTuple):
     factor_loadings: np.ndarray  # (B, Q): the change of ln(share) per standard normal factor
 
 
+class FittedPrior(NamedTuple):
+    """The prior of the weights, as the marginal likelihood chose it."""
+
+    variances: Tensor  # (P,): of each weight, over the noise's
+    noise_variance: float
+    means: Tensor  # (J, K, P): each prior mean at a gain of 1
+    gains: Tensor  # (J,)
+
+
+class Solution(NamedTuple):
+    """What :meth:`RidgeHead.solve` reports about the N training trials, n of them held out."""
+
+    scores: Tensor  # (N, K)
+    feature_mean: Tensor  # (P,)
+    prior_weights: Tensor  # (J, K, P): each prior mean's part of the weights
+    held_out_rows: np.ndarray  # (n,)
+    held_out_scores: Tensor  # (n, K)
+    held_out_parts: Tensor  # (n_parts, n, K): what each part of the features adds to them
+
+
 class RidgeHead(nn.Linear):
     """A linear layer whose weights :meth:`solve` finds in closed form.
 
+    Its outputs estimate the centred class indicators. They are scores, and not yet logits.
+
     Attributes
     ----------
-    error_variance : Tensor
-        The squared error on left-out trials; 0 before :meth:`solve`. The regression's scores over
-        this variance are the logits, as in linear discriminant analysis.
+    is_solved : Tensor of bool
     """
 
-    error_variance: Tensor
+    is_solved: Tensor
 
     def __init__(self, blocks: Blocks, n_outputs: int) -> None:
         super().__init__(sum(blocks.sizes), n_outputs)
         self.blocks = blocks
-        self.register_buffer("error_variance", torch.zeros(()))
-
-    @property
-    def is_solved(self) -> bool:
-        """Whether the weights come from :meth:`solve`."""
-        return bool(self.error_variance > 0)
+        self.register_buffer("is_solved", torch.tensor(False))
 
     @torch.no_grad()
     def solve(
-        self, X: Tensor, y: Tensor, ridge: float, prior_means: Sequence[PriorMean] = ()
-    ) -> tuple[Tensor, Tensor]:
+        self,
+        X: Tensor,
+        y: Tensor,
+        ridge: float,
+        prior_means: Sequence[PriorMean],
+        folds: Sequence[Fold],
+        parts: Tensor,
+    ) -> Solution:
         """Fit the weights: the prior means, and a ridge regression on what they leave unexplained.
 
         Parameters
@@ -82,12 +104,10 @@ class RidgeHead(nn.Linear):
         ridge : float
             The variance that the noise is expected to add to the target.
         prior_means : sequence of PriorMean
-
-        Returns
-        -------
-        logits : Tensor, shape (N, K)
-        prior_weights : Tensor, shape (J, K, P)
-            Each prior mean's part of the weights.
+        folds : sequence of Fold
+            The regression is solved again for each, to score its test trials.
+        parts : Tensor of bool, shape (n_parts, P)
+            Sets of features whose contributions to those scores are wanted.
         """
         n_trials, counts = len(X), torch.bincount(y)
         balance = n_trials / (counts.count_nonzero() * counts[y]).double()  # classes count equally
@@ -96,20 +116,35 @@ class RidgeHead(nn.Linear):
         target = functional.one_hot(y, self.out_features).double()
         target -= balance @ target / n_trials
 
-        variances, prior_weights = self.fit_prior(X, target, balance, ridge, prior_means)
+        prior = self.fit_prior(X, target, balance, ridge, prior_means)
+        prior_weights = prior.gains[:, None, None] * prior.means
+        unit_scores = X @ prior.means.mT  # (J, N, K): m of eq. 7
         prior_scores = X @ prior_weights.sum(dim=0).T
 
         # On features scaled by their prior standard deviation, the penalty is a plain ‖W‖².
-        prior_std = variances.sqrt()
+        prior_std = prior.variances.sqrt()
         X *= prior_std
-        solver = dual_ridge if n_trials <= _MAX_DUAL_TRIALS else iterative_ridge
-        learned, error = solver(X, target - prior_scores, balance)
-
-        self.error_variance.copy_((error / (self.out_features - 1)).clamp(*_ERROR_LIMITS))
-        self.weight.copy_((prior_weights.sum(dim=0) + learned * prior_std) / self.error_variance)
+        if n_trials <= _MAX_DUAL_TRIALS:
+            gram = (X @ X.T).double()
+            learned = dual_ridge(X, gram, target - prior_scores, balance)
+            regression = _at_fitted_prior(gram, target, balance, unit_scores, prior, prior_means)
+            refits = [_refit(X, regression, prior, fold.train) for fold in folds]
+        else:
+            folds = folds[:1]  # so many trials need no more, and barely move the gains
+            trial_weights = _with_folds(balance, folds)
+            learned, *of_folds = iterative_ridge(X, target - prior_scores, trial_weights)
+            refits = [(prior.gains, weights) for weights in of_folds]
+        scores = prior_scores + X @ learned.T
+        self.weight.copy_(prior_weights.sum(dim=0) + learned * prior_std)
         self.bias.copy_(-self.weight @ feature_mean)
-        logits = (prior_scores + X @ learned.T) / self.error_variance
-        return logits, prior_weights / self.error_variance
+        self.is_solved.fill_(True)
+
+        fold_weights = [
+            torch.tensordot(gains, prior.means, 1) / prior_std + weights
+            for gains, weights in refits
+        ]
+        held_out = _score_folds(X, target, balance, folds, fold_weights, parts)
+        return Solution(scores, feature_mean, prior_weights, *held_out)
 
     def fit_prior(
         self,
@@ -118,12 +153,8 @@ class RidgeHead(nn.Linear):
         balance: Tensor,
         ridge: float,
         prior_means: Sequence[PriorMean],
-    ) -> tuple[Tensor, Tensor]:
-        """Choose the prior of the weights by the marginal likelihood, from centred features.
-
-        Returns each weight's prior variance over the noise's variance, (P,), and the prior means
-        times their gains, (J, K, P).
-        """
+    ) -> FittedPrior:
+        """Choose the prior of the weights by the marginal likelihood, from centred features."""
         if len(X) > MAX_LIKELIHOOD_TRIALS:
             rows = torch.randperm(len(X))[:MAX_LIKELIHOOD_TRIALS]
             X, target, balance = X[rows], target[rows], balance[rows]
@@ -155,10 +186,14 @@ class RidgeHead(nn.Linear):
         variances, mean_gains = fit_hyperparameters(regression)
 
         # Back to the units of the features and the target.
-        prior_weights *= torch.from_numpy(mean_gains)[:, None, None] * target_size / score_sizes
         over_noise = torch.from_numpy(variances[:-1] / variances[-1])
         by_block = (over_noise / block_scale).to(X.dtype)
-        return by_block.repeat_interleave(torch.tensor(self.blocks.sizes)), prior_weights
+        return FittedPrior(
+            variances=by_block.repeat_interleave(torch.tensor(self.blocks.sizes)),
+            noise_variance=float(variances[-1] * target_size**2),
+            means=prior_weights * (target_size / score_sizes).to(X.dtype),
+            gains=torch.from_numpy(mean_gains).to(X.dtype),
+        )
 
 
 def _with_noise_and_scale(factor_loadings: np.ndarray) -> np.ndarray:
@@ -176,35 +211,98 @@ def _root_mean_square(scores: Tensor) -> Tensor:
     return (total / (n_trials * (n_classes - 1)) + 1e-12).sqrt()
 
 
-def dual_ridge(X: Tensor, target: Tensor, balance: Tensor) -> tuple[Tensor, Tensor]:
-    """Minimise Σ_n balance_n·‖W x_n − target_n‖² + ‖W‖², through a matrix of trials × trials.
+def dual_ridge(X: Tensor, gram: Tensor, target: Tensor, balance: Tensor) -> Tensor:
+    """Return the W, (K, P), that minimises Σ_n balance_n·‖W x_n − target_n‖² + ‖W‖².
 
-    ``X``, (N, P), is centred. Returns W, (K, P), and the mean squared leave-one-out error.
+    ``X``, (N, P), is centred, and ``gram`` is X Xᵀ.
     """
-    inverse = torch.linalg.inv((X @ X.T).double() + torch.diag(1 / balance))
-    dual = inverse @ target
-    # The dual gives the leave-one-out residuals; the second term is the intercept's share.
-    residuals = dual / (inverse.diagonal() - balance**2 / len(X)).clamp(min=1e-9)[:, None]
-    return dual.T.to(X.dtype) @ X, balance @ residuals.square().sum(dim=1) / len(X)
+    dual = torch.linalg.solve(gram + torch.diag(1 / balance), target)
+    return dual.T.to(X.dtype) @ X
 
 
-def iterative_ridge(X: Tensor, target: Tensor, balance: Tensor) -> tuple[Tensor, Tensor]:
+def iterative_ridge(X: Tensor, target: Tensor, trial_weights: Tensor) -> Tensor:
     """Solve :func:`dual_ridge`'s problem by conjugate gradients, at a cost linear in N.
 
-    The error is that of a second solution, which is found in the same passes over ``X`` and leaves
-    a fifth of the trials out.
+    Each of the R rows of ``trial_weights`` is a ``balance``, D. Their normal equations,
+    W (I + Xᵀ D X) = targetᵀ D X, share the passes over ``X``. The result has shape (R, K, P).
     """
-    n_classes, held = target.shape[1], torch.randperm(len(X)) < len(X) // 5
-    counted = torch.stack([balance, balance * ~held]).repeat_interleave(n_classes, 0).to(X.dtype)
+    n_problems, n_classes = len(trial_weights), target.shape[1]
+    row_weights = trial_weights.repeat_interleave(n_classes, 0).to(X.dtype)  # (R·K, N)
 
-    def normal(flat: np.ndarray) -> np.ndarray:
-        weights = torch.from_numpy(flat).view(2 * n_classes, -1).to(X.dtype)
-        return flat + ((X @ weights.T).T * counted @ X).numpy().ravel()
+    def left_side(flat: np.ndarray) -> np.ndarray:
+        weights = torch.from_numpy(flat).view(n_problems * n_classes, -1).to(X.dtype)
+        scores = (X @ weights.T).T
+        return flat + (scores * row_weights @ X).numpy().ravel()
 
-    wanted = (target.T.repeat(2, 1).to(X.dtype) * counted @ X).double().numpy().ravel()
-    operator = LinearOperator((wanted.size, wanted.size), normal, dtype=float)
-    # Steps beyond the limit would only fit directions in which the trials hardly vary.
-    found = cg(operator, wanted, rtol=1e-4, maxiter=100)[0]
-    weights, partial = torch.from_numpy(found).to(X.dtype).view(2, n_classes, -1)
-    residuals = (target - X @ partial.T)[held]
-    return weights, balance[held] @ residuals.square().sum(dim=1) / balance[held].sum()
+    targets = target.T.repeat(n_problems, 1).to(X.dtype)
+    right_side = (targets * row_weights @ X).double().numpy().ravel()
+    operator = LinearOperator((right_side.size, right_side.size), left_side, dtype=float)
+    found, _ = cg(operator, right_side, rtol=1e-4, maxiter=_MAX_STEPS)
+    return torch.from_numpy(found).to(X.dtype).view(n_problems, n_classes, -1)
+
+
+def _with_folds(balance: Tensor, folds: Sequence[Fold]) -> Tensor:
+    """Return the weights of all trials, and below them those of each fold's training trials."""
+    trial_weights = balance.new_zeros(1 + len(folds), len(balance))
+    trial_weights[0] = balance
+    for row, fold in zip(trial_weights[1:], folds, strict=True):
+        row[fold.train] = balance[fold.train]
+    return trial_weights
+
+
+def _at_fitted_prior(
+    gram: Tensor,
+    target: Tensor,
+    balance: Tensor,
+    unit_scores: Tensor,
+    prior: FittedPrior,
+    prior_means: Sequence[PriorMean],
+) -> Regression:
+    """Return eq. 7 as one block with a fixed variance, so that only the gains are unknown."""
+    gains, gain_log_prior = gain_combinations([mean.gain_log_prior for mean in prior_means])
+    with_noise = gram + torch.diag(1 / balance + _JITTER * gram.diagonal())
+    return Regression(
+        grams=with_noise[None].numpy(),
+        target=target.numpy(),
+        default_variances=np.array([prior.noise_variance]),
+        factor_loadings=np.empty((1, 0)),
+        prior_scores=unit_scores.double().numpy(),
+        gains=gains,
+        gain_log_prior=gain_log_prior,
+    )
+
+
+def _refit(
+    X: Tensor, regression: Regression, prior: FittedPrior, rows: np.ndarray
+) -> tuple[Tensor, Tensor]:
+    """Return the gains, (J,), and the learned weights, (K, P), from the trials ``rows`` alone.
+
+    The gains must be found again: ten trials can give any prior mean the sign that suits them.
+    """
+    gains, solved = solve_dual(regression.subset(rows))
+    dual = np.zeros_like(regression.target)
+    dual[rows] = prior.noise_variance * solved
+    return X.new_tensor(gains), X.new_tensor(dual.T) @ X
+
+
+def _score_folds(
+    X: Tensor,
+    target: Tensor,
+    balance: Tensor,
+    folds: Sequence[Fold],
+    fold_weights: Sequence[Tensor],
+    parts: Tensor,
+) -> tuple[np.ndarray, Tensor, Tensor]:
+    """Score each fold's test trials with its weights; return the last three of a ``Solution``."""
+    tested = np.zeros(len(X), dtype=bool)
+    scores = X.new_zeros(target.shape)
+    by_part = X.new_zeros(len(parts), *target.shape)
+    for (train, test), weights in zip(folds, fold_weights, strict=True):
+        products = X @ weights.T
+        intercept = balance[train] @ (target - products)[train] / balance[train].sum()
+        tested[test] = True
+        scores[test] = products[test] + intercept.to(X.dtype)
+        for part, members in zip(by_part, parts, strict=True):
+            part[test] = (X @ (weights * members).T)[test]
+    rows = np.flatnonzero(tested)
+    return rows, scores[rows], by_part[:, rows]

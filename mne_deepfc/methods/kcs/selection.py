@@ -12,6 +12,7 @@ from sklearn.linear_model import ElasticNet
 from sklearn.utils.class_weight import compute_sample_weight
 
 from ...connectivity import class_weights
+from .held_out import Fold, HeldOut
 
 
 def elastic_net(features: np.ndarray, y: np.ndarray, sparsity: float, ridge: float) -> np.ndarray:
@@ -58,16 +59,49 @@ def discriminant(
     """Return LDA's weights, (n_classes, P), and intercepts, from (N, P) and class indices.
 
     LDA runs in the span of the trials, so P may be large. Features that were selected on these
-    trials separate them so well that every probability would round to 0 or 1; so the logits are
-    scaled down until their mean margin is at most ln N, which changes no prediction.
+    trials separate them far too well for LDA's own probabilities. So the outputs are only scores,
+    scaled so that these trials' mean score for their own class is that of a centred indicator.
     """
     n_classes = y.max() + 1
     if not features.size:
         return np.zeros((n_classes, 0)), np.zeros(n_classes)
-    basis = np.linalg.svd(features, full_matrices=False)[2]
+    _, _, basis = np.linalg.svd(features, full_matrices=False)
     priors = np.full(n_classes, 1 / n_classes)
     lda = LinearDiscriminantAnalysis("lsqr", shrinkage, priors).fit(features @ basis.T, y)
-    weights, intercepts = map(class_weights, (lda.coef_ @ basis, lda.intercept_))
-    own = (features @ weights.T + intercepts)[np.arange(len(y)), y]
-    cooling = max(1, own.mean() * n_classes / (n_classes - 1) / np.log(len(y)))
-    return weights / cooling, intercepts / cooling
+    weights, intercepts = class_weights(lda.coef_ @ basis), class_weights(lda.intercept_)
+    own_scores = (features @ weights.T + intercepts)[np.arange(len(y)), y]
+    scale = (1 - 1 / n_classes) / max(own_scores.mean(), 1e-12)
+    return scale * weights, scale * intercepts
+
+
+def cross_validate(
+    features: np.ndarray, y: np.ndarray, folds: list[Fold], n_selected: int, shrinkage: float
+) -> HeldOut:
+    """Score each fold's test trials, with the scaling, the selection and LDA done without them.
+
+    An elastic net per fold would double the time of a fit. In its place, a fold takes the
+    ``n_selected`` features that correlate most with a class, as the net does at a high ridge.
+    """
+    tested = np.zeros(len(y), dtype=bool)
+    scores = np.zeros((len(y), y.max() + 1))
+    for train, test in folds:
+        if np.bincount(y[train]).min() < 2:  # too few for a covariance
+            continue
+        # The columns have mean 0 and variance 1, so the training trials' moments follow from the
+        # few others, without a copy of the features.
+        others = features[np.setdiff1d(np.arange(len(y)), train)]
+        mean = -others.sum(axis=0) / len(train)
+        variance = (len(y) - np.einsum("np,np->p", others, others)) / len(train) - mean**2
+        spread = np.sqrt(variance.clip(min=1e-5))
+
+        targets = np.zeros((len(y), scores.shape[1]), features.dtype)
+        targets[train, y[train]] = 1
+        targets[train] -= targets[train].mean(axis=0)
+        strength = np.abs(targets.T @ features).max(axis=0) / spread
+        kept = np.argpartition(-strength, n_selected - 1)[:n_selected]
+
+        selected = ((features[:, kept] - mean[kept]) / spread[kept]).astype(float)
+        weights, intercepts = discriminant(selected[train], y[train], shrinkage)
+        tested[test] = True
+        scores[test] = selected[test] @ weights.T + intercepts
+    return HeldOut(np.flatnonzero(tested), scores[tested])

@@ -34,6 +34,7 @@ from ...estimators import in_batches
 from ...trials import check_duration
 from . import kernels
 from .anatomy import MotorPrior
+from .held_out import Fold, HeldOut
 from .marginal_likelihood import Gaussian, gain_prior
 from .network import FitSize, FitSummary, KCSFCNet
 from .prior import TaskPrior
@@ -148,7 +149,7 @@ class TangentKCSFCNet(nn.Module):
         return torch.cat([features, self.prior(x)], dim=1)
 
     def forward(self, x: Tensor) -> Tensor:
-        """Return the logits of trials, (N, C, T)."""
+        """Return the scores of trials, (N, C, T)."""
         return self.final_layer(self.features(x))
 
     @torch.no_grad()
@@ -169,9 +170,14 @@ class TangentKCSFCNet(nn.Module):
         return features
 
     @torch.no_grad()
-    def recentre(self, x: Tensor) -> None:
-        """Keep the head's weights, and make the mean of the trials ``x`` its neutral point."""
-        self.final_layer.bias.copy_(-self.final_layer.weight @ self.centre(x).mean(dim=0))
+    def recentre(self, x: Tensor) -> np.ndarray:
+        """Keep the head's weights, and make the mean of the trials ``x`` its neutral point.
+
+        Returns their mean features, (P,).
+        """
+        feature_means = self.centre(x).mean(dim=0)
+        self.final_layer.bias.copy_(-self.final_layer.weight @ feature_means)
+        return feature_means.numpy()
 
     # What the estimator asks of each form; KCSFCNet describes these members.
 
@@ -200,7 +206,7 @@ class TangentKCSFCNet(nn.Module):
         return self.trunk.begin_training(learning_rate)
 
     @torch.no_grad()
-    def finish_fit(self, x: Tensor, y: Tensor, ridge: float) -> FitSummary:
+    def finish_fit(self, x: Tensor, y: Tensor, ridge: float, folds: list[Fold]) -> FitSummary:
         """Centre on the trials, and solve the head."""
         features = self.centre(x)
         patterns, window_patterns = self._patterns(features, y)
@@ -213,10 +219,48 @@ class TangentKCSFCNet(nn.Module):
         if self.final_layer.is_solved:  # in fine_tune
             prior_means.append(PriorMean(self._learned_weights(), _EARLIER_FIT_GAIN))
 
-        logits, prior_weights = self.final_layer.solve(features, y, ridge, prior_means)
+        parts = self._parts()
+        solution = self.final_layer.solve(
+            features, y, ridge, prior_means, folds, torch.stack(list(parts.values()))
+        )
         if self.prior is not None:
-            self.prior.applied_weights.copy_(prior_weights[0, :, self.n_kernel_features :])
-        return FitSummary(logits, patterns, window_patterns)
+            self.prior.applied_weights.copy_(solution.prior_weights[0, :, self.n_kernel_features :])
+        shares = variance_shares(solution.held_out_parts.double().numpy())
+        return FitSummary(
+            scores=solution.scores.numpy(),
+            feature_means=solution.feature_mean.numpy(),
+            decision_shares=dict(zip(parts, shares.tolist(), strict=True)),
+            patterns=patterns,
+            window_patterns=window_patterns,
+            held_out=HeldOut(solution.held_out_rows, solution.held_out_scores.double().numpy()),
+        )
+
+    def _features_of(self, node_pairs: Tensor) -> Tensor:
+        """Mark the tangent coordinates of some pairs of nodes: (..., nodes, nodes) to (..., P)."""
+        n_kernels = self.mean_kernel_root.shape[:2].numel()
+        in_every_kernel = kernels.to_edges(node_pairs, diagonal=0).tile(n_kernels)
+        n_others = self.final_layer.in_features - self.n_tangent_features
+        return functional.pad(in_every_kernel, (0, n_others))
+
+    def _parts(self) -> dict[str, Tensor]:
+        """Divide the features, (P,), among the links, the channels' power and the prior.
+
+        A kernel's diagonal, and its edges to the reference, each describe a single channel.
+        """
+        is_channel = torch.arange(self.trunk.n_nodes) < self.trunk.n_chans
+        links = self._features_of(torch.outer(is_channel, is_channel).triu(1))
+        prior = torch.arange(len(links)) >= self.n_kernel_features
+        return {"links": links, "power": ~links & ~prior, "prior": prior}
+
+    def scores_without(self, x: Tensor, removed: np.ndarray, feature_means: Tensor) -> Tensor:
+        """Return the scores, (N, n_sets, K), with each set's tangent coordinates at their mean."""
+        features, head = self.features(x), self.final_layer
+        scores, deviations = head(features), features - feature_means
+        by_set = []
+        for node_pairs in torch.from_numpy(removed):
+            members = self._features_of(node_pairs)
+            by_set.append(scores - deviations[:, members] @ head.weight[:, members].T)
+        return torch.stack(by_set, dim=1)
 
     def _on_all_features(self, prior_weights: Tensor) -> Tensor:
         """Extend weights on the prior's features by zeros on the kernels', to (K, P)."""
@@ -237,25 +281,39 @@ class TangentKCSFCNet(nn.Module):
         links = self.trunk.links(effects[..., off_diagonal])  # (K, F, S, links)
         return links[:, :, -1], np.moveaxis(links[:, :, : self.n_windows], -1, 1)
 
-    def _kernel_logits(self, matrices: Tensor, log_power: Tensor) -> Tensor:
-        """Return what the kernels add to the logits, without the prior or the bias."""
+    def _kernel_scores(self, matrices: Tensor, log_power: Tensor) -> Tensor:
+        """Return what the kernels add to the scores, without the prior or the bias."""
         weights = self.final_layer.weight[:, : self.n_kernel_features]
         return self.kernel_features(matrices, log_power) @ weights.T
 
     def kernel_decisions(self, x: Tensor) -> Tensor:
-        """Return the logits that the kernels alone give, (N, K), centred on these trials."""
-        logits = in_batches(lambda batch: self._kernel_logits(*self.span_kernels(batch)), x)
-        return logits - logits.mean(dim=0)
+        """Return the scores that the kernels alone give, (N, K), centred on these trials."""
+        scores = in_batches(lambda batch: self._kernel_scores(*self.span_kernels(batch)), x)
+        return scores - scores.mean(dim=0)
 
     def edge_weights(self) -> Tensor:
-        """Return each logit's slope in each edge of all kernels, (K, E), at the mean kernels."""
+        """Return each score's slope in each edge of all kernels, (K, E), at the mean kernels."""
         mean_kernel = self.mean_kernel_root @ self.mean_kernel_root
         log_power = torch.zeros(1, len(mean_kernel))
 
-        def logits(change: Tensor) -> Tensor:
-            return self._kernel_logits((mean_kernel + change + change.T)[None], log_power)[0]
+        def scores(change: Tensor) -> Tensor:
+            return self._kernel_scores((mean_kernel + change + change.T)[None], log_power)[0]
 
-        return kernels.to_edges(jacobian(logits, torch.zeros(mean_kernel.shape[-2:])))
+        return kernels.to_edges(jacobian(scores, torch.zeros(mean_kernel.shape[-2:])))
+
+
+def variance_shares(parts: np.ndarray) -> np.ndarray:
+    """Return each part's share in the variance of their sum: (n_parts, N, K) to (n_parts,).
+
+    A share is cov(part, sum) / var(sum), so the shares add up to 1. Without variance they are NaN.
+    """
+    if parts.shape[1] < 2:
+        return np.full(len(parts), np.nan)
+    centred = parts - parts.mean(axis=1, keepdims=True)
+    covariances = np.tensordot(centred, centred.sum(axis=0))
+    if covariances.sum() <= 0:
+        return np.full(len(parts), np.nan)
+    return covariances / covariances.sum()
 
 
 def cohens_d(features: Tensor, y: Tensor, n_classes: int) -> Tensor:

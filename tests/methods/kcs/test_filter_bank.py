@@ -133,3 +133,14 @@ def test_only_a_window_that_was_asked_for_must_fit(epochs):
     assert len(dfc.make("kcs-fc").fit(short).times_) == 1
     with pytest.raises(EpochTooShortError, match="lower window"):
         dfc.make("kcs-fc", window=1.0).fit(short)
+
+
+def test_the_bands_can_be_given(epochs):
+    bands = [(8, 12), (18, 40)]
+    np.testing.assert_array_equal(dfc.make("kcs-fc", bands=bands).fit(epochs).bands_, bands)
+    with pytest.raises(ValueError, match="outside the 4-40 Hz"):
+        dfc.make("kcs-fc", bands=[(30, 50)]).fit(epochs)
+    with pytest.raises(ValueError, match="needs pairs"):
+        dfc.make("kcs-fc", bands=(8, 12)).fit(epochs)
+    with pytest.warns(dfc.utils.ArgumentWarning, match="band_width has no effect"):
+        dfc.make("kcs-fc", bands=bands, band_width=8).fit(epochs)

@@ -9,13 +9,21 @@ from sklearn.utils.class_weight import compute_sample_weight
 from torch.overrides import TorchFunctionMode
 
 from mne_deepfc.estimators import seeded
+from mne_deepfc.methods.kcs.held_out import split_trials
 from mne_deepfc.methods.kcs.marginal_likelihood import (
     Regression,
     gain_combinations,
     gain_prior,
     posterior,
 )
-from mne_deepfc.methods.kcs.ridge import Blocks, PriorMean, RidgeHead, dual_ridge, iterative_ridge
+from mne_deepfc.methods.kcs.ridge import (
+    Blocks,
+    FittedPrior,
+    PriorMean,
+    RidgeHead,
+    dual_ridge,
+    iterative_ridge,
+)
 from mne_deepfc.methods.kcs.tangent import cohens_d
 
 
@@ -23,33 +31,41 @@ def one_block(n_features, n_classes):
     return RidgeHead(Blocks([n_features], np.ones(1), np.zeros((1, 0))), n_classes).double()
 
 
-def test_the_head_is_a_balanced_ridge_regression(monkeypatch):
+def solve(head, X, y, prior_means=()):
+    """Solve with the first ten features as one part, and the others as a second."""
+    first = torch.arange(X.shape[1]) < 10
+    folds, parts = split_trials(np.asarray(y)).folds, torch.stack([first, ~first])
+    return head.solve(
+        torch.as_tensor(X).clone(), torch.as_tensor(y), 0.3, prior_means, folds, parts
+    )
+
+
+def test_the_head_is_a_balanced_ridge_regression_and_so_are_its_folds(monkeypatch):
     X = np.random.default_rng(0).standard_normal((20, 30))
     y = np.repeat([0, 1, 2], [10, 6, 4])
-    head = one_block(30, 3)
-    fixed = torch.full((30,), 0.1).double(), torch.zeros(0, 3, 30).double()
+    head, no_means = one_block(30, 3), torch.zeros(0, 3, 30).double()
+    fixed = FittedPrior(torch.full((30,), 0.1).double(), 0.01, no_means, no_means[:, 0, 0])
     monkeypatch.setattr(head, "fit_prior", lambda *args: fixed)
-    logits = head.solve(torch.tensor(X), torch.tensor(y), 0.3)[0]
+    solution = solve(head, X, y)
     weights = compute_sample_weight("balanced", y)
     ridge, target = Ridge(10), np.eye(3)[y] - 1 / 3
-    wanted = ridge.fit(X, target, weights).predict(X)
-    np.testing.assert_allclose(logits * head.error_variance, wanted, atol=1e-6)
-    rests = [np.arange(20) != i for i in range(20)]
-    left_out = [ridge.fit(X[r], target[r], weights[r]).predict(X[~r])[0] for r in rests]
-    error = weights @ np.square(left_out - target).sum(axis=1) / (20 * 2)
-    assert head.error_variance.item() == pytest.approx(error)
+    np.testing.assert_allclose(solution.scores, ridge.fit(X, target, weights).predict(X), atol=1e-6)
+    for train, test in split_trials(y).folds:
+        wanted = ridge.fit(X[train], target[train], weights[train]).predict(X[test])
+        np.testing.assert_allclose(solution.held_out_scores[test], wanted, atol=1e-3)
+        first_part = (X - weights @ X / 20)[test, :10] @ ridge.coef_[:, :10].T
+        np.testing.assert_allclose(solution.held_out_parts[0, test], first_part, atol=1e-3)
 
 
-def test_conjugate_gradients_find_the_same_ridge_regression():
+def test_conjugate_gradients_find_the_same_ridge_regressions():
     with seeded(0):
         X = torch.randn(1000, 300).double() / torch.arange(1, 301)
         target = X[:, :3] + 0.3 * torch.randn(1000, 3)
-        balance = torch.tensor([0.5, 1.5]).double().repeat(500)
-        (fast, held_out), (exact, left_out) = (
-            solver(X, target, balance) for solver in (iterative_ridge, dual_ridge)
-        )
-    torch.testing.assert_close(X @ fast.T, X @ exact.T, atol=0.02, rtol=0)
-    assert held_out.item() == pytest.approx(left_out.item(), rel=0.15)
+    balance = torch.tensor([0.5, 1.5]).double().repeat(500)
+    found = iterative_ridge(X, target, torch.stack([balance, balance * (torch.arange(1000) < 800)]))
+    for fast, n in zip(found, (1000, 800), strict=True):
+        exact = dual_ridge(X[:n], X[:n] @ X[:n].T, target[:n], balance[:n])
+        torch.testing.assert_close(X @ fast.T, X @ exact.T, atol=0.02, rtol=0)
 
 
 def test_many_trials_need_no_matrix_of_trials_by_trials():
@@ -63,9 +79,11 @@ def test_many_trials_need_no_matrix_of_trials_by_trials():
 
     head, y = one_block(20, 2), torch.arange(20_000) % 2
     with seeded(0), Watch():
-        logits = head.solve(torch.randn(20_000, 20).double() + y[:, None], y, 0.3)[0]
+        solution = solve(head, torch.randn(20_000, 20).double() + y[:, None], y)
     assert max(sizes) <= 20_000 * 20
-    assert (logits.argmax(dim=1) == y).double().mean() > 0.98
+    assert (solution.scores.argmax(dim=1) == y).double().mean() > 0.98
+    held_out = solution.held_out_scores.argmax(dim=1) == y[solution.held_out_rows]
+    assert held_out.double().mean() > 0.98
 
 
 @pytest.mark.parametrize("n_means", [0, 1, 2])
@@ -112,9 +130,7 @@ def test_the_trials_decide_the_gain_of_a_prior_mean(shift, low, high):
     weights[1, 0] = 7
     prior_mean = PriorMean(weights, gain_prior((0.98, 0.45, 0.2), (0.02, -0.45, 0.2)))
     head = one_block(300, 2)
-    (applied,) = (
-        head.solve(torch.tensor(X), torch.tensor(y), 0.3, [prior_mean])[1] * head.error_variance
-    )
+    (applied,) = solve(head, X, y, [prior_mean]).prior_weights
     gain = applied[1, 0] * X[:, 0].std() / y.std()
     assert low < gain < high
 

@@ -59,8 +59,8 @@ def test_the_published_training_step_equals_its_layers(momentum, monkeypatch):
 
 def test_the_tangent_form_equals_its_equations():
     network, x = build(TangentKCSFCNet, 5)
-    logits = network.finish_fit(x, torch.arange(7) % 3, 0.3).logits
-    torch.testing.assert_close(logits, network(x))
+    scores = network.finish_fit(x, torch.arange(7) % 3, 0.3, []).scores
+    torch.testing.assert_close(torch.tensor(scores), network(x))
     root = network.mean_kernel_root
     torch.testing.assert_close(root @ root, network.span_kernels(x)[0].mean(0))
     assert_twins(network, network(x), plain_network.tangent_logits(network, x))

@@ -1,3 +1,5 @@
+import warnings
+
 import mne
 import numpy as np
 import pytest
@@ -7,6 +9,7 @@ from sklearn.metrics import roc_auc_score
 import mne_deepfc as dfc
 from mne_deepfc.methods.kcs.anatomy import MotorPrior, expected_erd, topographies
 from mne_deepfc.trials import Channels, as_trials, limbs_of
+from mne_deepfc.utils import AssumptionWarning, ConfoundWarning
 from tests.real_data import RUNS, plain_epochs
 
 NAMES = ["FC3", "FC4", "C3", "Cz", "C4", "CP3", "CP4", "Pz"]
@@ -156,3 +159,39 @@ def test_ten_real_trials_beat_the_baseline(shared_data):
         )
         gains.append(ours - baseline)
     assert np.mean(gains) > 0.1
+
+
+@pytest.mark.parametrize(
+    ("names", "message"),
+    [
+        (("left", "right"), "name a side but no limb"),
+        (("left", "rest"), "name a side but no limb"),
+        (("T1", "T2"), "the two hands, in either order"),
+        (("left_hand", "tongue"), "the two hands, in either order"),
+    ],
+)
+def test_assumed_hands_are_told_with_remedies_that_work(imagery, names, message):
+    X, y = mne.EpochsArray(imagery[:10].get_data(), imagery.info), np.resize(names, 10)
+    with pytest.warns(AssumptionWarning, match=f"{message}.*anatomy=False.*class_names="):
+        fit(X, y, max_epochs=0)
+    with warnings.catch_warnings(action="error", category=AssumptionWarning):
+        fit(X, y, max_epochs=0, anatomy=False)
+        fit(X, y, max_epochs=0, class_names=dict(zip(names, ["LH", "RH"], strict=True)))
+        fit(X, y, max_epochs=0, picks=["C3", "C4"], band=(2, 7))  # there is no prior
+
+
+def test_the_shares_follow_where_the_decision_comes_from(imagery):
+    led_by_prior = fit(imagery[:10])
+    assert sum(led_by_prior.decision_shares_.values()) == pytest.approx(1)
+    assert led_by_prior.decision_shares_["prior"] > 0.5
+    with pytest.warns(ConfoundWarning, match="comes from its links"):
+        led_by_prior.relevance()
+    assert "of the decision" in led_by_prior.figures()["Relevant links"].get_suptitle()
+
+    y = np.array(["left_hand", "right_hand"])[np.arange(60) % 2]
+    linked = imagery[:60].get_data()
+    linked[::2, 7] = 0.6 * linked[::2, 7] + 0.8 * linked[::2, 0]
+    led_by_links = fit(mne.EpochsArray(linked, imagery.info), y)
+    assert led_by_links.decision_shares_["links"] > 0.6
+    with warnings.catch_warnings(action="error", category=ConfoundWarning):
+        led_by_links.relevance()
