@@ -102,8 +102,9 @@ def compare_links(
             For two classes, **the first minus the second** in standard deviations: Cohen's d, or
             d_z within people. For more classes, partial η². For a score, Pearson's r.
         ``statistic``
-            Welch's t, or for more classes Brown and Forsythe's F, which allow each class its own
-            spread. Within people, the paired t or repeated-measures F. For a score, the t of r.
+            Welch's t or F, which allow each class its own spread. Three or more classes get the
+            usual F if they are of equal size, or if one has under five members. Within people,
+            the paired t or repeated-measures F. For a score, the t of r.
         ``p_value``
             Corrected.
         ``higher_in``

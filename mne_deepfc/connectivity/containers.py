@@ -101,7 +101,7 @@ def _trial_attrs(trials: Trials) -> dict[str, object]:
 
 def flat_attrs(trials: Trials) -> dict[str, object]:
     """Return the attribute that names the channels which are flat in most trials, if any are."""
-    if trials.data.size == 0:  # trials that only carry events
+    if not trials.data.any():  # trials that only carry events
         return {}
     spans = np.median(np.ptp(trials.data, axis=-1), axis=0)
     types = np.array(trials.channels.types)

@@ -10,8 +10,8 @@ References
 Welch (1947). The generalization of "Student's" problem when several different population variances
 are involved. Biometrika 34, 28-35.
 
-Brown and Forsythe (1974). The small sample behavior of some statistics which test the equality of
-several means. Technometrics 16(1), 129-132.
+Welch (1951). On the comparison of several mean values: an alternative approach. Biometrika 38,
+330-336.
 """
 
 from __future__ import annotations
@@ -30,8 +30,9 @@ from ..stats import count_arrangements, smallest_exact_p
 if TYPE_CHECKING:
     from ..typing import Label
 
-_CHUNK = 2**19  # statistics held at once
+_CHUNK = 2**17  # statistics held at once
 _LEAST_RESIDUAL = 1e-12  # a share of the variance; it keeps a perfect fit's statistic finite
+_FEWEST_FOR_WELCHS_F = 5  # in a class; with fewer, chance variances would decide the weights
 
 
 @dataclass(frozen=True, eq=False)
@@ -123,23 +124,17 @@ class Design(ABC):
             labels = arrangements[start : start + step]
             rows = self.regressors(labels).mT.reshape(-1, len(unit))
             coefficients = (rows @ unit).reshape(len(labels), self.n_regressors, -1)
-            explained = np.einsum("pkm,pkm->pm", coefficients, coefficients)
-            residual = np.maximum(1 - explained, _LEAST_RESIDUAL)
-            variance = self._error_variance(residual, coefficients, squares, labels)
-            if self.n_regressors == 1:
-                yield coefficients[:, 0] / np.sqrt(variance)
-            else:
-                yield explained / self.n_regressors / variance
+            yield self._statistic(coefficients, squares, labels)
 
-    def _error_variance(
-        self,
-        residual: np.ndarray,
-        coefficients: np.ndarray,
-        squares: np.ndarray,
-        labels: np.ndarray,
+    def _statistic(
+        self, coefficients: np.ndarray, squares: np.ndarray, labels: np.ndarray
     ) -> np.ndarray:
-        """Return the variance of a coefficient, (P, M), from the residual sum of squares."""
-        return residual / self.residual_dof
+        """Return Student's t or the usual F, (P, M), of coefficients, (P, n_regressors, M)."""
+        explained = np.einsum("pkm,pkm->pm", coefficients, coefficients)
+        variance = np.maximum(1 - explained, _LEAST_RESIDUAL) / self.residual_dof
+        if self.n_regressors == 1:
+            return coefficients[:, 0] / np.sqrt(variance)
+        return explained / self.n_regressors / variance
 
 
 @dataclass(frozen=True, eq=False)
@@ -179,8 +174,9 @@ class ScoreDesign(Design):
 class ClassDesign(Design):
     """A mean for each class, and a variance for each class.
 
-    The statistic is Welch's t for two classes, and Brown and Forsythe's F for more. For classes of
-    equal size they are Student's t and the usual F. A positive t means that class 0 is higher.
+    The statistic is Welch's t for two classes, and Welch's F for more. Classes of equal size get
+    Student's t, which is then the same, or the usual F, which unequal spreads then harm little. A
+    positive t means that class 0 is higher.
 
     Attributes
     ----------
@@ -259,43 +255,54 @@ class ClassDesign(Design):
         return smallest_exact_p(self.labels, self.groups)
 
     @cached_property
-    def _class_weights(self) -> np.ndarray:
-        """Return w, (K,), such that a coefficient's variance is Σ_k w_k SS_k.
+    def _pools_variance(self) -> bool:
+        """Whether the classes are of equal size, or one is too small to have its own variance."""
+        fewest = 2 if len(self.classes) == 2 else _FEWEST_FOR_WELCHS_F
+        balanced = (self.counts == self.counts[:, :1]).all()
+        return bool(balanced or self.counts.sum(axis=0).min() < fewest)
 
-        SS_k is class k's residual sum of squares. The class's variance is SS_k over its degrees of
-        freedom, and counts by the class's share of the leverage, which is largest for a small
-        class. A shuffle within groups changes neither.
-        """
-        sizes = self.counts.sum(axis=0)
-        leverage = np.sum(self.centred(self.regressors(self.labels)) ** 2, axis=1)
-        share = np.bincount(self.labels, leverage) / self.n_regressors
-        dof = self.residual_dof * (sizes - 1) / np.sum(sizes - 1)
-        single = sizes == 1  # such a class has no variance of its own, and takes the pooled one
-        own = np.divide(share, dof, out=np.zeros(len(sizes)), where=~single)
-        return own + share[single].sum() / self.residual_dof
+    @cached_property
+    def _variance_of_means(self) -> np.ndarray:
+        """Return each class mean's variance over its observations', (K,): 1 / n_k in one group."""
+        to_means = np.linalg.pinv(self.indicators, rtol=1e-9)  # (K, N)
+        n_classes = len(self.classes)
+        by_class = np.bincount(self.labels, weights=np.sum(to_means**2, axis=0))
+        return by_class * n_classes / (n_classes - 1)
 
-    def _error_variance(
-        self,
-        residual: np.ndarray,
-        coefficients: np.ndarray,
-        squares: np.ndarray,
-        labels: np.ndarray,
+    def _statistic(
+        self, coefficients: np.ndarray, squares: np.ndarray, labels: np.ndarray
     ) -> np.ndarray:
-        """Return Σ_k w_k SS_k, with the weights of :attr:`_class_weights`."""
-        weights = self._class_weights
-        if np.allclose(weights, 1 / self.residual_dof):  # equal classes: the pooled variance
-            return residual / self.residual_dof
+        """Return Welch's t or F, in which each class mean counts by its own precision."""
+        if self._pools_variance:
+            return super()._statistic(coefficients, squares, labels)
+        n_classes, sizes = len(self.classes), self.counts.sum(axis=0)[:, None]
+        dof = self.residual_dof * (sizes - 1) / np.sum(sizes - 1)  # (K, 1)
+        means = self._codes @ coefficients  # (P, K, M), but for a constant
+        variances = self._sums_of_squares(coefficients, squares, labels) / dof
+        mean_variances = self._variance_of_means[:, None] * variances
+        if n_classes == 2:
+            return (means[:, 0] - means[:, 1]) / np.sqrt(mean_variances.sum(axis=1))
 
-        # About its own mean, SS_k = Σ x² − (Σ x)² / n_k; the coefficients give each class's Σ x.
-        to_sums = self.indicators.T @ self.regressors(self.labels)  # (K, K − 1)
-        sums = np.einsum("kj,pjm->pkm", to_sums, coefficients, optimize=True)
-        of_means = sums**2 / self.counts.sum(axis=0)[:, None]  # (P, K, M)
-        weighted = weights[labels] @ squares - np.einsum("k,pkm->pm", weights, of_means)
-        unweighted = 1 - of_means.sum(axis=1)
-        # Where the groups hold the classes in unequal shares, the SS_k sum to a little more than
-        # the model's residual. So they only say how it is split among the classes.
-        mean_weight = weighted / np.maximum(unweighted, _LEAST_RESIDUAL)
-        return residual * mean_weight.clip(weights.min(), weights.max())
+        precisions = 1 / mean_variances
+        weights = precisions / precisions.sum(axis=1, keepdims=True)
+        grand_mean = np.sum(weights * means, axis=1, keepdims=True)
+        between = np.sum(precisions * (means - grand_mean) ** 2, axis=1) / (n_classes - 1)
+        uncertainty = np.sum((1 - weights) ** 2 / dof, axis=1)  # of the estimated weights
+        return between / (1 + 2 * (n_classes - 2) / (n_classes**2 - 1) * uncertainty)
+
+    def _sums_of_squares(
+        self, coefficients: np.ndarray, squares: np.ndarray, labels: np.ndarray
+    ) -> np.ndarray:
+        """Return each class's residual sum of squares, Σ x² − (Σ x)² / n_k; shape (P, K, M)."""
+        n_classes, sizes = len(self.classes), self.counts.sum(axis=0)[:, None]
+        members = np.eye(n_classes)[labels].mT.reshape(-1, len(squares))  # (P·K, N)
+        sums_of_squares = (members @ squares).reshape(len(labels), n_classes, -1)
+        sums = self.indicators.T @ self.regressors(self.labels) @ coefficients
+        about_means = np.maximum(sums_of_squares - sums**2 / sizes, _LEAST_RESIDUAL)
+        # Where the groups hold the classes in unequal shares, these sum to a little more than the
+        # model's residual. So they only say how it is split among the classes.
+        residual = np.maximum(1 - np.sum(coefficients**2, axis=1, keepdims=True), _LEAST_RESIDUAL)
+        return residual * about_means / about_means.sum(axis=1, keepdims=True)
 
 
 def without_group_means(values: np.ndarray, groups: np.ndarray) -> np.ndarray:

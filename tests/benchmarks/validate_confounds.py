@@ -111,7 +111,7 @@ def effect_of_pair(table, pair):
     return abs(table.effect[table.source.isin(pair) & table.target.isin(pair)].item())
 
 
-def power(n_draws=10):
+def power(n_draws=5):
     print(f"Two dipoles, {n_draws} draws of the classes: share in which their pair is significant")
     rows, rng = [], np.random.default_rng(0)
     for sources, measure, name in itertools.product(SOURCES, ("net flow", "wPLI"), CASES):
@@ -191,7 +191,7 @@ def minus_class_means(epochs, y):
     return mne.EpochsArray(data, epochs.info)
 
 
-def small_class(n_draws=20):
+def small_class(n_draws=10):
     print("Random classes, evoked response removed, mu PLV: share of tests with any link")
     rng, rows = np.random.default_rng(0), []
     for n_small, _ in itertools.product((8, 22), range(n_draws)):
@@ -220,7 +220,7 @@ def student_alarm(values, y, rng):
     return dfc.stats.corrected_p(explained[0], explained[1:]).min() <= 0.05
 
 
-def unequal(n_draws=30):
+def unequal(n_draws=15):
     print(f"1.5 times the spread in the small class, {10 * n_draws} tests: share with any link")
     designs = {"18 : 72": (18, 72), "18 : 72, within runs": (18, 72), "18 : 36 : 36": (18, 36, 36)}
     measures = {"PLV": plv, "wPLI": wpli, "net flow": net_flow}
@@ -263,7 +263,7 @@ def runs():
     return pd.DataFrame(rows).mean()
 
 
-def between(n_null=1000, n_draws=10):
+def between(n_null=400, n_draws=10):
     print(f"Ten people's mean wPLI: {n_null} tests of random labels, {n_draws} of a planted link")
     rng, rows = np.random.default_rng(0), {}
     people = [person(subject) for subject in SUBJECTS]

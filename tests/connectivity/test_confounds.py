@@ -49,12 +49,14 @@ def following_power(y, seed, coupling=0.0):
     return values, decibels
 
 
-def test_three_unequal_classes_get_brown_and_forsythes_f():
+def test_three_unequal_classes_get_welchs_f():
     y, values = labels(5, 9, 16), noise(30)
     values[y == 0] *= 3
     by_class = [values[y == k][:, *UPPER] for k in range(3)]
-    between = sum(len(x) * (x.mean(0) - values[:, *UPPER].mean(0)) ** 2 for x in by_class)
-    within = sum((1 - len(x) / 30) * x.var(0, ddof=1) for x in by_class)
+    weights = np.array([len(x) / x.var(0, ddof=1) for x in by_class])
+    means, shares = np.array([x.mean(0) for x in by_class]), weights / weights.sum(0)
+    between = np.sum(weights * (means - np.sum(shares * means, 0)) ** 2, 0) / 2
+    within = 1 + 2 / 8 * np.sum((1 - shares) ** 2 / [[4], [8], [15]], 0)
     table = in_order(compare_links(container(values, y), **QUICK))
     assert_allclose(table.statistic, between / within)
 
@@ -68,6 +70,17 @@ def test_a_small_noisy_class_gives_few_false_alarms(sizes, groups):
         table = compare_links(con, groups=groups, n_permutations=99, random_state=seed)
         alarms += table.p_value.min() <= 0.05
     assert alarms <= 12
+
+
+def test_with_groups_each_class_keeps_its_own_variance():
+    runs, y = np.arange(4000) // 2000, np.arange(4000) % np.repeat([4, 10], 2000) > 0
+    values = noise(4000) * np.where(y, 1, 3)[:, None, None] + 5 * runs[:, None, None]
+    design = np.column_stack([~y, runs, 1 - runs]).astype(float)
+    contrast, edges = np.linalg.pinv(design)[0], values[:, *UPPER]
+    rest = edges - design @ np.linalg.lstsq(design, edges)[0]
+    variance = sum(np.sum(contrast[own] ** 2) * rest[own].var(0) for own in (y, ~y))
+    table = compare_links(container(values, y), groups=runs, n_permutations=29)
+    assert_allclose(in_order(table).statistic, contrast @ edges / np.sqrt(variance), rtol=0.005)
 
 
 def test_a_class_of_one_trial_takes_the_pooled_variance():
