@@ -15,40 +15,15 @@ from scipy.signal import stft, welch
 from scipy.stats import ttest_ind
 
 import mne_deepfc as dfc
-from mne_deepfc.datasets import plant_link, plant_rhythm
-from tests.real_data import RUNS, plain_epochs
-
-FREQ, EARLY, LATE = 22.0, (0.5, 1.5), (2.5, 3.5)
-
-
-def carrier(subject, runs="imagined"):
-    """Filtered sensorimotor Epochs, their classes as 0 and 1, and two channels drawn at random."""
-    epochs = plain_epochs(subject, RUNS[runs], 0.5, 3.5)
-    epochs.pick(dfc.trials.in_group(epochs.ch_names, "sensorimotor")).filter(4, 40, method="iir")
-    rng = np.random.default_rng([subject, RUNS[runs][0]])
-    return epochs, epochs.events[:, 2] - 1, rng.choice(epochs.ch_names, 2, replace=False).tolist()
-
-
-def shared_rhythm(epochs, pair, where, window=None):
-    """The pair has a rhythm in all trials, and shares it ``where``; no power differs."""
-    options = {"strength": 0.3, "window": window}
-    seed = 0 if window is None else int(2 * window[0])
-    epochs = plant_rhythm(epochs, pair, FREQ, where=where, random_state=seed, **options)
-    return plant_rhythm(
-        epochs, pair, FREQ, where=~where, coherent=False, random_state=seed + 1, **options
-    )
+from mne_deepfc.datasets import plant_link
+from tests.methods.kcs.planted import EARLY, FREQ, LATE, carrier, shared_rhythm, with_alpha
+from tests.real_data import RUNS
 
 
 def driven(epochs, pair, where, window=None):
     """One channel takes on the other's own activity near the frequency, and keeps its power."""
     options = {"delay": 0, "strength": 1, "band": (FREQ - 2, FREQ + 2), "keep_power": True}
     return plant_link(epochs, *pair, where=where, window=window, **options)
-
-
-def with_alpha(epochs):
-    gains = np.random.default_rng(0).uniform(0.3, 1, len(epochs.ch_names))
-    channels = dict(zip(epochs.ch_names, gains, strict=True))
-    return plant_rhythm(epochs, channels, 10, strength=1.5, random_state=9)
 
 
 def coherency(epochs, window=(None, None)):

@@ -97,6 +97,14 @@ def flicker_names(candidates: list[list[str]]) -> list[str] | None:
     return None
 
 
+def class_frequencies(names: Sequence[object], stimuli: list[float]) -> list[float | None]:
+    """Return the frequency that each class names; all None unless they are exactly ``stimuli``."""
+    stated = [frequency_of(name) for name in names]
+    if set(stated) - {None} != set(stimuli):  # the numbers in the names are then only codes
+        return [None] * len(names)
+    return stated
+
+
 def harmonics(fundamentals: Sequence[float], count: int, band: Sequence[float]) -> list[float]:
     """Return the first ``count`` multiples of each frequency that lie in ``band``, once each."""
     low, high = band

@@ -46,6 +46,7 @@ from .anatomy import MotorPrior, expected_erd, holds_motor_rhythms, topographies
 from .band_relevance import explained_variance, links_by_frequency
 from .class_names import (
     candidate_names,
+    class_frequencies,
     flicker_names,
     harmonics,
     motor_names,
@@ -87,9 +88,9 @@ class KCSFCNetClassifier(NeuralClassifier):
     """Decode rhythms from how alike the channels are after learned temporal filters.
 
     It suits tasks that change the power or the coupling of rhythms, such as motor imagery, and with
-    ``preset="ssvep"`` flicker responses. For imagery it starts from the known place of the motor
-    areas, so a few trials are enough. It does not see the sign of an evoked wave: use ``xdawn-ts``
-    for event-related potentials.
+    ``preset="ssvep"`` flicker responses. It starts from the known place of the motor areas, or from
+    the stimulus frequencies, so a few trials are enough. It does not see the sign of an evoked
+    wave: use ``xdawn-ts`` for event-related potentials.
 
     It takes the arguments of :class:`~mne_deepfc.NeuralClassifier`, with ``working_sfreq=100``,
     ``max_epochs=12``, ``learning_rate=5e-3`` and ``batch_size=64``. In the tangent form,
@@ -125,9 +126,12 @@ class KCSFCNetClassifier(NeuralClassifier):
         event. Two classes that name no limbs are taken for the hands, with a warning.
     n_harmonics : int, default 0
         Above 0, the filters are sinusoids at this many multiples of each stimulus frequency, as
-        far as they lie in ``band``. The preset "ssvep" sets 2.
+        far as they lie in ``band``. The preset "ssvep" sets 2. The tangent form then starts from
+        canonical correlations with the stimuli in place of anatomy; from 2 on, they take one more
+        harmonic than the filters.
     frequencies : sequence of float | None, default None
         The stimulus frequencies in Hz. None reads them from class names such as "13" or "8.57Hz".
+        Where the names do not say which class has which, the training trials decide.
 
     Attributes
     ----------
@@ -270,7 +274,7 @@ class KCSFCNetClassifier(NeuralClassifier):
                 warn(f"{name}={value!r} has no effect {reason}. Leave it out.", ArgumentWarning)
 
     def _wants_anatomy(self) -> bool:
-        return self.anatomy and "anatomy" in _NETWORKS[self.form].head_arguments
+        return self.anatomy and self.n_harmonics == 0 and _NETWORKS[self.form].takes_prior
 
     def _anatomy_args(self, trials: Trials, names: list[list[str]]) -> dict[str, Any]:
         """Return the network's arguments for the anatomical prior; none where it cannot apply."""
@@ -290,10 +294,20 @@ class KCSFCNetClassifier(NeuralClassifier):
             return {}
         classes = np.array(flicker_names(names) or self.classes_)
         fundamentals = stimulus_frequencies(classes, None, self.frequencies)
-        tones = harmonics(fundamentals, self.n_harmonics, self._held_band(trials.sfreq))
+        band = self._held_band(trials.sfreq)
+        tones = harmonics(fundamentals, self.n_harmonics, band)
         needed, _ = self.estimate_memory(*trials.data.shape, trials.sfreq, n_filters=len(tones))
         check_memory(needed, "Lower n_harmonics, or pick fewer channels")
-        return {"tones": tones}
+        if not _NETWORKS[self.form].takes_prior:
+            return {"tones": tones}
+        flicker = {
+            "frequencies": fundamentals,
+            "class_frequencies": class_frequencies(classes.tolist(), fundamentals),
+            # A harmonic costs the prior almost nothing, and the kernels a filter per stimulus.
+            "n_harmonics": self.n_harmonics + 1 if self.n_harmonics > 1 else 1,
+            "band": band,
+        }
+        return {"tones": tones, "flicker": flicker}
 
     def _held_band(self, sfreq: float) -> list[float]:
         """Return the edges in Hz of what preprocessing leaves at the working rate ``sfreq``."""
@@ -313,13 +327,15 @@ class KCSFCNetClassifier(NeuralClassifier):
         sfreq: float,
         anatomy: Mapping[str, object] | None = None,
         tones: Sequence[float] | None = None,
+        flicker: Mapping[str, object] | None = None,
     ) -> torch.nn.Module:
         """Return the network of the chosen ``form``."""
         network = _NETWORKS[self.form]
         arguments = {name: getattr(self, name) for name in _FILTER_ARGUMENTS}
-        for name, value in {"n_windows": self.n_windows, "anatomy": anatomy}.items():
-            if name in network.head_arguments:
-                arguments[name] = value
+        if "n_windows" in network.head_arguments:
+            arguments["n_windows"] = self.n_windows
+        if network.takes_prior:
+            arguments |= {"anatomy": anatomy, "flicker": flicker}
         return network(n_chans, n_outputs, n_times, sfreq, tones=tones, **arguments)
 
     def estimate_memory(
@@ -450,7 +466,7 @@ class KCSFCNetClassifier(NeuralClassifier):
         that the first of two classes looks like the left hand.
         """
         prior = self._network.prior
-        return None if prior is None else float(prior.agreement)
+        return float(prior.agreement) if isinstance(prior, MotorPrior) else None
 
     def connectivity(self, X: EpochsLike) -> EpochConnectivity:
         """Return each trial's kernel between the channels, averaged over the filters (eq. 3).

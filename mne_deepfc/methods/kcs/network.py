@@ -192,6 +192,8 @@ class KCSFCNet(nn.Module):
 
     #: Which of the estimator's ``n_windows``, ``ridge`` and ``anatomy`` this form uses.
     head_arguments: ClassVar[tuple[str, ...]] = ()
+    #: Whether it can start from anatomy, or from the frequencies of a flicker.
+    takes_prior: ClassVar[bool] = False
     #: The fewest passes that give a model.
     min_epochs: ClassVar[int] = 1
     #: Whether it has ``recentre``, and so adapts to a new session without alignment.

@@ -14,8 +14,7 @@ from .ridge import Blocks, PriorMean
 class TaskPrior(nn.Module):
     """Features that are known to suit a task, and the weights that the head should expect on them.
 
-    ``forward`` maps trials, (N, C, T), to the features, (N, P). Only :meth:`compare_with_labels`
-    sees labels.
+    ``forward`` maps trials, (N, C, T), to the features, (N, P). They use no labels.
 
     Attributes
     ----------
@@ -40,6 +39,9 @@ class TaskPrior(nn.Module):
     def adapt(self, x: Tensor) -> None:
         """Fit the features to the unlabelled trials ``x``."""
         raise NotImplementedError
+
+    def match_classes(self, features: Tensor, y: Tensor) -> None:
+        """Take from the labels what the names of the classes left open, if anything."""
 
     def prior_mean(self, x: Tensor) -> PriorMean:
         """Return the expected weights, (K, P), for trials like ``x``."""

@@ -34,6 +34,7 @@ from ...estimators import in_batches
 from ...trials import check_duration
 from . import kernels
 from .anatomy import MotorPrior
+from .flicker import FlickerPrior
 from .held_out import Fold, HeldOut
 from .marginal_likelihood import Gaussian, gain_prior
 from .network import FitSize, FitSummary, KCSFCNet
@@ -65,8 +66,8 @@ class TangentKCSFCNet(nn.Module):
         In Hz.
     n_windows : int, default 3
         Equal parts of the trial that get kernels of their own, besides the whole trial.
-    anatomy : mapping | None, default None
-        Arguments of :class:`~.anatomy.MotorPrior`.
+    anatomy, flicker : mapping | None, default None
+        Arguments of :class:`~.anatomy.MotorPrior`, or of :class:`~.flicker.FlickerPrior`.
     **kwargs
         For :class:`~.network.KCSFCNet`.
 
@@ -90,11 +91,12 @@ class TangentKCSFCNet(nn.Module):
         sfreq: float,
         n_windows: int = 3,
         anatomy: Mapping[str, Any] | None = None,
+        flicker: Mapping[str, Any] | None = None,
         **kwargs: Any,
     ) -> None:
         super().__init__()
         shape = (n_chans, n_outputs, n_times, sfreq)
-        self._untrained = partial(TangentKCSFCNet, *shape, n_windows, anatomy, **kwargs)
+        self._untrained = partial(TangentKCSFCNet, *shape, n_windows, anatomy, flicker, **kwargs)
         self.trunk = KCSFCNet(*shape, reference_node=True, **kwargs)
         nn.init.constant_(self.trunk.g, math.log10(_INITIAL_WIDTH))
         check_duration(n_times, _MIN_WINDOW * n_windows, sfreq, "the windows", "lower n_windows")
@@ -112,6 +114,9 @@ class TangentKCSFCNet(nn.Module):
         self.prior: TaskPrior | None = None
         if anatomy is not None:
             self.prior = MotorPrior(**anatomy, sfreq=sfreq)
+        elif flicker is not None:
+            self.prior = FlickerPrior(**flicker, sfreq=sfreq)
+        if self.prior is not None:
             blocks = _joined(blocks, self.prior.blocks)
         self.final_layer = RidgeHead(blocks, n_outputs)
 
@@ -182,6 +187,7 @@ class TangentKCSFCNet(nn.Module):
     # What the estimator asks of each form; KCSFCNet describes these members.
 
     head_arguments: ClassVar[tuple[str, ...]] = ("n_windows", "ridge", "anatomy")
+    takes_prior: ClassVar[bool] = True
     min_epochs: ClassVar[int] = 0
     recentres: ClassVar[bool] = True
 
@@ -213,8 +219,10 @@ class TangentKCSFCNet(nn.Module):
 
         prior_means = []
         if self.prior is not None:
+            prior_features = features[:, self.n_kernel_features :]
+            self.prior.match_classes(prior_features, y)
             weights, gain_log_prior = self.prior.prior_mean(x)
-            self.prior.compare_with_labels(features[:, self.n_kernel_features :] @ weights.T, y)
+            self.prior.compare_with_labels(prior_features @ weights.T, y)
             prior_means.append(PriorMean(self._on_all_features(weights), gain_log_prior))
         if self.final_layer.is_solved:  # in fine_tune
             prior_means.append(PriorMean(self._learned_weights(), _EARLIER_FIT_GAIN))

@@ -7,7 +7,7 @@ from sklearn.model_selection import StratifiedKFold, cross_val_score
 
 import mne_deepfc as dfc
 from mne_deepfc.datasets.simulated.head import eeg_info, pink_noise, rhythm
-from tests.benchmarks import validate_relevance
+from tests.methods.kcs import planted
 from tests.real_data import plain_epochs
 
 NAMES = ["F3", "F4", "C3", "Cz", "C4", "P3", "Pz", "P4"]
@@ -57,7 +57,7 @@ def test_the_filter_that_carries_the_link_passes_its_band(freq):
 
 
 def test_band_relevance_ignores_alpha_that_is_the_same_in_both_classes():
-    train, test = (validate_relevance.with_alpha(planted_link(22, seed)[0]) for seed in (0, 1))
+    train, test = (planted.with_alpha(planted_link(22, seed)[0]) for seed in (0, 1))
     y = np.arange(60) % 2
     model = dfc.make("kcs-fcnet", random_state=0).fit(train, y)
     np.testing.assert_array_equal(model.band_relevance(train), model.band_relevance(train, y))
@@ -75,9 +75,9 @@ def test_band_relevance_ignores_alpha_that_is_the_same_in_both_classes():
 
 
 def test_an_early_or_late_link_in_real_eeg_keeps_its_windows(shared_data):
-    epochs, y, pair = validate_relevance.carrier(1)
-    for label, window in enumerate([validate_relevance.EARLY, validate_relevance.LATE]):
-        epochs = validate_relevance.shared_rhythm(epochs, pair, y == label, window)
+    epochs, y, pair = planted.carrier(1)
+    for label, window in enumerate([planted.EARLY, planted.LATE]):
+        epochs = planted.shared_rhythm(epochs, pair, y == label, window)
     relevance = dfc.make("kcs-fcnet", random_state=0).fit(epochs, y).relevance(0)
     assert set(dfc.connectivity.rank_links(relevance).iloc[0, :2]) == set(pair)
     np.testing.assert_allclose(relevance.times, [1, 2, 3], atol=0.02)

@@ -1,9 +1,13 @@
 import mne
 import numpy as np
 import pytest
+import torch
+from scipy.linalg import subspace_angles
 
 import mne_deepfc as dfc
 from mne_deepfc.datasets.simulated.head import eeg_info, pink_noise
+from mne_deepfc.methods.kcs.flicker import FlickerPrior
+from tests.methods.kcs.planted import speller
 
 NAMES = np.array(["rest", "8.57Hz", "12", "13"])
 
@@ -57,4 +61,31 @@ def test_the_next_real_session(shared_data):
     for path in sorted((shared_data / "ssvep").glob("*-epo.fif")):
         epochs = mne.read_epochs(path).crop(2, 5)
         scores.append(ssvep().fit(epochs["session == 0"]).score(epochs["session == 1"]))
-    assert np.mean(scores) > 0.75
+    assert np.mean(scores) > 0.83
+
+
+def test_a_speller_needs_no_more_than_two_trials_of_each_frequency(shared_data):
+    epochs, y = speller(5, duration=1.0, amplitude=0.6, harmonics=(1, 0.5))
+    ours, untrained = (
+        model.fit(epochs[:80], y[:80]).score(epochs[80:], y[80:])
+        for model in (ssvep(), dfc.make("cca"))
+    )
+    assert ours >= untrained > 0.5
+
+
+def test_one_trial_of_each_class_is_enough_and_calibration_takes_any_length():
+    model = ssvep().fit(flicker(0)[:4])
+    assert model.anatomy_agreement_ is None
+    assert model.score(flicker(1)) > 0.9
+    assert model.calibrate(flicker(2, duration=3.0)).score(flicker(1)) > 0.9
+
+
+def test_the_features_are_canonical_correlations():
+    x = np.random.default_rng(0).standard_normal((2, 3, 200))
+    prior = FlickerPrior([10.3, 20.0], [10.3, 20.0], 3, (0, 50), 100.0)
+    prior.low = 0  # with a flat background, nothing is then filtered
+    for (trial, stimulus), found in np.ndenumerate(prior(torch.tensor(x)).numpy()):
+        tones = [[10.3, 20.6, 30.9], [20.0, 40.0]][stimulus]  # 60 Hz is out of the band
+        phases = 2 * np.pi * np.outer(np.arange(200) / 100, tones)
+        angles = subspace_angles(x[trial].T, np.hstack([np.sin(phases), np.cos(phases)]))
+        assert found == pytest.approx(np.cos(angles.min()), abs=1e-4)
