@@ -22,8 +22,12 @@ class ReleasedAlignment:
     @property
     def whitener_(self) -> np.ndarray | None:
         """The matrix that aligns new trials, or None; ``alignment_`` holds it."""
-        alignment = self.alignment_  # type: ignore[attr-defined]
+        alignment = self.alignment_
         return None if alignment is None else alignment.matrix_
+
+    @whitener_.setter
+    def whitener_(self, matrix: np.ndarray | None) -> None:
+        self.alignment_ = _alignment(matrix, None)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         state = dict(state)

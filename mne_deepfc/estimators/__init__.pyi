@@ -12,6 +12,9 @@ from .deletion import deletion_test as deletion_test
 from .factory import make as make
 from .files import check_destination as check_destination
 from .files import write_atomically as write_atomically
+from .held_out import Fold as Fold
+from .held_out import HeldOut as HeldOut
+from .held_out import split_trials as split_trials
 from .neural import NetworkEstimator as NetworkEstimator
 from .neural import NeuralClassifier as NeuralClassifier
 from .online import SupportsColdStart as SupportsColdStart
@@ -27,6 +30,7 @@ from .pipeline import DRIFT_EDGE as DRIFT_EDGE
 from .pipeline import ERP_BAND as ERP_BAND
 from .pipeline import PipelineClassifier as PipelineClassifier
 from .pipeline import SlowWavePipeline as SlowWavePipeline
+from .probabilities import TemperatureScaling as TemperatureScaling
 from .regressor import SubjectFeatures as SubjectFeatures
 from .regressor import SubjectRegressor as SubjectRegressor
 from .runtime import draw_seed as draw_seed

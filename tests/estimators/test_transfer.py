@@ -95,3 +95,14 @@ def test_another_time_window_gets_a_warning():
         model.predict(epochs)
     with pytest.warns(UserWarning, match="start -2.00 s from those in fit"):
         model.predict(epochs.copy().shift_time(-2))
+
+
+def test_a_released_plugin_can_still_set_the_whitener():
+    epochs = planted_trials(20, 0)
+    model = dfc.make("ts-lr").fit(epochs)
+    plain = model.read(epochs).data
+    model.whitener_ = 2 * np.eye(6)
+    np.testing.assert_allclose(model.read(epochs).data, 2 * plain)
+    np.testing.assert_array_equal(model.whitener_, 2 * np.eye(6))
+    model.whitener_ = None
+    np.testing.assert_array_equal(model.read(epochs).data, plain)

@@ -25,10 +25,12 @@ from ...estimators import (
     NeuralClassifier,
     NonNegative,
     Positive,
+    TemperatureScaling,
     Whole,
     as_tensor,
     in_batches,
     seeded,
+    split_trials,
     stimulus_frequencies,
 )
 from ...trials import (
@@ -53,11 +55,10 @@ from .class_names import (
     warn_of_assumed_hands,
 )
 from .deletion import checked_link_sets
-from .held_out import split_trials
 from .network import FitSize, FitSummary, KCSFCNet
 from .online import AnatomyClassifier, cold_start
-from .probabilities import TemperatureScaling, to_probabilities
 from .published import PublishedKCSFCNet
+from .scores import to_probabilities
 from .tangent import TangentKCSFCNet
 
 if TYPE_CHECKING:

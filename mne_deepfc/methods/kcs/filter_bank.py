@@ -12,13 +12,12 @@ from sklearn.metrics import log_loss
 from ... import viz
 from ..._compat.kcs import upgraded_bank_state
 from ...connectivity import edges_to_matrix, link_relevance, matrix_to_edges, to_container
-from ...estimators import Fraction, Positive, TrialsClassifier
+from ...estimators import Fraction, Positive, TemperatureScaling, TrialsClassifier, split_trials
 from ...trials import Trials, as_trials, check_memory, shared_samples
 from ...utils import ArgumentWarning, warn
 from .bank import bank_features, checked_bands, overlapping_bands, sliding_windows
 from .deletion import checked_link_sets
-from .held_out import split_trials
-from .probabilities import TemperatureScaling, to_probabilities
+from .scores import to_probabilities
 from .selection import cross_validate, discriminant, elastic_net
 
 if TYPE_CHECKING:

@@ -21,10 +21,9 @@ from torch.autograd.functional import jacobian
 from torch.nn import functional
 
 from ...connectivity import class_weights, score_patterns
-from ...estimators import in_batches
+from ...estimators import Fold, HeldOut, in_batches
 from ...trials import check_duration
 from . import kernels
-from .held_out import Fold, HeldOut
 
 _HIGHEST_EDGE = 0.49  # of the sampling rate: a band-pass must end below the Nyquist frequency
 _WIDTH_RATE = 3  # the kernel's width g learns this many times faster than the filters

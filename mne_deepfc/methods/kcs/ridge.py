@@ -16,7 +16,7 @@ from scipy.sparse.linalg import LinearOperator, cg
 from torch import Tensor, nn
 from torch.nn import functional
 
-from .held_out import Fold
+from ...estimators import Fold
 from .marginal_likelihood import Regression, fit_hyperparameters, gain_combinations, solve_dual
 
 # The marginal likelihood costs N³, and its few unknowns need no more trials than this.

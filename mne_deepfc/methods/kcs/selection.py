@@ -12,7 +12,7 @@ from sklearn.linear_model import ElasticNet
 from sklearn.utils.class_weight import compute_sample_weight
 
 from ...connectivity import class_weights
-from .held_out import Fold, HeldOut
+from ...estimators import Fold, HeldOut
 
 
 def elastic_net(features: np.ndarray, y: np.ndarray, sparsity: float, ridge: float) -> np.ndarray:

@@ -30,12 +30,11 @@ from torch import Tensor, nn
 from torch.autograd.functional import jacobian
 from torch.nn import functional
 
-from ...estimators import in_batches
+from ...estimators import Fold, HeldOut, in_batches
 from ...trials import check_duration
 from . import kernels
 from .anatomy import MotorPrior
 from .flicker import FlickerPrior
-from .held_out import Fold, HeldOut
 from .marginal_likelihood import Gaussian, gain_prior
 from .network import FitSize, FitSummary, KCSFCNet
 from .prior import TaskPrior

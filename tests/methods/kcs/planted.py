@@ -57,7 +57,7 @@ def speller(subject, duration, amplitude, harmonics):
 
 
 def attention(subject, strength=0.5):
-    """Alpha rises over the occipital lobe on the attended side; the labels are unrelated to hands."""
+    """Alpha rises over the occipital lobe on the attended side, whichever hand is imagined."""
     epochs = plain_epochs(subject, RUNS["imagined"], 0.5, 3.5)
     epochs = mne.EpochsArray(epochs.get_data(), epochs.info).filter(4, 40, method="iir")
     y = np.random.default_rng(subject).permutation(np.resize(["left", "right"], len(epochs)))

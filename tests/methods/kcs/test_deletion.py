@@ -4,7 +4,7 @@ import torch
 
 import mne_deepfc as dfc
 from mne_deepfc.estimators import as_tensor
-from mne_deepfc.methods.kcs.probabilities import to_probabilities
+from mne_deepfc.methods.kcs.scores import to_probabilities
 from tests.methods.kcs.stored_cases import FOLDER, recording
 
 

@@ -8,8 +8,7 @@ from sklearn.linear_model import Ridge
 from sklearn.utils.class_weight import compute_sample_weight
 from torch.overrides import TorchFunctionMode
 
-from mne_deepfc.estimators import seeded
-from mne_deepfc.methods.kcs.held_out import split_trials
+from mne_deepfc.estimators import seeded, split_trials
 from mne_deepfc.methods.kcs.marginal_likelihood import (
     Regression,
     gain_combinations,

@@ -5,8 +5,7 @@ from scipy.integrate import quad
 from scipy.special import expit
 
 import mne_deepfc as dfc
-from mne_deepfc.methods.kcs.held_out import HeldOut, split_trials
-from mne_deepfc.methods.kcs.probabilities import TemperatureScaling
+from mne_deepfc.estimators import HeldOut, TemperatureScaling, split_trials
 
 METHODS = ["kcs-fcnet", "kcs-fc"]
 NAMES = ["FC3", "FC4", "C3", "Cz", "C4", "Pz"]

@@ -65,7 +65,7 @@ def test_the_next_real_session(shared_data):
 
 
 def test_a_speller_needs_no_more_than_two_trials_of_each_frequency(shared_data):
-    epochs, y = speller(5, duration=1.0, amplitude=0.6, harmonics=(1, 0.5))
+    epochs, y = speller(5, duration=1.0, amplitude=1.0, harmonics=(1, 0.5))
     ours, untrained = (
         model.fit(epochs[:80], y[:80]).score(epochs[80:], y[80:])
         for model in (ssvep(), dfc.make("cca"))

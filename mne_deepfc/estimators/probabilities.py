@@ -49,6 +49,18 @@ class TemperatureScaling(BaseEstimator):
         ε, the share of trials on which the scores are taken to mean nothing.
     amplitude_limits_ : ndarray, shape (n_channels,)
         The root mean square above which a channel holds an artefact.
+
+    Examples
+    --------
+    Perfect held-out scores are worth more from a hundred trials than from four:
+
+    >>> for n_trials in (4, 100):
+    ...     y, data = np.arange(n_trials) % 2, np.ones((n_trials, 1, 8))
+    ...     held_out = HeldOut(rows=np.arange(n_trials), scores=np.eye(2)[y] - 0.5)
+    ...     scaling = TemperatureScaling().fit(held_out, y, np.ones(n_trials), data)
+    ...     print(scaling.predict_proba(held_out.scores, data).max().round(1))
+    0.7
+    1.0
     """
 
     def fit(
@@ -96,16 +108,6 @@ class TemperatureScaling(BaseEstimator):
     def _at_slope(self, slope: float, scores: np.ndarray) -> np.ndarray:
         guess = self.guessing_ / scores.shape[-1]
         return (1 - self.guessing_) * softmax(slope * scores, axis=-1) + guess
-
-
-def to_probabilities(
-    scaling: TemperatureScaling | None, scores: np.ndarray, data: np.ndarray
-) -> np.ndarray:
-    """Apply ``scaling`` to the scores of the trials ``data``. Without one, scores are logits."""
-    scores = scores.astype(float)
-    if scaling is None:
-        return softmax(scores, axis=-1)
-    return scaling.predict_proba(scores, data)
 
 
 def _amplitudes(data: np.ndarray) -> np.ndarray:

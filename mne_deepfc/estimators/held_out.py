@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...trials import groups_of
+from ..trials import groups_of
 
 _N_FOLDS = 5
 
@@ -47,6 +47,18 @@ def split_trials(y: np.ndarray, overlaps: np.ndarray | None = None) -> Splits:
         Class indices.
     overlaps : ndarray, shape (n_pairs, 2) | None
         From :func:`~mne_deepfc.trials.shared_samples`.
+
+    Returns
+    -------
+    folds : list of Fold
+    independence : ndarray, shape (n_trials,)
+        How much each trial counts: 1 alone, and 1/n in a set of n that overlap.
+
+    Examples
+    --------
+    >>> folds, independence = split_trials(np.array([0, 0, 0, 1, 1]), np.array([[0, 1]]))
+    >>> [fold.test.tolist() for fold in folds], independence.tolist()
+    ([[0, 1, 3], [2, 4]], [0.5, 0.5, 1.0, 1.0, 1.0])
     """
     if overlaps is None:
         overlaps = np.empty((0, 2), dtype=int)
