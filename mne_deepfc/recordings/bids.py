@@ -127,6 +127,11 @@ def classes_of_files(
             with warnings.catch_warnings(action="ignore"):  # they are given as a subject is read
                 opened = Source.open(file, label_column, marker_channel, streams=streams)
             remark = remark or opened.remark
+            if events is None and len(opened.marker_streams) > 1:
+                raise ValueError(
+                    f"{file} has the marker streams {', '.join(opened.marker_streams)}. Name the "
+                    "classes with events=, or their stream with marker_stream=."
+                )
             for i, way in enumerate(opened.events):
                 columns.setdefault(str(i), {}).update(way)
             for way in opened.literal:

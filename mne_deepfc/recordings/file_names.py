@@ -29,7 +29,7 @@ _SESSION = re.compile(
 )
 _CONTINUOUS = "|".join(re.escape(extension) for extension in CONTINUOUS)
 # An extension, after the suffixes by which MNE, BIDS and LabRecorder say what a file holds.
-_ENDING = re.compile(rf"([-_](epo|raw|i?eeg|meg|nirs))*({_CONTINUOUS})$", re.IGNORECASE)
+_ENDING = re.compile(rf"([-_]epo|([-_](raw|i?eeg|meg|nirs))*)({_CONTINUOUS})$", re.IGNORECASE)
 _RUN = re.compile(
     rf"{_START}(run|block|split|part)[-_ ]?\d+|(?<=\d)r\d+| ?\(\d+\)| - copy", re.IGNORECASE
 )

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import partial
+from itertools import product
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -29,7 +31,7 @@ from .formats import eeglab_events, open_file
 from .sidecars import apply_sidecars, sidecars
 from .text import column_name
 from .triggers import pulses, stimulus_channels
-from .xdf import read_xdf
+from .xdf import XdfRecording, read_xdf
 from .xdf_streams import StreamNames, is_xdf
 
 if TYPE_CHECKING:
@@ -63,6 +65,8 @@ class Source:
         listed.
     marker_streams : dict of str to dict
         Those of ``events`` that come from the marker streams of an XDF file, by stream.
+    doubtful_streams : list of str
+        Those of the streams that may hold responses rather than cues.
     fallback : list of dict
         The file's own events, if a BIDS table supersedes them.
     table : pathlib.Path | None
@@ -82,6 +86,7 @@ class Source:
     events: list[Events] = field(default_factory=list)
     literal: list[Events] = field(default_factory=list)
     marker_streams: dict[str, Events] = field(default_factory=dict)
+    doubtful_streams: list[str] = field(default_factory=list)
     fallback: list[Events] = field(default_factory=list)
     table: Path | None = None
     spans: list[Span] = field(default_factory=list)
@@ -100,10 +105,10 @@ class Source:
     ) -> Source:
         """Open a file; ``lenient`` overlooks a label column or marker channel that it lacks."""
         path = Path(path).expanduser()
-        if is_xdf(path):
-            data, markers, remark = read_xdf(path, streams)
-        else:
-            data, markers, remark = open_file(path), {}, ""
+        if marker_channel is not None and streams.markers:
+            raise ValueError("The events have one source. Give marker_channel= or marker_stream=.")
+        xdf = read_xdf(path, streams) if is_xdf(path) else None
+        data = open_file(path) if xdf is None else xdf.raw
         apply_sidecars(data, path)
         if isinstance(data, mne.BaseEpochs):
             if marker_channel is not None and not lenient:
@@ -114,13 +119,12 @@ class Source:
             if path.suffix.lower() == ".set":
                 source._add_eeglab_events(eeglab_events(path))
             return source
-        source = cls(str(path), data, retyped=other_signals(data), remark=remark)
-        source._find_own_events(marker_channel, lenient)
-        if marker_channel is None or not source.events[0]:
-            source._add_marker_streams(markers, alone=bool(streams.markers))
-        for events in markers.values():
-            for name in filter(is_span, events):
-                source.spans += [Span(at, at, name) for at in events[name].tolist()]
+        source = cls(str(path), data, retyped=other_signals(data))
+        by_channel = source._find_own_events(marker_channel, lenient)
+        if xdf is not None:
+            source._add_marker_spans(xdf)
+        if xdf is not None and not by_channel:
+            source._add_marker_streams(xdf, alone=bool(streams.markers))
         if tables := sidecars(path, "events"):
             try:
                 table = read_event_table(tables[0], label_column)
@@ -171,7 +175,8 @@ class Source:
             self.events.insert(0, group(map("/".join, locked), range(len(locked))))
         self.breaks += [(i, time) for i, own in enumerate(inside) for n, time in own if is_cut(n)]
 
-    def _find_own_events(self, marker_channel: str | None, lenient: bool) -> None:
+    def _find_own_events(self, marker_channel: str | None, lenient: bool) -> bool:
+        """Find the events in the data, and tell whether ``marker_channel`` gave them."""
         raw, marks = self.data, self.data.annotations
         onsets = marks.onset - raw.first_time
         self._add_spans(onsets, marks.duration, marks.description)
@@ -183,7 +188,7 @@ class Source:
                     warn(f"{named[0]!r} of {self.name} holds no codes.", DataWarning)
                 self.retyped.pop(named[0], None)
                 set_kinds(raw, {named[0]: "marker"})
-                return
+                return True
             if not lenient:
                 raise ValueError(
                     f"{self.name} has no channel {marker_channel!r}. Its last channels are "
@@ -194,6 +199,7 @@ class Source:
         for name, kind in self.retyped.items():
             if kind == "marker":
                 self._add_codes([name])
+        return False
 
     def _add_codes(self, channels: list[str]) -> None:
         cleaned, literal = pulses(self.data, channels, self.name)
@@ -201,12 +207,18 @@ class Source:
         if literal.keys() != cleaned.keys():
             self.literal.append(literal)
 
-    def _add_marker_streams(self, markers: dict[str, Events], alone: bool) -> None:
+    def _add_marker_spans(self, xdf: XdfRecording) -> None:
+        for events in xdf.markers.values():
+            for name in filter(is_span, events):
+                self.spans += [Span(sample, sample, name) for sample in events[name].tolist()]
+
+    def _add_marker_streams(self, xdf: XdfRecording, alone: bool) -> None:
         """Prefer the marker streams to trigger channels or, if ``alone``, use nothing else."""
-        self.marker_streams = markers
-        if markers and alone:
+        self.marker_streams, self.doubtful_streams = xdf.markers, xdf.doubtful
+        self.remark = xdf.remark
+        if alone:
             self.events, self.literal = [], []
-        self.events = [*markers.values(), *self.events]
+        self.events = [*xdf.markers.values(), *self.events]
 
     def _samples(self, onsets: np.ndarray) -> np.ndarray:
         return np.round(onsets * self.data.info["sfreq"]).astype(int)
@@ -287,31 +299,30 @@ class Source:
         return dict(sorted(chosen.items()))
 
     def _check_streams(self, labels: Mapping[str, str], used: list[Events]) -> None:
-        """Refuse, or point out, a choice among marker streams that hold the same names."""
-        offers, taken = {}, []
-        for stream, events in self.marker_streams.items():
-            if offer := {name for name in labels if name in events or matches(name, events)}:
-                offers[stream] = offer
-            if any(events is way for way in used):
-                taken.append(stream)
-        if len(offers) < 2 or not taken:
+        """Refuse, or point out, a guess of the marker stream that ``used`` came from."""
+        streams = self.marker_streams
+        taken = [name for name in streams if any(streams[name] is way for way in used)]
+        if not taken:
             return
-        for stream in offers.keys() - taken:
-            exact = {name for name in labels if name in self.marker_streams[stream]}
-            for rival in taken:
-                own = {name for name in labels if name in self.marker_streams[rival]}
-                if offers[stream] == offers[rival] and exact == own:
-                    raise ValueError(
-                        f"In {self.name}, the streams {rival} and {stream} both have the events "
-                        f"{brief(sorted(offers[stream]))}. Name the one that holds the cues with "
-                        "marker_stream=."
-                    )
-        warn(
-            f"In {self.name}, the events {brief(list(labels))} occur in the streams "
-            f"{', '.join(offers)}, and are taken from {' and '.join(taken)}. Choose with "
-            "marker_stream=.",
-            AssumptionWarning,
-        )
+        rivals = [
+            name for name in streams if name not in taken and _cover(labels, streams[name])[0]
+        ]
+        for stream, rival in product(taken, rivals):
+            if _cover(labels, streams[stream]) == _cover(labels, streams[rival]):
+                raise ValueError(
+                    f"In {self.name}, the streams {stream} and {rival} both have events of "
+                    f"{brief(list(labels))}. Name the one with the cues with marker_stream=."
+                )
+        remedy = "marker_stream="
+        if any(_cover(labels, way)[0] for way in self.events[len(streams) :]):
+            rivals, remedy = [*rivals, "a trigger channel"], "marker_stream= or marker_channel="
+        if rivals or len(taken) > 1 or taken[0] in self.doubtful_streams:
+            others = f", and not from {' or '.join(rivals)}" if rivals else ""
+            warn(
+                f"In {self.name}, the events {brief(list(labels))} are taken from "
+                f"{' and '.join(taken)}{others}. If those are not the cues, choose with {remedy}.",
+                AssumptionWarning,
+            )
 
     def bad_spans(self, labels: Iterable[str]) -> list[Span]:
         """Return the spans, but for those that the event names ``labels`` make classes of."""
@@ -319,6 +330,11 @@ class Source:
         # "left" selects neither the span "BAD_blink/left" nor, by that, keeps its trials.
         classes = {own for name in labels if is_span(name) for own in matches(name, names)}
         return [span for span in self.spans if span.name not in classes]
+
+
+def _cover(labels: Mapping[str, str], way: Events) -> tuple[int, int]:
+    """Return how many of ``labels`` select an event of ``way``, and how many are its very names."""
+    return sum(bool(matches(name, way)) for name in labels), sum(name in way for name in labels)
 
 
 def assign(
@@ -330,11 +346,10 @@ def assign(
     """
     labels = dict(labels)
     found: list[tuple[dict[str, np.ndarray], dict[str, str]]] = []
-
-    def cover(way: Events) -> tuple[int, int]:
-        return sum(bool(matches(name, way)) for name in labels), sum(name in way for name in labels)
-
-    while ways and cover(best := max(ways, key=cover))[0] and (mix or not found):
+    while ways and (mix or not found):
+        best = max(ways, key=partial(_cover, labels))
+        if not _cover(labels, best)[0]:
+            break
         found.append((best, classes_of(labels, best, source)))
         labels = {name: label for name, label in labels.items() if not matches(name, best)}
     return found
@@ -407,13 +422,20 @@ def read_recording(
     announce(kinds, str(path))
     set_kinds(data, kinds)
     if isinstance(data, mne.io.BaseRaw):
-        own = data.annotations
-        marks = list(zip(own.onset - data.first_time, own.duration, own.description, strict=True))
-        tables = [] if streams.markers else sidecars(path, "events")[:1]
-        for table in map(read_event_table, tables):
-            marks = [mark for mark in marks if is_span(mark[2]) and mark[2] not in table.marks]
-            marks += zip(table.onsets, table.durations, table.marks, strict=True)
-        marks = [(t, 0, "BAD boundary") if is_cut(n) else (t, d, n) for t, d, n in marks if n]
-        annotations = mne.Annotations(*(zip(*marks, strict=True) if marks else ([], [], [])))
-        data.set_annotations(annotations, emit_warning=False, verbose="error")
+        tables = [] if streams.markers else sidecars(path, "events")
+        _annotate(data, read_event_table(tables[0]) if tables else None)
     return data
+
+
+def _annotate(raw: mne.io.BaseRaw, table: EventTable | None) -> None:
+    """Put a BIDS table's events in place of the Raw's own, and give all breaks one name."""
+    own = raw.annotations
+    before = list(zip(own.onset - raw.first_time, own.duration, own.description, strict=True))
+    marks = before
+    if table is not None:
+        marks = [mark for mark in marks if is_span(mark[2]) and mark[2] not in table.marks]
+        marks += zip(table.onsets, table.durations, table.marks, strict=True)
+    marks = [(t, 0, "BAD boundary") if is_cut(n) else (t, d, n) for t, d, n in marks if n]
+    if marks != before:  # MNE takes seconds to set the markers of a long recording
+        annotations = mne.Annotations(*(zip(*marks, strict=True) if marks else ([], [], [])))
+        raw.set_annotations(annotations, emit_warning=False, verbose="error")

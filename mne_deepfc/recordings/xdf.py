@@ -36,12 +36,15 @@ class XdfRecording(NamedTuple):
         The samples as they were recorded. Only the breaks between them are annotated.
     markers : dict of str to dict
         The events of each marker stream. Streams that the user named count as one.
+    doubtful : list of str
+        Those of the streams that may hold responses or measurements rather than cues.
     remark : str
         Why markers may be missing, for an error about absent events.
     """
 
     raw: mne.io.BaseRaw
     markers: dict[str, Events]
+    doubtful: list[str]
     remark: str
 
     def annotated(self, path: Path) -> mne.io.BaseRaw:
@@ -87,7 +90,8 @@ def read_xdf(path: Path, wanted: StreamNames) -> XdfRecording:
     if unused := [stream for stream in others if stream not in used]:
         remarks.append(f"To take the events from {listed(unused)}, name it with marker_stream=.")
     markers = {key: group(*zip(*pairs, strict=True)) for key, pairs in placed.items()}
-    return XdfRecording(raw, markers, " ".join(remarks))
+    doubtful = [str(stream) for stream in used if stream.is_doubtful and not wanted.markers]
+    return XdfRecording(raw, markers, doubtful, " ".join(remarks))
 
 
 def _timeline(stream: Stream, path: Path) -> Timeline:

@@ -23,6 +23,8 @@ _OTHER_SENSORS = re.compile(
     r"accel|gyro|mocap|motion|position|pointer|mouse|gaze|pupil|audio|video|impedance|quality"
     r"|spectr|band ?power|(?<![a-z])(acc|imu|aux|ppg|fft|psd)(?![a-z])"
 )
+# Words in the type or name of a marker stream that tells what the person did.
+_RESPONSES = re.compile(r"key|button|press|respon|joystick")
 _SLOWEST_EEG = 50.0  # Hz; spectra and band powers are sent more slowly
 _MOST_MARKERS = 20.0  # per second; more numbers than this are measurements
 _HANDOVER = 1.0  # seconds by which a restarted stream may overlap its earlier part
@@ -37,8 +39,8 @@ class StreamNames(NamedTuple):
     @classmethod
     def of(cls, signal: str | int | None, markers: str | int | Sequence[str] | None) -> StreamNames:
         """Read the arguments ``signal_stream`` and ``marker_stream``."""
-        listed = [markers] if isinstance(markers, str | int) else markers or ()
-        return cls(None if signal is None else str(signal), tuple(map(str, listed)))
+        names = [markers] if isinstance(markers, str | int) else markers or ()
+        return cls(None if signal is None else str(signal), tuple(map(str, names)))
 
 
 @dataclass(eq=False)
@@ -104,6 +106,14 @@ class Stream:
     def is_regular(self) -> bool:
         """Whether it sent at its stated rate; marker streams often state one that they lack."""
         return self.rate > 0 and self.delivered_rate > self.rate / 2
+
+    @property
+    def is_doubtful(self) -> bool:
+        """Whether its markers may well be no cues, by its name or for want of a marker's type."""
+        words = f"{self.name} {self.kind}".casefold()
+        if _RESPONSES.search(words) or _OTHER_SENSORS.search(words):
+            return True
+        return not self.is_text and self.kind.casefold() not in MARKER_TYPES
 
     @cached_property
     def role(self) -> str:

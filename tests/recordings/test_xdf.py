@@ -185,3 +185,17 @@ def test_real_files_agree_with_their_stamps(shared_data, name, sfreq, n_markers)
         samples = raw.time_as_index(raw.annotations.onset[~breaks], use_rounding=True)
         # One amplifier stamps each packet of 40 ms as it arrives.
         assert np.quantile(np.abs(eeg["time_stamps"][samples] - sent), 0.95) < 0.025
+
+
+def test_key_presses_do_not_stand_in_for_cues_in_silence(write):
+    keys = ("keyboard", "Markers", 0, "", STAMPS[AT] + 0.5, NUMBERS)
+    with pytest.warns(AssumptionWarning, match="taken from 'keyboard'"):
+        read_epochs(write(amplifier(), keys), SIDES)
+    name, kind, rate, channels, stamps, rows = amplifier()
+    channels = channels.replace("</channels>", "<channel><label>TRG</label></channel></channels>")
+    wired = (name, kind, rate, channels, stamps, np.c_[rows, codes()])
+    path = write(wired, cues(STAMPS[AT] + 0.5, NUMBERS))
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        read_epochs(path, SIDES)
+    assert "not from a trigger channel" in str(caught[-1].message)
+    assert_all_trials(read_epochs(path, SIDES, marker_channel="TRG"))
