@@ -229,7 +229,8 @@ def _landmarks(content: dict, frame: str, scale: float) -> np.ndarray | None:
             found = np.array([points[name] for name in ("nas", "lpa", "rpa")], dtype=float)
         except (KeyError, TypeError, ValueError):
             continue
-        if found.shape == (3, 3) and np.cross(found[1] - found[0], found[2] - found[0]).any():
+        complete = found.shape == (3, 3) and np.isfinite(found).all()
+        if complete and np.cross(found[1] - found[0], found[2] - found[0]).any():  # not on a line
             return found * _METRES.get(unit, scale)
     return None
 

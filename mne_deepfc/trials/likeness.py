@@ -9,6 +9,8 @@ It works like the fingerprinting of audio:
 4. A few bytes make a key at every sample. Sorting the keys brings equal ones together, which
    proposes pairs and their lags without comparing every trial with every other.
 5. A pair is accepted if its signs agree far more often than chance and an evoked response explain.
+
+The constants were chosen on real recordings of imagery, SSVEP and P300, and on simulated ones.
 """
 
 from typing import NamedTuple
@@ -25,7 +27,10 @@ _N_MIXTURES = 8  # one bit of a byte each
 _SHORTEST = 32  # samples of a trial
 _MOST_TRIALS = 32  # from which the whitening is estimated
 _CORE_BAND = (8.0, 30.0)  # Hz, which nearly every filter for EEG keeps
-_LOW_BAND = (7.0, 13.0)  # Hz, for copies that keep only the evoked response or the alpha rhythm
+_LOW_BAND = (8.0, 13.0)  # Hz, for copies that keep only the evoked response or the alpha rhythm
+_MOSTLY = 0.7  # with this share of the whitened power, the core band stands for the whole
+_UPPER_CORE = 20.0  # Hz, above which a white trial has 0.45 of the core band's power
+_LITTLE, _MUCH = 0.05, 0.25  # such shares in a trial that was low-passed, and in one that was not
 _STOP_BAND = 1e-2  # of the peak power; less is taken for what a filter left behind
 _PROPOSALS_PER_TRIAL = 4
 # The correlation of signs that a pair needs; 0.4 is that of normal signals that correlate by 0.6.
@@ -112,26 +117,30 @@ def _gains(spectra: np.ndarray, sfreq: float) -> list[np.ndarray]:
     The data's whole band finds the shortest overlaps. A copy that was filtered unlike its original
     resembles it only in a band that both have.
     """
-    power = np.mean(np.abs(_some(spectra)) ** 2, axis=(0, 1))
-    frequencies = np.linspace(0, sfreq / 2, len(power))
+    powers = np.mean(np.abs(_some(spectra)) ** 2, axis=1, dtype=float)  # (n_trials, n_frequencies)
+    frequencies = np.linspace(0, sfreq / 2, powers.shape[1])
 
     def whitening(low: float, high: float) -> np.ndarray:
-        inside = (low <= frequencies) & (frequencies <= high) & (power > 0)
+        inside = (low <= frequencies) & (frequencies <= high) & powers.any(axis=0)
         if inside.sum() < 4:
-            return np.zeros_like(power)
+            return np.zeros(len(frequencies))
+        # Each trial counts alike within the band, however much of its power lies outside.
+        sizes = powers[:, inside].sum(axis=1, keepdims=True)
+        power = np.mean(powers / np.where(sizes > 0, sizes, 1), axis=0)
         floor = _STOP_BAND * median_filter(power[inside], 9).max()  # the median overlooks mains
         return inside * np.sqrt(power) / (power + floor)
 
-    whole, core, low = whitening(0, np.inf), whitening(*_CORE_BAND), whitening(*_LOW_BAND)
+    whole, core = whitening(0, np.inf), whitening(*_CORE_BAND)
     gains = [core]
-    whitened = whole**2 * power
-    if whitened[core > 0].sum() < 0.7 * whitened.sum():
+    whitened = whole**2 * powers.mean(axis=0)
+    if whitened[core > 0].sum() < _MOSTLY * whitened.sum():
         gains.append(whole)
-    # The low band is searched if some trials have little of the core band above it, and some much.
+    # The low band is searched if some trials lack the upper core band, and others have it.
     in_core = np.abs(spectra[:, 0, core > 0] * core[core > 0]) ** 2
-    above, total = in_core[:, frequencies[core > 0] > 20].sum(axis=1), in_core.sum(axis=1)
-    if (above < 0.05 * total).any() and (above > 0.25 * total).any():
-        gains.append(low)
+    upper = in_core[:, frequencies[core > 0] > _UPPER_CORE].sum(axis=1)
+    total = in_core.sum(axis=1)
+    if (upper < _LITTLE * total).any() and (upper > _MUCH * total).any():
+        gains.append(whitening(*_LOW_BAND))
     return [gain for gain in gains if gain.any()]
 
 

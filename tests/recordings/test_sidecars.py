@@ -165,9 +165,13 @@ def test_positions_in_an_mri_space_come_to_head_coordinates(tmp_path, system):
     np.testing.assert_allclose(place, wanted, atol=1e-6)
 
 
-def test_positions_that_cannot_be_related_to_the_head_are_not_used(tmp_path):
+@pytest.mark.parametrize(
+    "points", [None, {"NAS": [0, None, 0], "LPA": [-80, 0, 0], "RPA": [80, 0, 0]}]
+)
+def test_positions_that_cannot_be_related_to_the_head_are_not_used(tmp_path, points):
     path = bids_run(tmp_path, electrodes=table(("name", "x", "y", "z"), ("C3", 10, 20, 30)))
-    path.with_name("sub-01_coordsystem.json").write_text('{"EEGCoordinateSystem": "ScanRAS"}')
+    fields = {"EEGCoordinateSystem": "ScanRAS", "AnatomicalLandmarkCoordinates": points}
+    path.with_name("sub-01_coordsystem.json").write_text(json.dumps(fields))
     with pytest.warns(UserWarning, match="scanras.*AnatomicalLandmarkCoordinates"):
         assert np.isnan(read_recording(path).info["chs"][1]["loc"][:3]).all()
 
