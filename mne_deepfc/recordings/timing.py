@@ -169,9 +169,9 @@ def _fitted_period(pieces: list[np.ndarray]) -> float | None:
     covariance, variance = 0.0, 0.0
     for stamps in pieces:
         numbers = np.arange(len(stamps)) - (len(stamps) - 1) / 2
-        covariance += numbers @ (stamps - stamps.mean())
-        variance += numbers @ numbers
-    return float(covariance / variance) if covariance > 0 else None
+        covariance += float(numbers @ (stamps - stamps.mean()))
+        variance += float(numbers @ numbers)
+    return covariance / variance if covariance > 0 else None
 
 
 def _smoothed(stamps: np.ndarray, period: float) -> np.ndarray:
@@ -203,7 +203,7 @@ def marker_samples(timeline: Timeline, stamps: np.ndarray) -> np.ndarray:
     steps_back = timeline.breaks[timeline.jumps < -SHORTEST_BREAK / 2]
     edges = [0, *steps_back.tolist(), len(timeline.times)]
     if not len(steps_back):
-        return _nearest(timeline, *edges, stamps)
+        return _nearest(timeline, 0, len(timeline.times), stamps)
     choices: list[list[int]] = [[] for _ in stamps]
     for start, stop in pairwise(edges):
         samples = _nearest(timeline, start, stop, stamps)

@@ -57,8 +57,9 @@ def shared_samples(X: EpochsLike, y: Labels | None = None) -> np.ndarray:
     Notes
     -----
     Equal samples are found from an overlap of 8 samples on. Processed ones need an overlap of about
-    half a second, more with few channels, and a band of several Hz in common. The cost grows about
-    linearly with the number of trials.
+    half a second, more with few channels, and a band of several Hz in common. More than four
+    processed versions of one trial are taken for an evoked response. The cost grows about linearly
+    with the number of trials.
 
     Examples
     --------
@@ -175,7 +176,8 @@ def _implied(overlaps: np.ndarray, n_times: int) -> np.ndarray:
     for earlier, later, lag in overlaps.tolist():
         neighbours.setdefault(earlier, []).append((later, lag))
         neighbours.setdefault(later, []).append((earlier, -lag))
-    found, placed = [], set()
+    found = []
+    placed: set[int] = set()
     for root in neighbours:
         if root in placed:
             continue

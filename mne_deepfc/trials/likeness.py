@@ -22,6 +22,7 @@ from scipy.ndimage import median_filter
 from scipy.special import rel_entr
 
 from .blocks import by_blocks
+from .folds import groups_of
 
 _N_MIXTURES = 8  # one bit of a byte each
 _SHORTEST = 32  # samples of a trial
@@ -79,7 +80,15 @@ def processed_overlaps(data: np.ndarray, spread: np.ndarray, sfreq: float) -> np
     for gain in _gains(spectra, sfreq):
         signs = _signs(spectra, gain, data.shape[-1] - 1)
         found.append(_confirmed(_proposals(signs), signs))
-    return np.concatenate(found)
+    return _without_responses(np.concatenate(found), len(data))
+
+
+def _without_responses(overlaps: np.ndarray, n_trials: int) -> np.ndarray:
+    """Leave out trials that are alike in greater numbers than copies are, as in a rare class."""
+    aligned = overlaps[:, 2] == 0
+    stacks = groups_of(overlaps[aligned, :2], n_trials)
+    earlier, later = stacks[overlaps[:, 0]], stacks[overlaps[:, 1]]
+    return overlaps[(earlier != later) | (np.bincount(stacks)[earlier] <= _MOST_VERSIONS)]
 
 
 def _mixing_weights(spread: np.ndarray) -> np.ndarray:

@@ -163,3 +163,10 @@ def test_real_copies_are_found_and_real_flicker_is_not(shared_data):
         assert not len(shared_samples(epochs.copy().filter(*band, method="iir")))
     copy = epochs[:8].filter(5, 35).set_eeg_reference()
     assert shared_samples([epochs, copy]).tolist() == [[i, i + len(epochs)] for i in range(8)]
+
+
+def test_the_response_of_a_rare_class_is_no_source():
+    rng = np.random.default_rng(0)
+    data = rng.standard_normal((400, 8, 128))
+    data[1:28:4] += 5 * rng.standard_normal((8, 128))
+    assert not len(shared_samples(data))
