@@ -10,7 +10,7 @@ from typing import Any
 import click
 
 from .. import __version__
-from . import benchmark, models, plugins, recordings
+from . import benchmark, live, models, plugins, recordings
 
 # The library's advice names arguments; here the user has flags.
 _ARGUMENTS = (
@@ -88,6 +88,8 @@ for _command in (
     benchmark.command,
     models.fit,
     models.predict,
+    live.fit_self_paced,
+    live.live,
     recordings.inspect,
     plugins.new_plugin,
     plugins.check_plugin,

@@ -101,7 +101,7 @@ def predict_windows(
 def _layout_of(model: TrialsClassifier | TunedClassifier) -> Layout:
     if hasattr(model, "check_fitted"):
         model.check_fitted()
-    if not (hasattr(model, "layout_") and hasattr(model, "classes_")):
+    if not all(getattr(model, name, None) is not None for name in ("layout_", "predict_proba")):
         raise TypeError(
             f"A fitted classifier of trials is needed, not this {type(model).__name__}. Fit one "
             "from mne_deepfc.make, or read one with mne_deepfc.load."
@@ -140,7 +140,7 @@ def _rows_in_use(
     """Return the rows that the model reads, by reading a trial that holds its own row numbers."""
     numbers = np.arange(len(channels), dtype=float)[None, :, None]
     probe = Trials(numbers.repeat(layout.n_times or 1, axis=2), sfreq, channels)
-    picks = vars(model).get("best_estimator_", model).picks
+    picks = getattr(vars(model).get("best_estimator_", model), "picks", None)
     return as_trials(probe, picks=picks, like=layout).data[0, :, 0].astype(int)
 
 

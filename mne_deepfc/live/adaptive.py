@@ -276,8 +276,13 @@ class AdaptiveDecoder(ClassifierMixin, BaseEstimator):
 
     def _status(self, data: np.ndarray, sfreq: float) -> np.ndarray:
         """Return the status of trials, (N, C, T), against the usual range of the latest ones."""
-        ranges = self._ranges or np.ptp(data, axis=-1)
-        return status_of(data, sfreq, np.median(ranges, axis=0))
+        usual = self._usual_ranges
+        return status_of(data, sfreq, np.ptp(data[0], axis=-1) if usual is None else usual)
+
+    @property
+    def _usual_ranges(self) -> np.ndarray | None:
+        """Each channel's median peak-to-peak range in the latest trials; None before the first."""
+        return np.median(self._ranges, axis=0) if self._ranges else None
 
     def _score_weights(self, trials: Trials, labels: np.ndarray) -> None:
         """Note the log probability that each weight gives the labels, before they are learned."""

@@ -126,6 +126,9 @@ def log_odds_for(n_accepted: float, log_odds: np.ndarray, n_false: np.ndarray) -
     heights = log_odds[just_above]
     if n_accepted >= 1:
         return float(np.interp(n_accepted, ranks, heights, right=log_odds[-1]))
-    base = np.append(heights, log_odds[-1])[min(_TAIL, len(heights))]
-    mean_excess = np.mean(heights[:_TAIL] - base)
-    return float(heights[0] - mean_excess * np.log(n_accepted))
+    # With m excesses over the next highest, (m + 1)·(1 + t / m)^−m are expected t mean excesses up.
+    n_tail = min(_TAIL, len(heights))
+    base = np.append(heights, log_odds[-1])[n_tail]
+    mean_excess = np.mean(heights[:n_tail] - base)
+    n_excesses = n_tail * (((n_tail + 1) / n_accepted) ** (1 / n_tail) - 1)
+    return float(max(heights[0], base + n_excesses * mean_excess))

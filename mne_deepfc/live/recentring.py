@@ -51,8 +51,9 @@ def drift_of(logits: np.ndarray, labels: np.ndarray) -> np.ndarray:
 def _class_drift(z: np.ndarray, is_own: np.ndarray, is_other: np.ndarray, n_classes: int) -> float:
     """Return the drift of one class's logits, (N,); the masks mark the labelled trials."""
     share, separation = _SHARE, _SEPARATION
-    sigma = z.std(ddof=1) / np.sqrt(1 + share * (1 - share) * separation**2)  # (G,)
-    others_mean = z.mean() - share * separation * sigma
+    present = is_own.mean() + share * np.mean(~is_own & ~is_other)  # the share among these trials
+    sigma = z.std(ddof=1) / np.sqrt(1 + present * (1 - present) * separation**2)  # (G,)
+    others_mean = z.mean() - present * separation * sigma
     drift = others_mean + separation * sigma / n_classes
 
     standardised = (z[:, None] - others_mean) / sigma  # (N, G)

@@ -214,9 +214,6 @@ class SelfPacedDecoder(BaseEstimator):
         pandas.DataFrame
             One row per command: ``time``, in seconds since the first sample, and ``command``.
         """
-        return _commands(self._push(chunk))
-
-    def _push(self, chunk: np.ndarray) -> list[Step]:
         check_is_fitted(self)
         chunk = np.asarray(chunk, dtype=float)
         if chunk.ndim != 2 or len(chunk) not in (self._n_channels, len(self._rows)):
@@ -226,7 +223,7 @@ class SelfPacedDecoder(BaseEstimator):
             )
         if len(chunk) == self._n_channels:
             chunk = chunk[self._rows]
-        return list(self._steps(chunk, self._state))
+        return _commands(self._steps(chunk, self._state))
 
     def skip(self, n_samples: int) -> Self:
         """Tell the decoder that samples were lost: time moves on, and the evidence is reset."""

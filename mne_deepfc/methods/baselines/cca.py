@@ -4,21 +4,25 @@ Shapes: N trials, C channels, T samples, K classes and H harmonics.
 """
 
 from collections.abc import Mapping, Sequence
+from typing import Self
 
 import numpy as np
 from scipy.optimize import minimize
 from scipy.special import log_softmax, softmax
+from sklearn.base import clone
 from sklearn.utils.class_weight import compute_sample_weight
 
 from ...estimators import Count, TrialsClassifier, stimulus_frequencies
-from ...trials import Trials, check_duration, frequency_of, limbs_of
-from ...typing import Band, Label
+from ...trials import Trials, as_trials, check_duration, frequency_of, limbs_of
+from ...typing import Band, EpochsLike, Label
 from ...utils import AssumptionWarning, SensitivityWarning, warn
 
 #: A direction this much weaker than the strongest is rounding error, as after re-referencing.
 _RANK_TOLERANCE = 1e-6
 #: The slope stays above zero, so that the largest correlation always has the largest probability.
 _SMALLEST_SLOPE = 1e-2
+#: The slope without labels: about the median of six people's fits on 3 s of Kalunga2016.
+_TYPICAL_SLOPE = 20.0
 
 
 class CCAClassifier(TrialsClassifier):
@@ -110,6 +114,16 @@ class CCAClassifier(TrialsClassifier):
         self._slope, threshold, loss = _fit_softmax(correlations, y)
         self.threshold_ = threshold if np.isnan(self.frequencies_).any() else None
         self.history_ = [{"epoch": 1, "train_loss": loss}]
+
+    def cold_start(self, X: EpochsLike, classes: Sequence[Label]) -> Self | None:
+        """Return a copy that decodes ``classes`` without any label, with a typical slope.
+
+        None means that a class is rest, whose threshold needs labels.
+        """
+        first = as_trials(X, picks=self.picks, sfreq=self.sfreq)[[0] * len(classes)]
+        model = clone(self).fit(first, classes)  # the same trial for all, which teaches nothing
+        model._slope = _TYPICAL_SLOPE
+        return model if model.threshold_ is None else None
 
     def predict_trials(self, trials: Trials) -> np.ndarray:
         """Return the softmax of the scaled correlations."""

@@ -97,3 +97,11 @@ def test_classes_that_it_cannot_tell_apart_are_refused(labels, params, cause):
 def test_too_many_channels_for_the_trials_length_are_named():
     with pytest.warns(SensitivityWarning, match="occipital"):
         make().fit(flicker([13, 17], 0, n_channels=50, n_times=64), ["13", "17"])
+
+
+def test_it_starts_from_the_names_alone_unless_one_is_rest():
+    X = flicker([17, 13, 17], 0)
+    decoder = dfc.live.AdaptiveDecoder(make(), classes=["17", "13"])
+    assert decoder.predict(X).tolist() == ["17", "13", "17"]
+    assert decoder.predict_proba(X).max(axis=1).min() > 0.9
+    assert make().cold_start(X, ["17", "13", "rest"]) is None
