@@ -13,8 +13,7 @@ import numpy as np
 from scipy.special import log_softmax, softmax
 from sklearn.base import BaseEstimator, ClassifierMixin
 
-from ..estimators import SupportsFineTuning, supports
-from ..estimators.online import SupportsColdStart, SupportsQuickFit
+from ..estimators import SupportsColdStart, SupportsFineTuning, SupportsQuickFit, supports
 from ..trials import Layout, Trials, as_trials, labels_of
 from ..utils import DataWarning, SensitivityWarning, warn
 from .methods import as_classifier, quick_copy

@@ -4,8 +4,7 @@ from typing import Any
 
 from sklearn.base import BaseEstimator, clone, is_classifier
 
-from ..estimators import make, supports
-from ..estimators.online import SupportsQuickFit
+from ..estimators import SupportsQuickFit, make, supports
 
 
 def as_classifier(method: str | BaseEstimator) -> Any:
