@@ -7,6 +7,7 @@ _CITATION = (
     "cross-spectral functional connectivity network for EEG-based motor imagery classification. "
     "Diagnostics 13. doi:10.3390/diagnostics13061122"
 )
+# The paper's equations, with settings that suit their fast form.
 _PLAIN = {
     "form": "plain",
     "n_filters": 4,
@@ -16,6 +17,7 @@ _PLAIN = {
     "learning_rate": 3e-3,
     "batch_size": None,
 }
+# The settings of the authors' code.
 _PUBLISHED = {
     **_PLAIN,
     "form": "published",
@@ -25,6 +27,7 @@ _PUBLISHED = {
     "max_epochs": 500,
     "learning_rate": 1e-3,
 }
+# Long, fixed sinusoids as filters: they resolve stimuli that lie close, and need no training.
 _SSVEP = {
     "n_harmonics": 2,
     "filter_length": 2.0,

@@ -2,7 +2,8 @@
 
 To follow a fit, start at ``fit_trials``, which builds the network of the chosen form, and
 ``learn``, which trains it. What differs between the forms is in their networks: ``network`` (the
-paper's equations), ``published`` (the authors' network) and ``tangent`` (the default).
+paper's equations), ``published`` (the authors' network) and ``tangent`` (the default). Last,
+``TemperatureScaling`` learns to turn the tangent form's scores into probabilities.
 """
 
 from __future__ import annotations
@@ -199,7 +200,8 @@ class KCSFCNetClassifier(NeuralClassifier):
     def read_training(self, X: EpochsLike) -> Trials:
         """Read ``X`` for ``fit``, and note which trials overlap, which filtering would blur."""
         trials = super().read_training(X)
-        self._overlaps = shared_samples(as_trials(X, picks=self.picks, sfreq=self.sfreq))
+        unfiltered = as_trials(X, picks=self.picks, sfreq=self.sfreq)
+        self._overlaps = shared_samples(unfiltered)  # until learn takes them
         return trials
 
     def fit_trials(self, trials: Trials, y: np.ndarray) -> None:
@@ -257,14 +259,13 @@ class KCSFCNetClassifier(NeuralClassifier):
         if self.frequencies is not None and self.n_harmonics == 0:
             raise ValueError("frequencies is for SSVEP. Add preset='ssvep', or set n_harmonics.")
 
+        # class_names is exempt: it describes the data, and benchmarks set it for every form.
         unused = [
             name for name in TangentKCSFCNet.head_arguments if name not in network.head_arguments
         ]
         self._warn_if_set(unused, f"with form={self.form!r}")
         if self.n_harmonics > 0:
             self._warn_if_set(["n_filters", "init_bands"], "when n_harmonics sets the filters")
-        elif not self._wants_anatomy():
-            self._warn_if_set(["class_names"], "without the anatomical prior or n_harmonics")
         if self.max_epochs == 0:
             self._warn_if_set(_TRAINING_ARGUMENTS, "with max_epochs=0")
 
@@ -301,11 +302,13 @@ class KCSFCNetClassifier(NeuralClassifier):
         check_memory(needed, "Lower n_harmonics, or pick fewer channels")
         if not _NETWORKS[self.form].takes_prior:
             return {"tones": tones}
+        # One more harmonic costs the prior almost nothing, and the kernels a filter per stimulus.
+        # A user who asks for the fundamental alone gets no more.
+        n_harmonics = 1 if self.n_harmonics == 1 else self.n_harmonics + 1
         flicker = {
             "frequencies": fundamentals,
             "class_frequencies": class_frequencies(classes.tolist(), fundamentals),
-            # A harmonic costs the prior almost nothing, and the kernels a filter per stimulus.
-            "n_harmonics": self.n_harmonics + 1 if self.n_harmonics > 1 else 1,
+            "n_harmonics": n_harmonics,
             "band": band,
         }
         return {"tones": tones, "flicker": flicker}

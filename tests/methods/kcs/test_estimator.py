@@ -154,7 +154,6 @@ def test_the_band_of_a_link_that_is_early_or_late_is_found():
         ("plain", {"n_windows": 2}),
         ("plain", {"ridge": 1.0}),
         ("published", {"anatomy": False}),
-        ("published", {"class_names": {"left_hand": "feet"}}),
         ("ssvep", {"n_filters": 5}),
         ("ssvep", {"learning_rate": 0.1}),
     ],
