@@ -8,10 +8,12 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Any, ClassVar, Literal, get_args
 
 import numpy as np
+from scipy.special import softmax
 
 from ...connectivity import compare_links, net_kernel_te, remove_evoked, to_container
 from ...estimators import Count, Positive, TrialsClassifier, Whole
-from ...trials import Preprocessor, Trials, labels_of
+from ...trials import Preprocessor, Trials, as_trials, labels_of, shared_samples
+from .probabilities import LinkTemperature
 from .reference import on_scalp, placed_share, share_a_reference
 
 if TYPE_CHECKING:
@@ -36,7 +38,7 @@ def check_kind(kind: Kind) -> None:
 class DirectedClassifier(TrialsClassifier):
     """Base of classifiers on transfer entropy: subclasses write the features and relevance."""
 
-    stored_defaults: ClassVar[dict[str, None]] = {"power_": None}
+    stored_defaults: ClassVar[dict[str, None]] = {"power_": None, "_temperature": None}
 
     laplacian: bool | Literal["auto"] = False
     average_reference: bool | Literal["auto"] = "auto"
@@ -54,6 +56,8 @@ class DirectedClassifier(TrialsClassifier):
     def read_training(self, X: EpochsLike) -> Trials:
         """Read ``X`` for ``fit``, and add the average reference to ``preprocessor_``."""
         trials = super().read_training(X)
+        # Filtering would blur which trials overlap.
+        self._overlaps = shared_samples(as_trials(X, picks=self.picks, sfreq=self.sfreq))
         eeg = trials.channels.of_type("eeg")
         wanted = self.average_reference
         if wanted == "auto":
@@ -168,9 +172,22 @@ class DirectedClassifier(TrialsClassifier):
         """Return how much each link tells about the class ``label``."""
         raise NotImplementedError
 
-    def _classify_links(self, links: np.ndarray) -> np.ndarray:
-        """Return the probabilities for links from :meth:`_features`."""
+    def _logits(self, links: np.ndarray) -> np.ndarray:
+        """Return the logits, (n_trials, n_classes), for links from :meth:`_features`."""
         raise NotImplementedError
+
+    def _fit_temperature(
+        self, untrained_links: np.ndarray, logits: np.ndarray, trials: Trials, y: np.ndarray
+    ) -> None:
+        """Learn how far the logits can be trusted, from links that no label has shaped."""
+        self._temperature: LinkTemperature | None = LinkTemperature().fit(
+            untrained_links, logits, y, vars(self).pop("_overlaps", None), trials.data
+        )
+
+    def _probabilities(self, links: np.ndarray, trials: Trials) -> np.ndarray:
+        if self._temperature is None:  # a model that was stored before version 0.3
+            return softmax(self._logits(links), axis=1)
+        return self._temperature.predict_proba(self._logits(links), trials.data)
 
     def _mean_links(self) -> np.ndarray:
         """Return the mean of :meth:`_features` over the training trials."""
@@ -181,10 +198,11 @@ class DirectedClassifier(TrialsClassifier):
 
         See :class:`~mne_deepfc.estimators.SupportsLinkDeletion`.
         """
-        links, mean = self._features(self.read(X)), self._mean_links()
+        trials = self.read(X)
+        links, mean = self._features(trials), self._mean_links()
         off_diagonal = ~np.eye(len(self.ch_names_), dtype=bool)
         sets = np.asarray(removed, dtype=bool)[:, off_diagonal]
-        return np.stack([self._classify_links(np.where(gone, mean, links)) for gone in sets])
+        return np.stack([self._probabilities(np.where(gone, mean, links), trials) for gone in sets])
 
     def plot_relevance(
         self,

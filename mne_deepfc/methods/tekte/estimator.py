@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import inspect
 import math
 from typing import TYPE_CHECKING, Any, ClassVar, Literal, cast
@@ -10,7 +11,7 @@ import numpy as np
 from torch import nn
 
 from ...connectivity import frequency_response, link_relevance, score_patterns
-from ...estimators import Count, NeuralClassifier, Positive, as_tensor, in_batches
+from ...estimators import Count, NeuralClassifier, Positive, as_tensor, in_batches, seeded
 from ...trials import Trials
 from ...utils import ConfoundWarning, warn
 from .base import DirectedClassifier, Kind, check_kind
@@ -152,6 +153,8 @@ class TEKTENetClassifier(NeuralClassifier, DirectedClassifier):
 
     def learn(self, trials: Trials, y: np.ndarray, **more: Any) -> None:
         """Train the network, and record the range of its links for :meth:`relevance`."""
+        is_first_fit = not self.history_  # fine-tuning keeps the temperature
+        untrained_links = self._untrained_links(trials) if is_first_fit else None
         super().learn(trials, y, **more)
         links = self._nats(trials)
         self.link_mean_, self.link_std_ = links.mean(axis=0), links.std(axis=0)
@@ -159,17 +162,32 @@ class TEKTENetClassifier(NeuralClassifier, DirectedClassifier):
         logits = in_batches(self._network.head, as_tensor(links)).numpy()
         self.patterns_ = score_patterns(standardised, logits)
         self._record_power(trials, y)
+        if untrained_links is not None:
+            self._fit_temperature(untrained_links, logits, trials, y)
+
+    def _untrained_links(self, trials: Trials) -> np.ndarray:
+        """Return the links as a first training step sees them, and leave the network as it is."""
+        # In training mode batch norm needs no stored statistics, and fewer times are embedded.
+        network = copy.deepcopy(self._network).train()
+        with seeded(self.seed_):
+            return in_batches(network.links, as_tensor(trials.data), self._batch_size()).numpy()
+
+    def _batch_size(self) -> int:
+        return min(self.batch_size or 32, 32)
 
     def _nats(self, trials: Trials) -> np.ndarray:
-        batch_size = min(self.batch_size or 32, 32)
-        return in_batches(self._network.links, as_tensor(trials.data), batch_size).numpy()
+        return in_batches(self._network.links, as_tensor(trials.data), self._batch_size()).numpy()
 
     def _features(self, trials: Trials) -> np.ndarray:
         return self._nats(trials) / math.log(2)
 
-    def _classify_links(self, links: np.ndarray) -> np.ndarray:
-        logits = in_batches(self._network.head, as_tensor(links * math.log(2)))
-        return logits.double().softmax(dim=1).numpy()
+    def _logits(self, links: np.ndarray) -> np.ndarray:
+        nats = as_tensor(links * math.log(2))
+        return in_batches(self._network.head, nats).double().numpy()
+
+    def predict_trials(self, trials: Trials) -> np.ndarray:
+        """Return the probabilities, which allow for few training trials and for artefacts."""
+        return self._probabilities(self._features(trials), trials)
 
     def _mean_links(self) -> np.ndarray:
         return self.link_mean_ / math.log(2)

@@ -14,6 +14,7 @@ from ...connectivity import activation_patterns, class_weights, link_relevance, 
 from ...estimators import Count, PipelineClassifier, Positive
 from ...trials import Trials
 from .base import DirectedClassifier, Kind, check_kind
+from .probabilities import centred
 
 if TYPE_CHECKING:
     from mne_connectivity import Connectivity
@@ -91,16 +92,17 @@ class KernelTEClassifier(PipelineClassifier, DirectedClassifier):
         scaler, classifier = self.pipeline_
         self.patterns_ = activation_patterns(scaler.transform(links), classifier.coef_)
         self._record_power(trials, y)
+        self._fit_temperature(links, self._logits(links), trials, y)
 
     def predict_trials(self, trials: Trials) -> np.ndarray:
-        """Return the classifier's probabilities for the links of ``trials``."""
-        return self._classify_links(self._features(trials))
+        """Return the probabilities, which allow for few training trials and for artefacts."""
+        return self._probabilities(self._features(trials), trials)
 
     def _flow_options(self) -> dict:
         return {name: self.measure_args_[name] for name in ("order", "max_samples")}
 
-    def _classify_links(self, links: np.ndarray) -> np.ndarray:
-        return self.pipeline_.predict_proba(links)
+    def _logits(self, links: np.ndarray) -> np.ndarray:
+        return centred(self.pipeline_.decision_function(links))
 
     def _mean_links(self) -> np.ndarray:
         return self.pipeline_[0].mean_
