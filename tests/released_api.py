@@ -1,16 +1,32 @@
 """Describe the public names, arguments and flags, to hold later releases to them.
 
-``python -m tests.released_api MODULE... > tests/released/VERSION.json`` records a release. It adds
-the given modules to the packages. The names are read at run time, because an estimator's arguments
-are generated from its class attributes.
+``python -m tests.released_api`` writes them to ``tests/released``, under the package's version. The
+names are read at run time, because an estimator's arguments are generated from its attributes.
 """
 
 import importlib
 import inspect
 import json
-import sys
+from pathlib import Path
 
-PACKAGES = "connectivity datasets estimators evaluation registry testing trials viz"
+PACKAGES = (
+    "connectivity datasets estimators evaluation live recordings registry stats testing trials "
+    "utils viz"
+)
+_EROS = "pipeline preprocessing pulse selection voxels schemes attribution plots"
+# The modules of methods that the manual lists.
+METHOD_MODULES = [
+    *(f"eros.{name}" for name in _EROS.split()),
+    *(f"fmca.{name}" for name in ("network", "comparison", "significance", "plots")),
+    "tekte.plots",
+    "baselines.riemann",
+    "baselines.convnets",
+]
+MODULES = [
+    "mne_deepfc",
+    *(f"mne_deepfc.{name}" for name in PACKAGES.split()),
+    *(f"mne_deepfc.methods.{name}" for name in METHOD_MODULES),
+]
 
 
 def arguments(function):
@@ -89,15 +105,18 @@ def methods():
 
 
 def main():
-    modules = ["mne_deepfc", *(f"mne_deepfc.{name}" for name in PACKAGES.split() + sys.argv[1:])]
-    parts = {"python": python_names(modules), "commands": commands(), "methods": methods()}
+    import mne_deepfc as dfc
+
+    parts = {"python": python_names(MODULES), "commands": commands(), "methods": methods()}
     rows = (
         f'"{part}": {{\n'
         + ",\n".join(f" {json.dumps(k)}: {json.dumps(v)}" for k, v in items.items())
         + "\n}"
         for part, items in parts.items()
     )
-    print("{\n" + ",\n".join(rows) + "\n}")
+    release = dfc.__version__.rpartition(".")[0]
+    path = Path(__file__).with_name("released") / f"{release}.json"
+    path.write_text("{\n" + ",\n".join(rows) + "\n}\n")
 
 
 if __name__ == "__main__":

@@ -5,6 +5,8 @@ import inspect
 from pathlib import Path
 from typing import Any
 
+from mne_deepfc._compat.helpers import HELPERS
+
 _EROS = "pipeline preprocessing pulse selection voxels schemes attribution plots"
 _METHOD_MODULES = [
     *(f"methods.eros.{name}" for name in _EROS.split()),
@@ -26,11 +28,14 @@ PAGES: dict[str, dict[str, str]] = {
         **dict.fromkeys(_METHOD_MODULES, "*"),
     },
     "Measure and test links": {
-        "connectivity": "correlation gaussian_kernel plv wpli transfer_entropy dtf pdc "
+        "estimators": "deletion_test",
+        "connectivity": "band_power class_means ClassMeans "
+        "correlation gaussian_kernel plv wpli transfer_entropy dtf pdc "
         "compare_links transfer_entropy_test dtf_test pdc_test relevance_test FlowTest "
         "TransferEntropyTest rank_links as_matrix strength clustering_coefficient "
         "proportional_threshold",
     },
+    "Decode live": {"live": "*"},
     "Draw figures": {"viz": "*"},
     "Benchmark and audit": {
         "": "benchmark audit moabb_pipelines moabb_definitions SkillEvaluation skill_summary",
@@ -38,10 +43,11 @@ PAGES: dict[str, dict[str, str]] = {
     },
     "Read your own recordings": {
         "recordings": "*",
-        "datasets": "EpochsDataset BIDSDataset",
+        "datasets": "EpochsDataset RecordingsDataset BIDSDataset",
         "trials": "shared_samples",
     },
     "Simulate data, and plant effects": {"datasets": "*"},
+    "Filter warnings": {"utils": "*"},
     "Write a plugin": {
         "": "*",
         "testing": "*",
@@ -50,8 +56,10 @@ PAGES: dict[str, dict[str, str]] = {
     "Helpers for plugin authors": {
         "estimators": "*",
         "trials": "*",
+        "stats": "*",
+        "utils": "warn check_memory threads_for",
         "connectivity": "*",
-        "viz": "finish get_axes colour_scale signed_scale line_style",
+        "viz": "finish get_axes colour_scale signed_scale line_style draw_head scalp_positions",
         "datasets": "OwnDataset SimulatedDataset",
     },
 }
@@ -62,11 +70,9 @@ def _public(path: str) -> dict[str, Any]:
     module = importlib.import_module(path)
     own = [key for key, value in vars(module).items() if inspect.getmodule(value) is module]
     found = {key: getattr(module, key) for key in getattr(module, "__all__", own)}
-    return {
-        key: value
-        for key, value in found.items()
-        if (inspect.isclass(value) or inspect.isfunction(value)) and not key.startswith("_")
-    }
+    helpers = HELPERS.get(path.removeprefix("mne_deepfc."), "").split()
+    code = {k: v for k, v in found.items() if inspect.isclass(v) or inspect.isfunction(v)}
+    return {k: v for k, v in code.items() if not k.startswith("_") and k not in helpers}
 
 
 def _path(inner: str) -> str:

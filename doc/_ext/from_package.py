@@ -50,13 +50,13 @@ class CommandHelp(_Generated):
 
 
 def skip_foreign(app: Any, what: str, name: str, member: Any, *args: Any) -> bool | None:
-    """Leave out the members that a class has from another library, which documents them itself."""
+    """Leave out a class's shims for released helpers, and what it has from another library."""
     current = app.env.current_document
     owner = getattr(sys.modules.get(current.autodoc_module), current.autodoc_class, None)
     if not inspect.isclass(owner):
         return None
     source = next((base for base in owner.__mro__ if name in vars(base)), owner)
-    foreign = not source.__module__.startswith(dfc.__name__)
+    foreign = not source.__module__.startswith(dfc.__name__) or "._compat" in source.__module__
     argument = name in getattr(owner, "__dataclass_fields__", ())  # the class's text has these
     return foreign or argument or (name.startswith("set_") and name.endswith("_request")) or None
 
