@@ -33,8 +33,8 @@ _SLOPES = np.geomspace(0.02, 30, 40)
 # Their prior is half-Cauchy. Its long tail lets clear evidence win, and its median is cautious. The
 # median was chosen, among four, by the log loss on PhysioNet's subjects 1-10.
 _MEDIAN_SLOPE = 0.25
-# A trial counts as an artefact from this many times the amplitude that nine in ten training trials
-# stay below. Ordinary EEG seldom gets there.
+# A trial counts as an artefact from this many times a channel's usual amplitude. Ordinary EEG
+# seldom gets there.
 _ARTEFACT_RATIO = 2.5
 
 
@@ -47,8 +47,8 @@ class TemperatureScaling(BaseEstimator):
         The values of β, and their probabilities.
     guessing_ : float
         ε, the share of trials on which the scores are taken to mean nothing.
-    amplitude_limits_ : ndarray, shape (n_channels,)
-        The root mean square above which a channel holds an artefact.
+    usual_amplitudes_ : ndarray, shape (n_channels,)
+        The root mean square that nine in ten training trials stay below.
 
     Examples
     --------
@@ -72,7 +72,7 @@ class TemperatureScaling(BaseEstimator):
         """
         n_classes = held_out.scores.shape[1]
         self.slopes_ = n_classes * _SLOPES
-        self.amplitude_limits_ = _amplitude_limits(data)
+        self.usual_amplitudes_ = _usual_amplitudes(data)
         # Even n trials without a mistake leave an error rate of ½ / (n + 1): Jeffreys' estimate.
         least_error = 0.5 / (independence.sum() + 1)
         self.guessing_ = least_error * n_classes / (n_classes - 1)
@@ -91,15 +91,16 @@ class TemperatureScaling(BaseEstimator):
     def adapted_to(self, data: np.ndarray) -> Self:
         """Return a copy for which the amplitudes of the trials ``data`` are the usual ones."""
         adapted = copy.copy(self)
-        adapted.amplitude_limits_ = _amplitude_limits(data)
+        adapted.usual_amplitudes_ = _usual_amplitudes(data)
         return adapted
 
     def predict_proba(self, scores: np.ndarray, data: np.ndarray) -> np.ndarray:
         """Return the probabilities for the scores, (..., N, K), of the trials ``data``."""
-        # A discriminant's logit is inversely proportional to the variance of the noise, so an
-        # artefact that multiplies the amplitude divides the scores by its square.
-        excess = (_amplitudes(data) / self.amplitude_limits_).max(axis=1).clip(min=1)
-        scores = scores / excess[:, None] ** 2
+        # A discriminant's logit is inversely proportional to the variance of the noise. In units of
+        # a channel's usual power, an artefact adds to that variance what lies beyond the limit.
+        power = (_amplitudes(data) / self.usual_amplitudes_).max(axis=1) ** 2
+        noise_variance = 1 + (power - _ARTEFACT_RATIO**2).clip(min=0)
+        scores = scores / noise_variance[:, None]
         probabilities = np.zeros(scores.shape)
         for slope, weight in zip(self.slopes_, self.posterior_, strict=True):
             probabilities += weight * self._at_slope(slope, scores)
@@ -115,7 +116,7 @@ def _amplitudes(data: np.ndarray) -> np.ndarray:
     return np.sqrt(np.einsum("nct,nct->nc", data, data) / data.shape[-1]).astype(float)
 
 
-def _amplitude_limits(data: np.ndarray) -> np.ndarray:
+def _usual_amplitudes(data: np.ndarray) -> np.ndarray:
     usual = np.quantile(_amplitudes(data), 0.9, axis=0)
     # A channel that was flat or weak in training must not turn every later trial into an artefact.
-    return _ARTEFACT_RATIO * np.maximum(usual, np.median(usual)) + 1e-12
+    return np.maximum(usual, np.median(usual)) + 1e-12

@@ -13,10 +13,9 @@ from tests.methods.kcs.planted import speller
 
 # The trial's seconds, the response's amplitude, and the sizes of its harmonics.
 RESPONSES = {
-    "2 s, three harmonics": (2.0, 0.6, (1, 1 / 2, 1 / 3)),
-    "2 s, fundamental only": (2.0, 0.8, (1,)),
-    "1 s, two harmonics": (1.0, 1.0, (1, 1 / 2)),
-    "1 s, two weak harmonics": (1.0, 0.6, (1, 1 / 2)),
+    "2 s, three harmonics": (2.0, 0.4, (1, 1 / 2, 1 / 3)),
+    "2 s, fundamental only": (2.0, 0.5, (1,)),
+    "1 s, two harmonics": (1.0, 0.6, (1, 1 / 2)),
 }
 
 

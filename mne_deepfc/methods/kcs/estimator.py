@@ -516,7 +516,7 @@ class KCSFCNetClassifier(NeuralClassifier):
             warn(
                 "Less than a quarter of this model's decision comes from its links, so their "
                 "relevance does not explain its score; see decision_shares_. To study the links, "
-                "fit on more trials, or with anatomy=False.",
+                "fit on more trials or, for imagery, with anatomy=False.",
                 ConfoundWarning,
             )
         return self._relevance(label, kind)

@@ -40,8 +40,8 @@ class TaskPrior(nn.Module):
         """Fit the features to the unlabelled trials ``x``."""
         raise NotImplementedError
 
-    def match_classes(self, features: Tensor, y: Tensor) -> None:
-        """Take from the labels what the names of the classes left open, if anything."""
+    def learn_from_labels(self, features: Tensor, y: Tensor) -> None:
+        """Take from the labels what the prior leaves open, if anything."""
 
     def prior_mean(self, x: Tensor) -> PriorMean:
         """Return the expected weights, (K, P), for trials like ``x``."""
@@ -49,7 +49,12 @@ class TaskPrior(nn.Module):
 
     def compare_with_labels(self, scores: Tensor, y: Tensor) -> None:
         """Set ``agreement`` from the prior mean's scores, (N, K), and the class indices."""
-        indicators = functional.one_hot(y, scores.shape[1]).to(scores.dtype)
-        centred_scores = (scores - scores.mean(dim=0)).flatten()
-        centred_indicators = (indicators - indicators.mean(dim=0)).flatten()
-        self.agreement.copy_(functional.cosine_similarity(centred_scores, centred_indicators, 0))
+        self.agreement.copy_(label_correlation(scores, y))
+
+
+def label_correlation(scores: Tensor, y: Tensor) -> Tensor:
+    """Return the correlation of scores, (N, K), with the indicators of the classes ``y``."""
+    indicators = functional.one_hot(y, scores.shape[1]).to(scores.dtype)
+    centred_scores = (scores - scores.mean(dim=0)).flatten()
+    centred_indicators = (indicators - indicators.mean(dim=0)).flatten()
+    return functional.cosine_similarity(centred_scores, centred_indicators, dim=0)

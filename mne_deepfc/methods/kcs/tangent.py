@@ -219,7 +219,7 @@ class TangentKCSFCNet(nn.Module):
         prior_means = []
         if self.prior is not None:
             prior_features = features[:, self.n_kernel_features :]
-            self.prior.match_classes(prior_features, y)
+            self.prior.learn_from_labels(prior_features, y)
             weights, gain_log_prior = self.prior.prior_mean(x)
             self.prior.compare_with_labels(prior_features @ weights.T, y)
             prior_means.append(PriorMean(self._on_all_features(weights), gain_log_prior))

@@ -32,6 +32,7 @@ def ssvep(**params):
 def test_harmonics_are_decoded_and_the_model_survives_saving(tmp_path):
     model, test = ssvep().fit(flicker(0)), flicker(1)
     assert model.score(test) > 0.9
+    assert model.module_.prior.n_used_harmonics == 2
     assert ssvep(n_harmonics=1).fit(flicker(0)).score(test) < 0.5
     freqs, gains = model.filter_spectra(1025)
     np.testing.assert_allclose(freqs[gains.argmax(1)], [8.57, 12, 13, 17.14, 24, 26], atol=0.1)
@@ -85,8 +86,9 @@ def test_the_features_are_canonical_correlations():
     x = np.random.default_rng(0).standard_normal((2, 3, 200))
     prior = FlickerPrior([10.3, 20.0], [10.3, 20.0], 3, (0, 50), 100.0)
     prior.low = 0  # with a flat background, nothing is then filtered
-    for (trial, stimulus), found in np.ndenumerate(prior(torch.tensor(x)).numpy()):
-        tones = [[10.3, 20.6, 30.9], [20.0, 40.0]][stimulus]  # 60 Hz is out of the band
+    features = prior(torch.tensor(x)).numpy().reshape(2, 3, 2)
+    for (trial, last, stimulus), found in np.ndenumerate(features):
+        tones = [[10.3, 20.6, 30.9], [20.0, 40.0]][stimulus][: last + 1]  # 60 Hz is out of the band
         phases = 2 * np.pi * np.outer(np.arange(200) / 100, tones)
         angles = subspace_angles(x[trial].T, np.hstack([np.sin(phases), np.cos(phases)]))
         assert found == pytest.approx(np.cos(angles.min()), abs=1e-4)
