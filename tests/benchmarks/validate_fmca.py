@@ -178,9 +178,9 @@ def cues():
             x = x[partners >= 0].pick(SIXTEEN)
             data = y.get_data()[partners[partners >= 0]]
             y = mne.EpochsArray(data, y.info, x.events, event_id=x.event_id)
-            yield x, y.pick(slice(2, 64, 8))
+            yield x, y.pick(SIXTEEN)  # with AF7 and AF8, which see the eyes turn to the cue
 
-    print("Two people who saw the same left or right cue: 16 and 8 channels, about 88 trials")
+    print("Two people who saw the same left or right cue: 16 channels each, about 88 trials")
     report_null("within classes", pairs, ["random"])
     report_null("pooled", pairs, ["random"], within_classes=False)
 
@@ -188,7 +188,7 @@ def cues():
 def drift():
     """Blocks of one class span more time, so they remove less of the drift."""
     print("Unrelated people as in `people`, with meaningless classes")
-    for n_classes in (2, 8):
+    for n_classes in (3, 8):
 
         def pairs(n_classes=n_classes):
             for seed, subjects in enumerate(itertools.combinations(range(1, 11), 2)):

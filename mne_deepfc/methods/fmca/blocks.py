@@ -26,6 +26,11 @@ if TYPE_CHECKING:
 #: The fewest trials from which a correlation says anything: that of two is always ±1.
 MIN_TRIALS = 3
 
+#: A block of one class lies within this many times ``block_size`` successive trials. With many
+#: classes it could otherwise span the session, and drift would count. Chosen on the recordings of
+#: ``tests/benchmarks/validate_fmca.py``.
+MAX_SPAN = 2
+
 _GROUP_COLUMNS = ("subject", "session", "run")
 # A function that keeps less than this share of its variance within blocks is mostly drift. Some
 # drift remains within a block too, so its correlation is shrunk. Set by hand.
@@ -178,7 +183,19 @@ def read_blocks(
             warn_of_small_classes(classes)
             strata, classes = group_of, None
 
-    numbers = _cut_into_blocks(strata, group_of, times, block_size)
+    places = np.argsort(np.lexsort((times, group_of)))  # by group, and then by time
+    numbers = _even_blocks(strata, places, block_size)
+    classes_mingle = len(np.unique(strata)) > len(np.unique(group_of))
+    if classes_mingle and block_size:
+        short_blocks = _short_blocks(strata, places, block_size)
+        if leave_enough_to_compare(short_blocks):
+            numbers = short_blocks
+        elif leave_enough_to_compare(numbers):
+            warn(
+                "Trials of the same class lie so far apart that drift can count as dependence. "
+                "Pass broader classes as labels=, or set within_classes=False.",
+                ConfoundWarning,
+            )
     if not leave_enough_to_compare(numbers):
         raise ValueError(
             f"The {len(numbers)} trials fall into {numbers.max() + 1} blocks, and only trials of "
@@ -198,19 +215,36 @@ def warn_of_small_classes(classes: np.ndarray) -> None:
     )
 
 
-def _cut_into_blocks(
-    strata: np.ndarray, group_of: np.ndarray, times: np.ndarray, block_size: int | None
-) -> np.ndarray:
-    """Return each trial's block, numbered by group and then by the time of its first trial."""
-    place = np.argsort(np.lexsort((times, group_of)))  # each trial's rank in that order
+def _even_blocks(strata: np.ndarray, places: np.ndarray, block_size: int | None) -> np.ndarray:
+    """Cut each stratum into blocks of about ``block_size``, and number them in recording order.
+
+    ``strata`` and ``places``, each trial's rank in that order, have shape (n_trials,).
+    """
     block_start = np.empty(len(strata), int)
     for stratum in np.unique(strata):
         members = np.flatnonzero(strata == stratum)
-        members = members[np.argsort(place[members])]
+        members = members[np.argsort(places[members])]
         n_blocks = max(1, round(len(members) / (block_size or len(members))))
         block = np.arange(len(members)) * n_blocks // len(members)
         first_members = members[np.searchsorted(block, block)]
-        block_start[members] = place[first_members]
+        block_start[members] = places[first_members]
+    return np.unique(block_start, return_inverse=True)[1]
+
+
+def _short_blocks(strata: np.ndarray, places: np.ndarray, block_size: int) -> np.ndarray:
+    """Return blocks as :func:`_even_blocks` does, but end each before it exceeds ``MAX_SPAN``.
+
+    A trial with no other of its class nearby is a block of its own, and is compared with none.
+    """
+    block_start = np.empty(len(strata), int)
+    for stratum in np.unique(strata):
+        members = np.flatnonzero(strata == stratum)
+        start, size = 0, block_size  # as if a block had just been filled
+        for trial in members[np.argsort(places[members])]:
+            if size == block_size or places[trial] - start >= MAX_SPAN * block_size:
+                start, size = places[trial], 0
+            block_start[trial] = start
+            size += 1
     return np.unique(block_start, return_inverse=True)[1]
 
 

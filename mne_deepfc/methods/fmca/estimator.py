@@ -19,7 +19,14 @@ from ...stats import check_n_permutations
 from ...trials import Layout, Preprocessor, Trials, threads_for
 from ...utils import ArgumentWarning, ConfoundWarning, LeakageWarning, SensitivityWarning, warn
 from .attribution import DependenceMaps
-from .blocks import MIN_TRIALS, Blocks, leave_enough_to_compare, read_blocks, warn_of_small_classes
+from .blocks import (
+    MAX_SPAN,
+    MIN_TRIALS,
+    Blocks,
+    leave_enough_to_compare,
+    read_blocks,
+    warn_of_small_classes,
+)
 from .classes import ClassMeans, event_names, read_classes
 from .confounds import warn_of_artefacts, warn_of_heartbeat, warn_of_mains
 from .decomposition import density_ratio
@@ -154,6 +161,8 @@ class FMCA(ReleasedFMCA, TransformerMixin, FMCASettings):
     window: Positive | None = None
     block_size: Count | None = 4
     within_classes: bool = True
+
+    trains_on_float32 = True  # both solvers compute their features in float32 anyway
 
     encoder = "auto"
     band = None
@@ -441,7 +450,7 @@ class FMCA(ReleasedFMCA, TransformerMixin, FMCASettings):
         if blocks.n_classes > 1:
             not_searched.append("what the views share about the classes (see within_classes)")
         if self.block_size:
-            n_trials = self.block_size * blocks.n_classes
+            n_trials = self.block_size * min(blocks.n_classes, MAX_SPAN)
             not_searched.append(f"changes slower than about {n_trials} trials")
         else:
             not_searched.append("differences between groups")

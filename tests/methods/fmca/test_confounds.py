@@ -11,7 +11,7 @@ from mne_deepfc.trials import Preprocessor, as_trials, labels_of
 from mne_deepfc.utils import ArgumentWarning, ConfoundWarning
 
 from . import carriers, stored
-from .test_coupling import noise
+from .test_coupling import drifting, noise
 
 pytestmark = pytest.mark.filterwarnings("error::mne_deepfc.utils.ConfoundWarning")
 
@@ -102,6 +102,16 @@ def test_blocks_hold_one_class_and_folds_hold_all(evoked):
     for held in [*blocks.folds(5), *whole_classes.folds(5)]:
         assert len(set(classes[held])) == 3
         assert np.ptp(np.flatnonzero(held)) < 60
+
+
+def test_many_classes_do_not_let_drift_in():
+    epochs = carriers.with_classes(drifting(0), 8)
+    assert not model().fit(epochs).eigenvalues_.any()
+    trials = as_trials(epochs)
+    blocks = read_blocks([epochs], [trials], None, 4, labels_of(trials))
+    assert max(np.ptp(np.flatnonzero(blocks.numbers == block)) for block in blocks.numbers) == 7
+    with pytest.warns(ConfoundWarning, match="drift can count"):
+        read_blocks([epochs], [trials], None, 4, np.arange(120) % 20)
 
 
 def test_the_classifier_reports_classes_that_come_in_stretches():

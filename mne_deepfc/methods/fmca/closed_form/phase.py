@@ -101,9 +101,9 @@ class PhaseFeatures(Features):
 
 
 class _Peak(NamedTuple):
-    """The result of a scan: masks of the windows and of the bins, and the delay in windows."""
+    """The result of a scan: a stretch of windows, a mask of bins, and the delay in windows."""
 
-    windows: np.ndarray
+    windows: slice
     band: np.ndarray
     delay: float
 
@@ -179,13 +179,14 @@ class PhaseSearch(Search):
         """Return the accepted pairs at a peak and True, or else the best pair and False."""
         bins = cast(PhaseFeatures, extractors[0]).bins
         undo_delay = np.exp(2j * np.pi * peak.delay * bins).astype(np.complex64)
-        x = features[0][:, :, peak.band][train]  # (n, n_windows, n_bins_in_band, p)
-        y = features[1][:, :, peak.band][train] * undo_delay[peak.band, None]
+        in_band = np.ix_(train, np.arange(features[0].shape[1]), peak.band)
+        x = features[0][in_band]  # (n, n_windows, n_bins_in_band, p)
+        y = features[1][in_band] * undo_delay[peak.band, None]
         rows = [view[:, peak.windows].reshape(-1, view.shape[-1]) for view in (x, y)]
         candidates = [Candidates(rows[view], extractors[view].penalties_) for view in (0, 1)]
 
         n_trials = max(blocks[train].degrees_of_freedom, 1)
-        n_windows = 1 + WINDOW_WORTH * (np.count_nonzero(peak.windows) - 1)
+        n_windows = 1 + WINDOW_WORTH * (peak.windows.stop - peak.windows.start - 1)
         n_bins = 1 + _BIN_WORTH * (peak.band.sum() - 1)
         n_effective = 2 * n_trials * n_windows * n_bins  # a complex value is two real ones
         pairs = sparse_cca(candidates[0], candidates[1], n_effective, max_pairs)
@@ -287,4 +288,5 @@ def _scan(spectra: np.ndarray, segments: np.ndarray, bins: np.ndarray) -> _Peak:
         delays = np.linspace(-1, 1, _N_DELAYS) * MAX_DELAY
         turns = np.exp(2j * np.pi * np.outer(delays, bins[band]))
         delay = delays[np.abs(turns @ spectra[segment, band, best_channels]).argmax()]
-    return _Peak(segments[segment] > 0, band, np.float64(delay))
+    windows = np.flatnonzero(segments[segment])
+    return _Peak(slice(windows[0], windows[-1] + 1), band, np.float64(delay))

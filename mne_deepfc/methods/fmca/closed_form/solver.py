@@ -290,8 +290,12 @@ class ClosedFormSolver(BaseEstimator):
         return (centred @ gram_schmidt(self.summary_covariances_[view]))[:, : self.n_components]
 
     def _without_mains(self, trials: Trials) -> np.ndarray:
+        """Return the signals, (n, C, T), as float32."""
+        if not self.lines_:
+            return trials.data.astype(np.float32, copy=False)
+
         def clean(data: np.ndarray) -> np.ndarray:
-            return remove_lines(data, trials.sfreq, self.lines_).astype(np.float32)
+            return remove_lines(data.astype(float), trials.sfreq, self.lines_).astype(np.float32)
 
         return by_blocks(clean, trials.data)
 

@@ -256,7 +256,8 @@ def _next_pair(views: Sequence[Candidates], n_effective: float) -> CanonicalPair
 
 def _best_single_features(x: Candidates, y: Candidates, n_effective: float) -> tuple[int, int]:
     """Return the feature of each view for which r² − penalties / n, about G / n, is largest."""
-    columns_x, columns_y = x.normalised_starters().conj(), y.normalised_starters()
+    columns_x, columns_y = x.normalised_starters(), y.normalised_starters()
+    np.conjugate(columns_x, out=columns_x)
     penalties_x = x.penalties[x.starters] / np.float32(n_effective)
     penalties_y = y.penalties[y.starters] / np.float32(n_effective)
 
