@@ -2,7 +2,7 @@
 Cortico-muscular dependence with FMCA-T
 =======================================
 
-Learn without labels what EEG and EMG share, test it, find where and when it arises, and decode
+Learn what EEG and EMG share, test it, find where and when it arises, and decode
 movements from the EEG alone. Everything here is simulated.
 """
 
@@ -24,9 +24,10 @@ train, test = epochs[:split], epochs[split:]
 # %%
 # How much is shared?
 # -------------------
-# Three movements give two eigenvalues near 1, and the effort of each trial adds a smaller one.
-# Within trials, the views share the drive's envelope and its phase. All are lower bounds, from
-# held-out trials.
+# FMCA compares trials of the same movement, so what the movements themselves explain does not count
+# (``within_classes=False`` would add two eigenvalues near 1 for them). What remains is the effort
+# of each trial and, within trials, the drive's envelope and its phase. All eigenvalues are lower
+# bounds, from held-out trials.
 
 fmca = dfc.FMCA(random_state=0).fit(train)
 print(fmca.components_.round(2))
@@ -51,8 +52,8 @@ print(hold.permutation_test(planted[80:]).pvalue, hold.channel_dependence(plante
 # %%
 # What is shared?
 # ---------------
-# The eigenfunctions of the EEG fall into the three movements, though the fit saw no label. The
-# density ratio says how much more likely a trial's EEG and EMG are together than apart.
+# The eigenfunctions of the EEG still fall into the three movements. The density ratio says how much
+# more likely a trial's EEG and EMG are together than apart, given its movement.
 
 plots.plot_embedding(fmca, test, by="movement")
 plots.plot_density_ratio(fmca, test, by="movement")

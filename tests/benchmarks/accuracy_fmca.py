@@ -51,7 +51,7 @@ def independent(repeats=40):
 
 def sinwav():
     train = dfc.datasets.simulate_sinwav(1200, noise=NOISES, level=(0, 1), delay=(0, 1))
-    fmca = dfc.FMCA(n_components=7, within_classes=False, random_state=0).fit(*train)
+    fmca = dfc.FMCA(n_components=7, random_state=0).fit(*train)
     cases = [{"level": 0}]
     cases += [{"noise": noise, "level": level} for noise in NOISES for level in (0.5, 1)]
     cases += [{"level": level, "delay": delay} for level in (0.5, 1) for delay in (0.1, 0.5, 1)]

@@ -52,7 +52,9 @@ def simulate_sinwav(
     -------
     clean, noisy : mne.Epochs
         Each of shape (n_trials, 1, n_times), in volts, with event names such as "10 Hz", and the
-        metadata ``frequency``, ``noise``, ``level`` and ``delay``.
+        metadata ``frequency``, ``noise``, ``level`` and ``delay``. The frequency is the hidden
+        variable and no class of a task. So ``task_class`` is the same for all trials, which keeps
+        :class:`~mne_deepfc.FMCA` from conditioning on the event names.
 
     Examples
     --------
@@ -78,6 +80,7 @@ def simulate_sinwav(
         "noise": rng.choice(kinds, n_trials),
         "level": _draw(rng, "level", level, np.inf, n_trials),
         "delay": _draw(rng, "delay", delay, 1, n_trials),
+        "task_class": np.full(n_trials, "sinusoid"),
     }
     half = n_times // 2
 

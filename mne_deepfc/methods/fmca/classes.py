@@ -14,14 +14,22 @@ import numpy as np
 from sklearn.base import BaseEstimator
 
 from ...trials import Trials, labels_of
+from .blocks import subtract_means
 from .shuffling import Functions
 
 if TYPE_CHECKING:
     from ...typing import Labels
 
 
-def event_names(views: Sequence[Trials]) -> np.ndarray | None:
-    """Return each trial's event name, from the first view that has events; None for arrays."""
+#: The metadata column that holds the classes of Epochs whose event names mean something else.
+CLASS_COLUMN = "task_class"
+
+
+def own_classes(views: Sequence[Trials]) -> np.ndarray | None:
+    """Return the classes that the views carry, in ``CLASS_COLUMN`` or as event names, or None."""
+    for trials in views:
+        if trials.metadata is not None and CLASS_COLUMN in trials.metadata:
+            return labels_of(trials, trials.metadata[CLASS_COLUMN].to_numpy())
     for trials in views:
         if trials.events is not None:
             return labels_of(trials)
@@ -31,7 +39,7 @@ def event_names(views: Sequence[Trials]) -> np.ndarray | None:
 def read_classes(
     views: Sequence[Trials], y: Labels | None, labels: Labels | None
 ) -> np.ndarray | None:
-    """Return each trial's class, (n_trials,), from ``labels``, else ``y``, else the event names.
+    """Return each trial's class, (n_trials,), from ``labels``, else ``y``, else the views.
 
     ``y`` is what a pipeline passes along, so it may be a regression's target, which is no class.
     """
@@ -41,7 +49,24 @@ def read_classes(
         return labels_of(views[0], labels)
     if y is not None and not _is_continuous(np.asarray(y)):
         return labels_of(views[0], y)
-    return event_names(views)
+    return own_classes(views)
+
+
+def dependence_through_classes(phi: Functions, psi: Functions, classes: np.ndarray) -> float:
+    """Return the largest eigenvalue that the classes' means alone give to a pair of functions.
+
+    It is the squared part of the pair's correlation that lies between the classes, less the share
+    (n_classes − 1) / (n_trials − 1) that any grouping gets by chance.
+    """
+    chance = (len(np.unique(classes)) - 1) / (len(classes) - 1)
+    largest = 0.0
+    for first, second in zip(phi, psi, strict=True):
+        first, second = first - first.mean(axis=0), second - second.mean(axis=0)
+        within = np.vdot(subtract_means(first, classes), subtract_means(second, classes))
+        between = np.vdot(first, second) - within
+        correlation = between / (np.linalg.norm(first) * np.linalg.norm(second) + 1e-12)
+        largest = max(largest, float(correlation) - chance)
+    return largest**2
 
 
 def _is_continuous(values: np.ndarray) -> bool:
@@ -63,14 +88,14 @@ class ClassMeans(BaseEstimator):
     """
 
     def fit(
-        self, functions: Sequence[Functions], classes: np.ndarray, events: np.ndarray | None
+        self, functions: Sequence[Functions], classes: np.ndarray, own: np.ndarray | None
     ) -> Self:
-        """Learn from both views' ``functions``, and each trial's class and event name."""
+        """Learn from both views' ``functions``, and each trial's class and :func:`own_classes`."""
         labels, codes = np.unique(classes, return_inverse=True)
         self.names_, self.rows_ = labels.tolist(), list(range(len(labels)))
-        if events is not None:
-            for name in np.unique(events).tolist():
-                rows = np.unique(codes[events == name])
+        if own is not None:
+            for name in np.unique(own).tolist():
+                rows = np.unique(codes[own == name])
                 if len(rows) == 1 and name not in self.names_:
                     self.names_.append(name)
                     self.rows_.append(int(rows[0]))

@@ -17,7 +17,7 @@ from ..._compat.fmca import ReleasedClassifier
 from ...estimators import Count, PipelineClassifier, Positive
 from ...trials import Trials, as_trials, check_duration, labels_of
 from ...utils import AssumptionWarning, ConfoundWarning, warn
-from .blocks import read_blocks, subtract_means
+from .blocks import MIN_TRIALS, read_blocks, subtract_means
 from .estimator import FMCA
 from .settings import FMCASettings
 from .views import is_view, labels_in, read_like, read_views, split_picks
@@ -275,6 +275,8 @@ def _halves(trials: Trials) -> tuple[Trials, Trials]:
 
 def _come_in_stretches(trials: Trials, y: np.ndarray) -> bool:
     """Tell whether FMCA's default blocks would hide the classes ``y``, (n_trials,)."""
+    if len(trials) < 2 * MIN_TRIALS:  # the fit refuses so few
+        return False
     with warnings.catch_warnings(action="ignore"):  # the fit reads the blocks again, and warns
         blocks = read_blocks([trials], [trials], None, FMCA.block_size)
     overall = _class_variance(y, np.zeros(len(y), int))

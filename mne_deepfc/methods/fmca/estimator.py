@@ -17,7 +17,14 @@ from ..._compat.fmca import ReleasedFMCA
 from ...estimators import Count, Positive, draw_seed
 from ...stats import check_n_permutations
 from ...trials import Layout, Preprocessor, Trials, threads_for
-from ...utils import ArgumentWarning, ConfoundWarning, LeakageWarning, SensitivityWarning, warn
+from ...utils import (
+    ArgumentWarning,
+    AssumptionWarning,
+    ConfoundWarning,
+    LeakageWarning,
+    SensitivityWarning,
+    warn,
+)
 from .attribution import DependenceMaps
 from .blocks import (
     MAX_SPAN,
@@ -27,7 +34,7 @@ from .blocks import (
     read_blocks,
     warn_of_small_classes,
 )
-from .classes import ClassMeans, event_names, read_classes
+from .classes import ClassMeans, dependence_through_classes, own_classes, read_classes
 from .confounds import warn_of_artefacts, warn_of_heartbeat, warn_of_mains
 from .decomposition import density_ratio
 from .mains import find_lines
@@ -54,6 +61,10 @@ if TYPE_CHECKING:
     from ...typing import EpochsLike, Labels, RandomState
 
 logger = logging.getLogger("mne")
+
+# A fit that finds nothing within the classes says so if they alone give this eigenvalue.
+# Set by hand.
+_CLASS_EIGENVALUE = 0.1
 
 
 class FMCA(ReleasedFMCA, TransformerMixin, FMCASettings):
@@ -191,7 +202,8 @@ class FMCA(ReleasedFMCA, TransformerMixin, FMCASettings):
             Differences between groups are no dependence. None takes the columns "subject",
             "session" and "run" that exist. Each Epochs of a list is a group too.
         labels : array-like, shape (n_trials,) | None, default None
-            The classes, when ``y`` is the second view. Without labels, they are the event names.
+            The classes, when ``y`` is the second view. Without labels, they are the event names,
+            or the metadata column "task_class" if there is one.
 
         Returns
         -------
@@ -392,7 +404,7 @@ class FMCA(ReleasedFMCA, TransformerMixin, FMCASettings):
             channel does, and so can peak where nothing is shared. None is "swap", unless ``layer``
             is given.
         labels : array-like, shape (n_trials,) | None, default None
-            The classes; None takes the event names.
+            The classes, as in :meth:`fit`.
         **options
             ``average`` (default True) returns the mean over trials. ``ridge`` (default 0.1) is
             added to the moments of a network's layers, as a share of their mean variance.
@@ -464,6 +476,7 @@ class FMCA(ReleasedFMCA, TransformerMixin, FMCASettings):
             )
         if not self.eigenvalues_.any():
             logger.info(f"No dependence found. Not looked for: {'; '.join(self.not_searched_)}")
+            self._warn_if_only_classes_are_shared(views, blocks)
 
     # The classes.
 
@@ -497,11 +510,23 @@ class FMCA(ReleasedFMCA, TransformerMixin, FMCASettings):
             ConfoundWarning,
         )
 
+    def _warn_if_only_classes_are_shared(self, views: Sequence[Trials], blocks: Blocks) -> None:
+        if blocks.classes is None or blocks.n_classes == 1:
+            return
+        eigenvalue = dependence_through_classes(*self._functions(views), blocks.classes)
+        if eigenvalue > _CLASS_EIGENVALUE:
+            warn(
+                f"Both views respond to the classes, which alone would give an eigenvalue of about "
+                f"{eigenvalue:.1f}. FMCA compares trials within a class, and finds no dependence "
+                "there. Set within_classes=False to count what the views share about the classes.",
+                AssumptionWarning,
+            )
+
     def _learn_class_means(self, views: Sequence[Trials], blocks: Blocks) -> None:
         self._class_means: ClassMeans | None = None
         if blocks.classes is not None and blocks.n_classes > 1:
             functions = self._significant_functions(views)
-            self._class_means = ClassMeans().fit(functions, blocks.classes, event_names(views))
+            self._class_means = ClassMeans().fit(functions, blocks.classes, own_classes(views))
 
     # Reading trials after the fit.
 

@@ -8,7 +8,7 @@ from mne_deepfc.methods.fmca.blocks import read_blocks
 from mne_deepfc.methods.fmca.heartbeat import shared_heart_rate
 from mne_deepfc.methods.fmca.views import read_views
 from mne_deepfc.trials import Preprocessor, as_trials, labels_of
-from mne_deepfc.utils import ArgumentWarning, ConfoundWarning
+from mne_deepfc.utils import ArgumentWarning, AssumptionWarning, ConfoundWarning
 
 from . import carriers, stored
 from .test_coupling import drifting, noise
@@ -39,7 +39,8 @@ def fitted(coupled):
 def test_responses_to_the_classes_are_no_dependence(evoked, params):
     train, test = evoked[:80], evoked[80:]
     assert model(within_classes=False, **params).fit(train).eigenvalues_[0] > 0.7
-    fmca = model(**params).fit(train)
+    with pytest.warns(AssumptionWarning, match="respond to the classes.*within_classes=False"):
+        fmca = model(**params).fit(train)
     assert not fmca.eigenvalues_.any()
     assert not fmca.eigenvalues(test).any()
     result = fmca.permutation_test(test)
@@ -104,6 +105,7 @@ def test_blocks_hold_one_class_and_folds_hold_all(evoked):
         assert np.ptp(np.flatnonzero(held)) < 60
 
 
+@pytest.mark.filterwarnings("error::mne_deepfc.utils.AssumptionWarning")
 def test_many_classes_do_not_let_drift_in():
     epochs = carriers.with_classes(drifting(0), 8)
     assert not model().fit(epochs).eigenvalues_.any()

@@ -91,7 +91,7 @@ def test_training_stops_on_held_out_dependence(pair):
 
 def test_sinwav_survives_noise_and_delay():
     train = dfc.datasets.simulate_sinwav(1200, noise=NOISES, level=(0, 1), delay=(0, 1))
-    fmca = fit(*train, n_components=7, within_classes=False)  # its classes are all that is shared
+    fmca = fit(*train, n_components=7)
     clean = fmca.score(*dfc.datasets.simulate_sinwav(random_state=2))
     assert clean > 6.3
     for case in [{"noise": n, "level": 1} for n in NOISES] + [{"level": 0.5, "delay": 0.5}]:
