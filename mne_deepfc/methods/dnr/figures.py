@@ -14,6 +14,7 @@ from ...trials import Channels, scores_of
 from ...viz import (
     PALETTE,
     SEQUENTIAL,
+    channel_labels,
     draw_head,
     finish,
     get_axes,
@@ -47,7 +48,12 @@ def _topomap(axes: Axes, xy: np.ndarray, values: np.ndarray, scale: ScalarMappab
 
 
 def _links(
-    axes: Axes, xy: np.ndarray, matrix: np.ndarray, names: pd.Index, scale: ScalarMappable, top: int
+    axes: Axes,
+    xy: np.ndarray,
+    matrix: np.ndarray,
+    names: list[str],
+    scale: ScalarMappable,
+    top: int,
 ) -> None:
     axes.scatter(xy[:, 0], xy[:, 1], s=8, color="0.6")
     rows, columns = np.triu_indices(len(xy), 1)
@@ -94,7 +100,7 @@ def relevance_figure(
     if links is not None:
         scale = signed_scale(links, link_vlim, cmap or f"{SEQUENTIAL}_r")
         for axes, matrix in zip(panels[1], links, strict=True):
-            _links(axes, xy, matrix, table.index, scale, top)
+            _links(axes, xy, matrix, channel_labels(list(table.index)), scale, top)
         figure.colorbar(scale, ax=panels[1], shrink=0.8, label="Link relevance")
     for axes in panels.flat:
         draw_head(axes)
@@ -108,6 +114,7 @@ def report_figures(model: DNRRegressor, X: Any, y: ArrayLike | None) -> dict[str
         relevance = model.plot_relevance(show=False)
     else:
         table = model.channel_relevance()
+        table = table.set_axis(channel_labels(list(table.index)))
         axes = get_axes(None, (max(6, 0.15 * len(table)), 4))
         table.plot.bar(stacked=True, ax=axes, color=PALETTE, xlabel="Channel", ylabel="Relevance")
         relevance = cast("Figure", axes.figure)

@@ -143,7 +143,7 @@ class DirectedClassifier(TrialsClassifier):
         """
         self.check_fitted()
         chosen = self.average_reference != "auto" or self.preprocessor_.laplacian
-        if chosen or self.whitener_ is not None:
+        if chosen or self.alignment_ is not None:
             return self.read(X)
         trials = self.read_unfiltered(X)
         preprocessor = copy.copy(self.preprocessor_)
