@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 import logging
 import math
 import os
@@ -25,7 +26,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 
-def _items(text: str) -> list[str]:
+def items(text: str) -> list[str]:
     """Split at the commas that are outside brackets and quotes."""
     return [item.strip() for item in split_outside(text, ",") if item.strip()]
 
@@ -35,7 +36,7 @@ def _numbers(kind: type[int] | type[float], example: str) -> Callable[..., list[
         context: click.Context, parameter: click.Parameter, text: str | None
     ) -> list[float] | None:
         try:
-            return None if text is None else [kind(item) for item in _items(text)]
+            return None if text is None else [kind(item) for item in items(text)]
         except ValueError:
             raise click.BadParameter(f"{text} is not a list such as {example}.") from None
 
@@ -56,7 +57,7 @@ def _subjects(
     if text is None:
         return None
     subjects: list[str] = []
-    for item in _items(text):
+    for item in items(text):
         if span := re.fullmatch(r"(\d+) *- *(\d+)", item):
             first, last = map(int, span.groups())
             if not 0 <= last - first < 100_000:
@@ -67,6 +68,25 @@ def _subjects(
     return subjects
 
 
+def _classes(
+    context: click.Context, parameter: click.Parameter, text: str | None
+) -> str | dict[str, list[str]] | None:
+    if text is None or text == "subject":
+        return text
+    classes: dict[str, list[str]] = {}
+    for item in items(text):
+        name, _, events = (part.strip() for part in item.partition("="))
+        classes.setdefault(name, []).extend(map(str.strip, events.split("+")) if events else [name])
+    return classes
+
+
+def _json(context: click.Context, parameter: click.Parameter, path: Path | None) -> Any:
+    try:
+        return None if path is None else json.loads(path.read_bytes())
+    except ValueError as error:
+        raise click.BadParameter(f"{path} is not JSON: {error}.") from None
+
+
 def _spare_home(context: click.Context) -> None:
     """Keep matplotlib from creating its font cache in a home folder that has none."""
     cache = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "matplotlib"
@@ -74,6 +94,35 @@ def _spare_home(context: click.Context) -> None:
     if not (settled or cache.exists() or (Path.home() / ".matplotlib").exists()):
         os.environ["MPLCONFIGDIR"] = context.with_resource(tempfile.TemporaryDirectory())
         context.call_on_close(lambda: os.environ.pop("MPLCONFIGDIR", None))
+
+
+def quiet_start(context: click.Context) -> None:
+    """Prepare a command that runs benchmarks, and prints their channels itself."""
+    _spare_home(context)
+    logging.getLogger("mne").addFilter(_not_of_channels)
+    context.call_on_close(lambda: logging.getLogger("mne").removeFilter(_not_of_channels))
+
+
+subjects_option = click.option(
+    "--subjects", callback=_subjects, metavar="LIST", help="As in 1-10,12. [default: all]"
+)
+_RUNNING = [
+    click.option(
+        "--data-dir", type=click.Path(file_okay=False), help="The folder of MOABB's data."
+    ),
+    click.option("--out", type=click.Path(), help="The folder for results; running again resumes."),
+    click.option(
+        "--n-jobs", "-j", type=int, default=1, help="Local processes; -1 is one per core."
+    ),
+    click.option("--scheduler", "client", metavar="ADDRESS", help="Run on this Dask cluster."),
+]
+
+
+def running_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Add the options that say where a benchmark reads, writes and runs."""
+    for option in reversed(_RUNNING):
+        command = option(command)
+    return command
 
 
 @click.command("benchmark")
@@ -86,9 +135,7 @@ def _spare_home(context: click.Context) -> None:
     help="A MOABB dataset, such as PhysionetMI or PhysionetMI:imagined=False:executed=True; "
     "repeat it for several.  [default: SimulatedMotorImagery]",
 )
-@click.option(
-    "--subjects", callback=_subjects, metavar="LIST", help="As in 1-10,12. [default: all]"
-)
+@subjects_option
 @click.option(
     "--methods",
     metavar="LIST",
@@ -106,11 +153,40 @@ def _spare_home(context: click.Context) -> None:
 )
 @click.option(
     "--evaluation",
-    type=click.Choice(["within-session", "cross-session", "cross-subject", "skill"]),
+    type=click.Choice(
+        ["within-session", "within-subject", "cross-session", "cross-subject", "pooled", "skill"]
+    ),
     default="within-session",
     show_default=True,
 )
 @click.option("--n-splits", type=click.IntRange(2), help="Folds.  [default: 5, or one per subject]")
+@click.option(
+    "--cv",
+    metavar="NAME[:OPTION=VALUE]",
+    help="Other splits: chronological, one-way, or a scikit-learn splitter, such as "
+    "StratifiedShuffleSplit:n_splits=5:test_size=0.2.",
+)
+@click.option(
+    "--fold-models",
+    type=click.IntRange(2),
+    metavar="N",
+    help="Test the models of N folds of each training set.",
+)
+@click.option(
+    "--metrics", metavar="LIST", help="As in accuracy,kappa,specificity.  [default: the paradigm's]"
+)
+@click.option(
+    "--classes",
+    callback=_classes,
+    metavar="LIST",
+    help="Events to tell apart, merged as in hand=left_hand+right_hand,feet; or subject.",
+)
+@click.option(
+    "--subject-params",
+    type=click.Path(exists=True, dir_okay=False, path_type=Path),
+    callback=_json,
+    help='A JSON file of settings for each subject, as in {"csp-lda": {"1": {"n_filters": 4}}}.',
+)
 @click.option(
     "--learning-curve",
     callback=_numbers(int, "5,10,20"),
@@ -134,7 +210,7 @@ def _spare_home(context: click.Context) -> None:
     callback=_rest,
     metavar="EVENT|START,END",
     help="For skill: the event that marks rest, or its seconds after each event, as in "
-    "--rest=-1.5,0.",
+    "--rest=-1.5,0; or eyes-open or eyes-closed, for Cho2017 and PhysionetMI.",
 )
 @click.option("--seed", "--random-state", "random_state", type=int, default=42, show_default=True)
 @click.option("--tune", type=click.IntRange(1), metavar="N", help="Try N settings in each fold.")
@@ -149,32 +225,28 @@ def _spare_home(context: click.Context) -> None:
     help="For the audit's p-values.",
 )
 @own_data_options
-@click.option("--data-dir", type=click.Path(file_okay=False), help="The folder of MOABB's data.")
-@click.option("--out", type=click.Path(), help="The folder for results; running again resumes.")
-@click.option("--n-jobs", "-j", type=int, default=1, help="Local processes; -1 is one per core.")
-@click.option("--scheduler", "client", metavar="ADDRESS", help="Run on this Dask cluster.")
+@running_options
 @click.pass_context
 def command(context: click.Context, /, **options: Any) -> None:
     """Score methods on datasets through MOABB.
 
     The exit status is 1 if any unit of work failed.
     """
-    _spare_home(context)
+    quiet_start(context)
     own = own_datasets(options)
-    datasets = [*(item for text in options.pop("datasets") for item in _items(text)), *own]
+    datasets = [*(item for text in options.pop("datasets") for item in items(text)), *own]
     skill = options["evaluation"] == "skill"
     datasets = datasets or ["SimulatedCohort" if skill else "SimulatedMotorImagery"]
     if any(str(name).lower().startswith("simulated") for name in datasets if name not in own):
         click.echo("The data is simulated: these scores say nothing about real recordings.")
     methods = options.pop("methods")
-    methods = None if methods is None else _items(methods)
+    methods = None if methods is None else items(methods)
     for name in methods or ():  # before the slow imports
         dfc.get_method(name.partition(":")[0])
     if options["tune"]:
         click.echo(f"Each method tries {options['tune']} settings inside each training fold.")
-    options["channels"] = options["channels"] and _items(options["channels"])
-    logging.getLogger("mne").addFilter(_not_of_channels)
-    context.call_on_close(lambda: logging.getLogger("mne").removeFilter(_not_of_channels))
+    for name in ("channels", "metrics"):
+        options[name] = options[name] and items(options[name])
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", dfc.evaluation.FailedUnitsWarning)  # listed below
         results = dfc.benchmark(methods, datasets, **options)
@@ -182,10 +254,15 @@ def command(context: click.Context, /, **options: Any) -> None:
     if len(results):
         (_show_skill if skill else _show_scores)(results)
     _show_audit(results.attrs["audit"])
-    if options["out"] is not None:
+    finish(context, results, options["out"])
+
+
+def finish(context: click.Context, results: pd.DataFrame, out: str | None) -> None:
+    """Say where the results are, and end with the status 1 if any unit failed."""
+    if out is not None:
         reused = results.attrs["reused"]
         click.echo(f"\nUnits that were already done: {reused}" if reused else "")
-        click.echo(f"Results and report.html are in {options['out']}")
+        click.echo(f"Results and report.html are in {out}")
     if failures := results.attrs["failures"]:
         _show_failures(failures)
         context.exit(1)
@@ -240,6 +317,24 @@ def _show_scores(results: pd.DataFrame) -> None:
                 f"{row.pipeline:{width}}  {size}{row.score:.3f}  {interval:14}  {row.subjects:8}  "
                 f"{row.time:7.2f}"
             )
+        _show_other_metrics(own, metric)
+
+
+def _show_other_metrics(results: pd.DataFrame, first: str) -> None:
+    """Print the means over subjects of the metrics after the ``first``, and of validation."""
+    from ..evaluation.statistics import size_columns
+
+    names = [name for name in results if name.startswith("score_") or name == "validation_score"]
+    names = [name for name in names if name != f"score_{first}" and results[name].notna().any()]
+    if not names:
+        return
+    keys = ["pipeline", *size_columns(results)]
+    by_subject = results.groupby([*keys, "subject"], sort=False)[names].mean()
+    table = by_subject.groupby(keys, sort=False).mean().reset_index()
+    table = table.rename(
+        columns=lambda name: name.removeprefix("score_").replace("pipeline", "method")
+    )
+    click.echo("\n" + table.to_string(index=False, float_format="{:.3f}".format))
 
 
 def _show_skill(results: pd.DataFrame) -> None:

@@ -15,6 +15,7 @@ from moabb.paradigms.base import BaseParadigm
 from .. import datasets as own
 from ..datasets.own import EpochsDataset, OwnDataset
 from ..recordings.sidecars import checksums
+from .metrics import OWN_METRICS, as_scorers
 from .options import parse_call
 
 #: A MOABB dataset, its class or the name of that, or Epochs, perhaps by subject.
@@ -51,6 +52,9 @@ def instance_of(
     parameters = inspect.signature(item.__init__).parameters
     if "n_classes" in parameters and isinstance(arguments.get("events"), list | tuple):
         arguments.setdefault("n_classes", len(arguments["events"]))  # MOABB fails without it
+    scorer = arguments.get("scorer")
+    if any(name in OWN_METRICS for name in (scorer if isinstance(scorer, list) else [str(scorer)])):
+        arguments["scorer"] = as_scorers(arguments["scorer"])  # MOABB knows only scikit-learn's
     try:
         return item(**arguments)
     except TypeError as error:

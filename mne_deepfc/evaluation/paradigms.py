@@ -1,7 +1,8 @@
 """A dataset's paradigm, the caller's or the default of its kind, and its default methods."""
 
 import copy
-from typing import TypeAlias
+from collections.abc import Mapping
+from typing import Any, TypeAlias
 
 import moabb.paradigms
 from moabb.datasets.base import BaseDataset
@@ -15,6 +16,7 @@ from ..recordings.paradigms import frequencies, kind_by_classes
 from ..trials import in_group, plain_name
 from ..trials.class_names import states_hertz
 from ..utils import ArgumentWarning, AssumptionWarning, warn
+from .classes import Classes
 from .dataset_facts import is_speech, response_kind, single_stimulus
 from .datasets import instance_of
 
@@ -136,10 +138,45 @@ def _own_kind(dataset: OwnDataset, paradigm: BaseParadigm | None) -> OwnDataset:
     return dataset
 
 
+def _for_classes(
+    paradigm: BaseParadigm, dataset: BaseDataset, classes: Classes, chosen: bool
+) -> BaseParadigm:
+    """Make a paradigm cut the events of ``classes``, unless the caller has ``chosen`` others."""
+    if classes.are_subjects:
+        paradigm.scorer = paradigm.scorer or "accuracy"
+        return paradigm
+    events = list(classes.events)
+    if unknown := [event for event in events if event not in dataset.event_id]:
+        raise ValueError(
+            f"{dataset.code} has no events {unknown}. Make the classes of {list(dataset.event_id)}."
+        )
+    if paradigm.events and set(paradigm.events) != set(events):
+        if chosen:
+            raise ValueError(
+                f"The paradigm cuts the events {paradigm.events}, and the classes need {events}. "
+                "Use a paradigm without events of its own, such as MotorImagery."
+            )
+        if isinstance(paradigm, LeftRightImagery):
+            paradigm = MotorImagery(len(events), events=events)
+    paradigm.events = events
+    if hasattr(paradigm, "n_classes"):
+        paradigm.n_classes = len(events)
+    if paradigm.scorer is None or not chosen:
+        paradigm.scorer = "roc_auc" if len(set(classes.names)) == 2 else "accuracy"
+    return paradigm
+
+
 def with_paradigm(
-    dataset: BaseDataset, given: ParadigmLike | None
+    dataset: BaseDataset,
+    given: ParadigmLike | None,
+    classes: Classes | None = None,
+    scorers: Mapping[str, Any] | None = None,
 ) -> tuple[BaseDataset, BaseParadigm]:
-    """Return the dataset and a paradigm of its own, checked and prepared for each other."""
+    """Return the dataset and a paradigm of its own, checked and prepared for each other.
+
+    The paradigm cuts the events of any ``classes``, and has any ``scorers``.
+    """
+    chosen = given is not None
     if len(dataset.event_id) < 2:
         raise ValueError(
             f"{dataset.code} has one class, {list(dataset.event_id)}, and a score needs two or "
@@ -151,9 +188,17 @@ def with_paradigm(
     paradigm = None
     if given is not None:
         paradigm = copy.deepcopy(instance_of(given, BaseParadigm, "paradigm", [moabb.paradigms]))
+        if chosen and scorers and paradigm.scorer is not None:
+            raise ValueError(
+                "Metrics are chosen twice. Leave out metrics, or the paradigm's scorer."
+            )
     if isinstance(dataset, OwnDataset) and dataset.paradigm == "imagery":  # the default kind
         dataset = _own_kind(dataset, paradigm)
     paradigm = _default(dataset) if paradigm is None else paradigm
+    if classes is not None:
+        paradigm = _for_classes(paradigm, dataset, classes, chosen)
+    if scorers:
+        paradigm.scorer = dict(scorers)
     if paradigm.events and getattr(paradigm, "n_classes", 0) is None:
         paradigm.n_classes = len(paradigm.events)
     if not paradigm.is_valid(dataset):

@@ -61,6 +61,16 @@ class Method:
         return self.spec.task == "regression" if self.spec else is_regressor(self.estimator)
 
 
+class ChosenOnTest(BaseEstimator):
+    """Asks a benchmark for the best test score of ``estimator`` over the ``stages`` of a grid.
+
+    That score is too high. Recipes report it beside a nested one, where a paper did the same.
+    """
+
+    def __init__(self, estimator: BaseEstimator, stages: list[dict[str, list[Any]]]) -> None:
+        self.estimator, self.stages = estimator, stages
+
+
 def parts_of(estimator: BaseEstimator) -> list[BaseEstimator]:
     """Return ``estimator`` and the estimators nested in it."""
     nested = estimator.get_params().values()
@@ -143,7 +153,7 @@ def _build(item: object, name: object, tune: int | None, fill: dict[str, object]
         registered, arguments = parse_call(item)
         spec: MethodSpec | None = get_method(registered)
         estimator = estimators.make(registered, **arguments)
-        if tune and get_method(registered).search_space:
+        if tune and get_method(registered).search_space_of(arguments.get("preset")):
             estimator = estimators.tune(registered, n_trials=tune, **arguments)
         elif tune:
             warn(f"{registered} has no search space, and is not tuned.", ArgumentWarning)

@@ -44,8 +44,19 @@ def middle(epochs):
     return _amplitude(epochs, CLOCK) - 10
 
 
-def cho(monkeypatch, folder, per_class=6, muscle=([2], []), voltage=([], [1, 3]), sfreq=128):
-    """Cho2017. Left trials count from 1, and right ones from 101; rest has the number 77."""
+def cho(
+    monkeypatch,
+    folder,
+    per_class=6,
+    muscle=([2], []),
+    voltage=([], [1, 3]),
+    sfreq=128,
+    right_from=101,
+):
+    """Cho2017. Left trials count from 1, and right ones from 101; rest has the number 77.
+
+    The numbers tell the class, unless ``right_from`` is 1.
+    """
 
     def cell(lists):
         content = np.empty(2, dtype=object)
@@ -60,7 +71,10 @@ def cho(monkeypatch, folder, per_class=6, muscle=([2], []), voltage=([], [1, 3])
                 np.hstack(
                     [trial(rng, 68, sfreq, (-2, 5), first + i, active) for i in range(per_class)]
                 )
-                for first, active in ((1, [49] * (subject % 3 > 0)), (101, [12] * (subject % 2)))
+                for first, active in (
+                    (1, [49] * (subject % 3 > 0)),
+                    (right_from, [12] * (subject % 2)),
+                )
             )
             marks = np.zeros(left.shape[1])
             marks[2 * sfreq :: 7 * sfreq] = 1

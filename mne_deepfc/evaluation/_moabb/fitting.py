@@ -100,6 +100,7 @@ class Fitter:
         self.seconds_saved = 0.0
         if not len(target):
             return self._fit_once(rows)
+        _check_order(self.trials, target)
         X, y = self.take(target), self._unfitted(rows).encode(self.trials.y[target])
         offer = {"X_target_unlabeled": X}
         if labeled:
@@ -118,6 +119,21 @@ class Fitter:
         if labeled and not getattr(self._core, "align", False):
             return base
         return Fitted(_recentred(base.model, X), base.classes, base.labels)
+
+
+def _check_order(trials: Loaded, target: np.ndarray) -> None:
+    """Refuse calibration trials that lack a class because their sessions are sorted by class."""
+    sessions = trials.metadata.groupby(["subject", "session"]).ngroup().to_numpy()
+    for session in np.unique(sessions[target]):
+        y = trials.y[sessions == session]
+        n_stretches = 1 + np.count_nonzero(y[1:] != y[:-1])
+        if n_stretches > len(set(y)) or set(y) <= set(trials.y[target]):
+            return
+    raise ValueError(
+        "The dataset holds one class after the other, so a session's first trials are all "
+        f"{' or '.join(np.unique(trials.y[target]))} and cannot calibrate a model. Give the trials "
+        "in their true order, as mne_deepfc.datasets.Cho2017Runs does for Cho2017."
+    )
 
 
 def _recentred(model: BaseEstimator, X: mne.BaseEpochs | np.ndarray) -> BaseEstimator:

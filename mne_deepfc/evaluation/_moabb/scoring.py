@@ -35,6 +35,8 @@ EVALUATIONS = {
     "cross-session": CrossSessionEvaluation,
     "cross-subject": CrossSubjectEvaluation,
 }
+#: The evaluations that split several sessions' trials as one, which MOABB lacks.
+POOLING = ("within-subject", "pooled")
 
 Scoring: TypeAlias = str | Callable[..., float] | list[str] | Mapping[str, Any]
 
@@ -49,6 +51,18 @@ class Design:
     learning_curve: tuple[int, ...] | None = None
     calibration_size: tuple[float, ...] | None = None
     calibration_labeled: bool = True
+    cv: Any = None
+    fold_models: int | None = None
+
+    @property
+    def across_subjects(self) -> bool:
+        """Whether a fold holds the trials of several subjects."""
+        return self.evaluation in ("cross-subject", "pooled")
+
+    @property
+    def has_own_folds(self) -> bool:
+        """Whether the trials are split in a way that MOABB's evaluation classes lack."""
+        return self.cv is not None or bool(self.fold_models) or self.evaluation in POOLING
 
     def by_size(self) -> dict[str, Self]:
         """Return a design for each size of a learning curve or calibration, by that size's name."""
@@ -65,7 +79,8 @@ class Design:
 class HeldOut:
     """The test trials ``X`` of one fold, their ``rows``, and the model that has not seen them.
 
-    ``sizes`` holds the fold's ``data_size`` or ``calibration_size``, if it has one.
+    ``sizes`` holds the fold's ``data_size`` or ``calibration_size``, if it has one. ``fold`` is
+    its number, if that is not simply its place among the folds of its session.
     """
 
     fitted: Fitted
@@ -73,6 +88,7 @@ class HeldOut:
     X: mne.BaseEpochs | np.ndarray
     y: np.ndarray
     sizes: dict[str, float]
+    fold: int | None = None
     _answers: dict[str, np.ndarray] = field(default_factory=dict)
 
     @contextmanager
@@ -153,6 +169,8 @@ def _one_class(fold: _Fold) -> str:
             "Calibration takes a session's first trials, and leaves test trials of one class: use "
             "a smaller calibration size."
         )
+    if fold.design.cv is not None:
+        return "Its test trials hold one class: use a stratified splitter, or a larger test set."
     if fold.design.evaluation != "within-session":
         return "Its test trials hold one class: leave out the session that lacks the other."
     return "Its test trials hold one class: use more trials or fewer splits."
@@ -186,6 +204,32 @@ def _strict(scoring: Scoring, watch: Watcher) -> Scoring:
         return value
 
     return score
+
+
+def score_rows(
+    fitter: Fitter,
+    fitted: Fitted,
+    design: Design,
+    rows: np.ndarray,
+    scoring: Scoring,
+    watch: Watcher | None = None,
+    number: int | None = None,
+) -> dict[str, float]:
+    """Score a model on ``rows``, as the fold ``number``, under the names of MOABB's columns."""
+
+    def note(test: HeldOut) -> None:
+        test.fold = number
+        if watch is not None:
+            watch(test)
+
+    fold = _Fold(fitter, design, None)
+    fold.fitted_, fold.test_, fold.sizes_ = fitted, None, {}
+    scorers: Any = _strict(scoring, note)
+    X, y = rows[:, None], fitter.trials.y[rows]
+    if not isinstance(scorers, Mapping):
+        return {"score": scorers(fold, X, y)}
+    scores = {f"score_{name}": scorer(fold, X, y) for name, scorer in scorers.items()}
+    return {"score": next(iter(scores.values())), **scores}
 
 
 class _RowNumbers(BaseParadigm):

@@ -16,7 +16,7 @@ from ...utils import IncompleteRunWarning, internals, warn
 Splits = Iterator[tuple[np.ndarray, np.ndarray]]
 
 
-def _among(pairs: np.ndarray, rows: np.ndarray) -> np.ndarray:
+def among(pairs: np.ndarray, rows: np.ndarray) -> np.ndarray:
     """Return the pairs within the ascending ``rows``, as positions in ``rows``."""
     return np.searchsorted(rows, pairs[np.isin(pairs, rows).all(axis=1)])
 
@@ -33,7 +33,7 @@ class StratifiedApart(BaseCrossValidator):
 
     def split(self, X: np.ndarray, y: np.ndarray, groups: None = None) -> Splits:
         """Yield the positions of each fold's training and test trials."""
-        yield from stratified_folds(y, _among(self.pairs, X), self.n_splits, self.seed)
+        yield from stratified_folds(y, among(self.pairs, X), self.n_splits, self.seed)
 
 
 class GroupsApart(LeaveOneGroupOut):
@@ -49,7 +49,7 @@ class GroupsApart(LeaveOneGroupOut):
         else:
             test = np.array([group in self.held_out for group in groups.tolist()])
             folds = [(np.flatnonzero(~test), np.flatnonzero(test))]
-        yield from purged(folds, _among(self.pairs, X))
+        yield from purged(folds, among(self.pairs, X))
 
 
 class CurveApart(LearningCurveSplitter):
@@ -75,7 +75,7 @@ class CurveApart(LearningCurveSplitter):
 
     def split(self, X: np.ndarray, y: np.ndarray, groups: None = None) -> Splits:
         """Yield training trials with a test fifth, for each repetition."""
-        pairs = _among(self.pairs, X)
+        pairs = among(self.pairs, X)
         if not len(pairs):
             yield from super().split(X, y)
             return

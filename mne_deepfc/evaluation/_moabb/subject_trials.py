@@ -17,6 +17,7 @@ from ...recordings.continuous import safe_name
 from ...trials import DATA_TYPES, GROUPS, Channels, plain_name, shared_samples
 from ...trials.channels import brief
 from ...utils import DataWarning, internals, warn
+from ..classes import Classes
 from .downloads import read_sessions
 
 Subject = int | str
@@ -27,7 +28,7 @@ _N_EXCERPT = 4  # channels that are kept unfiltered; several, since one may be f
 
 @dataclass(frozen=True)
 class Request:
-    """Which channels a method gets.
+    """Which channels a method gets, and which ``classes`` if they are not the paradigm's.
 
     ``channels`` is None for the dataset's own, a group's name, or names or types; ``types`` are
     wanted besides, and the channels named in ``emg`` are EMG whatever the dataset says. With
@@ -38,6 +39,7 @@ class Request:
     types: tuple[str, ...] = ()
     emg: tuple[str, ...] = ()
     by_paradigm: bool = False
+    classes: Classes | None = None
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -348,6 +350,9 @@ def load(served: BaseDataset, paradigm: BaseParadigm, subject: Subject) -> Subje
     elif reader.excerpt:
         found += _pairs_before_filtering(served, paradigm, subject, reader.excerpt, y)
     pairs = np.unique(np.concatenate(found), axis=0)
+    if reader.request.classes is not None:
+        y = reader.request.classes.label(y, subject)
+        epochs.event_id = name_events(epochs.events, y)
     return SubjectTrials(
         y, metadata, pairs, list(epochs.ch_names), reader.retyped, served.unit_factor, epochs
     )

@@ -23,17 +23,21 @@ from ...estimators.files import write_atomically
 from ...estimators.runtime import draw_seed, progress
 from ...trials.channels import brief
 from ...utils import IncompleteRunWarning, warn
+from ..classes import ClassesLike, as_classes
 from ..datasets import DatasetLike, as_datasets
 from ..identity import digest
+from ..metrics import as_scorers
 from ..paradigms import ParadigmLike
 from ..pipelines import Methods, as_methods, check_whole
 from ..records import Record
 from ..report import tables
 from ..report.page import render
+from ..splits import SplitterLike
 from . import workers
 from .folder import Folder
 from .planning import as_channels, as_design, plan
 from .stored_warnings import warn_again
+from .subject_settings import SubjectParams, SubjectSettings
 from .units import Options, Unit
 
 if TYPE_CHECKING:
@@ -70,6 +74,11 @@ def benchmark(
     calibration_size: Iterable[float] | float | None = None,
     calibration_labeled: bool = True,
     rest: str | tuple[float, float] | None = None,
+    cv: SplitterLike | None = None,
+    fold_models: int | None = None,
+    metrics: str | Iterable[str] | None = None,
+    classes: ClassesLike | None = None,
+    subject_params: SubjectParams | None = None,
 ) -> pd.DataFrame:
     """Compare methods on the same folds of one or more datasets, through MOABB's evaluations.
 
@@ -90,8 +99,10 @@ def benchmark(
     paradigm : str | paradigm | None, default None
         Likewise. None takes ``LeftRightImagery`` where a dataset has both hands, or else the
         paradigm of its kind with all its classes.
-    evaluation : "within-session" | "cross-session" | "cross-subject" | "skill"
-        The default is "within-session". "skill" is for regressors.
+    evaluation : str, default "within-session"
+        Or MOABB's "cross-session" or "cross-subject"; "within-subject", which splits a subject's
+        sessions as one; "pooled", which splits all subjects' trials as one, and so says nothing
+        about a new person; or "skill", for regressors.
     subjects : list | None, default None
         None takes all.
     out : path-like | None, default None
@@ -132,7 +143,26 @@ def benchmark(
         trials; their share is at most 0.5. Without, they go to its ``calibrate``.
     rest : str | (float, float) | None, default None
         For "skill": the event that marks rest, or its start and end in seconds after each event,
-        as in :class:`~mne_deepfc.SkillEvaluation`.
+        as in :class:`~mne_deepfc.SkillEvaluation`. "eyes-open" and "eyes-closed" are the separate
+        recordings that :func:`~mne_deepfc.datasets.resting_state` reads.
+    cv : scikit-learn splitter | str | None, default None
+        The splits, in place of the evaluation's own. A name may carry options, as in
+        ``"ShuffleSplit:test_size=0.2"``; "chronological" tests on the last trials, and "one-way"
+        on the last group. It gets the trials in recording order. Its groups are the runs of a
+        session, the sessions of a subject, or else the subjects. One without a seed gets
+        ``random_state``. A row is the mean over the folds, and its ``samples`` are for training.
+    fold_models : int | None, default None
+        For each split, fit this many models, each without one stratified fold of the training
+        trials. ``score`` is their mean on the test trials, and ``validation_score`` on those folds.
+    metrics : str | list of str | None, default None
+        Names of scikit-learn's scorers, or "kappa", "sensitivity" or "specificity". The first is
+        the ``score``, and each has a column ``score_NAME``. Of two classes, the later in the
+        alphabet is the positive one; of more, the last two are means. None takes the paradigm's.
+    classes : list of str | dict | "subject" | None, default None
+        The events to tell apart. A dict merges them, as in ``{"hand": ["left_hand", "right_hand"],
+        "feet": "feet"}``. "subject" tells the people apart. None takes the paradigm's events.
+    subject_params : dict | None, default None
+        A method's arguments for each subject, as in ``{"csp-lda": {1: {"n_filters": 4}}}``.
 
     Returns
     -------
@@ -176,7 +206,14 @@ def benchmark(
     options = Options(
         run=f"{datetime.now(UTC):%Y%m%dT%H%M%S.%fZ}-{uuid.uuid4().hex[:6]}",
         design=as_design(
-            evaluation, seed, n_splits, learning_curve, calibration_size, calibration_labeled
+            evaluation,
+            seed,
+            n_splits,
+            learning_curve,
+            calibration_size,
+            calibration_labeled,
+            cv,
+            fold_models,
         ),
         channels=as_channels(channels),
         n_permutations=int(n_permutations) if audit else None,
@@ -185,13 +222,16 @@ def benchmark(
         stored=out is not None,
         n_jobs=int(n_jobs) if n_jobs > 0 else max(joblib.cpu_count() + 1 + n_jobs, 1),
         on_cluster=client is not None,
+        classes=as_classes(classes),
+        scorers=None if metrics is None else as_scorers(metrics),
     )
+    settings = SubjectSettings({} if subject_params is None else subject_params)
     built = None if methods is None else as_methods(methods, tune, random_state=seed)
     subjects = list(subjects) if isinstance(subjects, Iterator) else subjects
     units = {
         unit.key: unit
         for dataset in as_datasets(datasets)
-        for unit in plan(built, dataset, paradigm, subjects, options, tune)
+        for unit in plan(built, dataset, paradigm, subjects, options, tune, settings)
     }
     with ExitStack() as stack:
         client = None if client is None else workers.connect(client, stack)

@@ -128,7 +128,7 @@ class FoldNotes:
             return
         key = (*owners[["subject", "session"]].iloc[0], *test.sizes.values())
         self.folds[key] += 1
-        shared = {"fold": self.folds[key] - 1, **test.sizes}
+        shared = {"fold": self.folds[key] - 1 if test.fold is None else test.fold, **test.sizes}
         shared.pop("calibration_trials", None)
         if "data_size" in shared:
             shared["permutation"] = self.folds[key]

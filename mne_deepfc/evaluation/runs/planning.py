@@ -1,18 +1,21 @@
 """Cut a benchmark into units, refusing at once what cannot work."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
+from moabb.datasets import Cho2017
 from moabb.datasets.base import BaseDataset
 from moabb.paradigms.base import BaseParadigm
+from sklearn.model_selection import GroupKFold, LeaveOneGroupOut
 
+from ...datasets.cho2017 import Cho2017Runs
 from ...datasets.own import OwnDataset
 from ...trials import GROUPS
 from ...utils import ArgumentWarning, warn
-from .._moabb.scoring import EVALUATIONS, Design
+from .._moabb.scoring import EVALUATIONS, POOLING, Design
 from .._moabb.subject_trials import Request, Subject
 from ..dataset_facts import response_kind
 from ..datasets import content_of, narrow, select_subjects, without_unused_runs
@@ -20,9 +23,11 @@ from ..identity import describe, describe_dataset, describe_source, digest
 from ..paradigms import ParadigmLike, default_methods, with_paradigm
 from ..pipelines import Method, as_methods, check_whole, extra_channels
 from ..records import REVISION
+from ..splits import SplitterLike, as_splitter
 from .audit_unit import AuditUnit
 from .score_unit import ScoreUnit
 from .skill_unit import SkillUnit
+from .subject_settings import SubjectSettings
 from .units import Options, Unit
 
 KINDS: tuple[type[Unit], ...] = (ScoreUnit, SkillUnit, AuditUnit)
@@ -30,7 +35,7 @@ KINDS: tuple[type[Unit], ...] = (ScoreUnit, SkillUnit, AuditUnit)
 
 def evaluation_name(evaluation: str | type) -> str:
     """Return "within-session" for that, for "WithinSession" or for MOABB's class."""
-    names = [*EVALUATIONS, "skill"]
+    names = [*EVALUATIONS, *POOLING, "skill"]
     plain = str(getattr(evaluation, "__name__", evaluation)).lower().removesuffix("evaluation")
     for name in names:
         if name.replace("-", "") == plain.replace("-", "").replace("_", ""):
@@ -50,11 +55,13 @@ def as_design(
     learning_curve: Iterable[int] | int | None,
     calibration_size: Iterable[float] | float | None,
     calibration_labeled: bool,
+    cv: SplitterLike | None = None,
+    fold_models: int | None = None,
 ) -> Design:
     """Check the arguments of :func:`~mne_deepfc.benchmark` that say how trials are split."""
     name, sizes, shares = evaluation_name(evaluation), None, None
     check_whole("n_splits", n_splits, 2)
-    if n_splits is not None and name not in ("within-session", "cross-subject"):
+    if n_splits is not None and name in ("cross-session", "skill"):
         raise ValueError(f"The evaluation {name!r} sets its own folds. Leave n_splits out.")
     if learning_curve is not None:
         given = _listed(learning_curve)
@@ -78,8 +85,31 @@ def as_design(
                 "'cross-subject', and without n_splits."
             )
         shares = tuple(sorted(set(map(float, given))))
-    n_splits = int(n_splits) if n_splits else 5 if name == "within-session" else None
-    return Design(name, random_state, n_splits, sizes, shares, bool(calibration_labeled))
+    design = Design(name, random_state, n_splits and int(n_splits), sizes, shares)
+    design = _with_splitter(design, cv, fold_models)
+    if design.cv is None and n_splits is None and name in ("within-session", *POOLING):
+        design = replace(design, n_splits=5)
+    return replace(design, calibration_labeled=bool(calibration_labeled))
+
+
+def _with_splitter(design: Design, cv: SplitterLike | None, fold_models: int | None) -> Design:
+    check_whole("fold_models", fold_models, 2)
+    if cv is None and fold_models is None:
+        return design
+    if design.evaluation == "skill":
+        raise ValueError(
+            "The evaluation 'skill' leaves one subject out at a time. Leave out cv and fold_models."
+        )
+    if design.by_size() or (cv is not None and design.n_splits):
+        given = "fold_models" if cv is None else "cv"
+        raise ValueError(
+            f"{given} sets its own folds, so it takes no learning_curve or calibration_size, and "
+            "cv takes no n_splits. Leave one out."
+        )
+    if cv is None and design.evaluation in ("cross-session", "cross-subject"):  # as MOABB splits
+        cv = GroupKFold(design.n_splits) if design.n_splits else LeaveOneGroupOut()
+    splitter = None if cv is None else as_splitter(cv, design.random_state)
+    return replace(design, cv=splitter, fold_models=fold_models and int(fold_models))
 
 
 def as_channels(channels: str | Iterable[str] | None) -> str | tuple[str, ...] | None:
@@ -116,13 +146,14 @@ def _warn_of_mismatch(methods: list[Method], dataset: BaseDataset) -> None:
 
 
 def _describe_method(method: Method, request: Request) -> dict[str, Any]:
-    spec = method.spec
+    spec, own = method.spec, asdict(request)
+    del own["classes"]  # they are the same for all methods
     return {
         "name": method.name,
         "plugin": spec and f"{spec.package} {spec.version}",
         **(describe_source(spec) if spec else {}),
         "estimator": describe(method.estimator),
-        "input": describe({**asdict(request), "channels": None, "epochs": method.takes_epochs}),
+        "input": describe({**own, "channels": None, "epochs": method.takes_epochs}),
     }
 
 
@@ -135,11 +166,15 @@ def _setting(
 ) -> dict[str, Any]:
     """Describe what the scores of all methods on a dataset have in common."""
     design = options.design
+    together = design.across_subjects or design.evaluation == "skill"
     optional = {
         "learning_curve": design.learning_curve,
         "calibration_size": design.calibration_size,
         "calibration_labeled": design.calibration_size and design.calibration_labeled,
         "rest": options.rest,
+        "cv": design.cv,
+        "fold_models": design.fold_models,
+        "classes": options.classes and asdict(options.classes),
     }
     return {
         "revision": REVISION,
@@ -151,8 +186,16 @@ def _setting(
         "evaluation": design.evaluation,
         "n_splits": design.n_splits,
         "random_state": design.random_state,
-        "cohort": describe(subjects) if design.evaluation in ("cross-subject", "skill") else None,
+        "cohort": describe(subjects) if together else None,
     }
+
+
+def _in_recording_order(dataset: BaseDataset, design: Design) -> BaseDataset:
+    """Serve Cho2017 by runs where the splits follow the trials' order; MOABB sorts it by class."""
+    shuffled = design.cv is None or getattr(design.cv, "random_state", None) is not None
+    if type(dataset) is Cho2017 and (design.calibration_size or not shuffled):
+        return Cho2017Runs.like(dataset)
+    return dataset
 
 
 def plan(
@@ -162,16 +205,20 @@ def plan(
     chosen: Subject | Iterable[Subject] | None,
     options: Options,
     tune: int | None = None,
+    settings: SubjectSettings | None = None,
 ) -> Iterator[Unit]:
     """Yield the units of one dataset, those that read the same subjects in a row.
 
     ``methods`` None takes those of the dataset's kind, tuned as ``tune`` says.
     """
-    (dataset, paradigm), subjects = with_paradigm(dataset, given), select_subjects(dataset, chosen)
+    dataset = _in_recording_order(dataset, options.design)
+    dataset, paradigm = with_paradigm(dataset, given, options.classes, options.scorers)
+    subjects, settings = select_subjects(dataset, chosen), settings or SubjectSettings({})
     methods = methods or _default_methods(dataset, options, tune)
     kinds = [kind for kind in KINDS if kind.wanted(options)]
     for kind in kinds:
         kind.check(methods, dataset, subjects, options)
+    settings.check(methods, subjects, options.design)
     _warn_of_mismatch(methods, dataset)
     dataset, channels = without_unused_runs(dataset, paradigm), options.channels
     if paradigm.channels is not None:
@@ -182,7 +229,10 @@ def plan(
     setting = _setting(dataset, paradigm, channels, subjects, options)
     extras = [extra_channels(method.estimator, method.spec) for method in methods]
     by_paradigm = paradigm.channels is not None
-    requests = [Request(channels, tuple(types), tuple(emg), by_paradigm) for types, emg in extras]
+    requests = [
+        Request(channels, tuple(types), tuple(emg), by_paradigm, options.classes)
+        for types, emg in extras
+    ]
     descriptions = list(map(_describe_method, methods, requests))
     contents = {subject: describe(content_of(dataset, subject)) for subject in subjects}
     contents = {s: digest(content) for s, content in contents.items() if content is not None}
@@ -194,7 +244,8 @@ def plan(
             source = digest([options.run, setting, describe(read), data])
             part, figures = narrow(dataset, read), options.stored and i == 0
             for method, request, described in zip(methods, requests, descriptions, strict=True):
-                identity = {**shared, "method": described}
+                identity = {**shared, "method": described | settings.described(method)}
+                own = settings.applied(method, read[0])
                 yield kind(
-                    identity, source, method, part, paradigm, request, held_out, options, figures
+                    identity, source, own, part, paradigm, request, held_out, options, figures
                 )

@@ -3,19 +3,24 @@
 import sys
 from collections.abc import Iterator
 from contextlib import suppress
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from moabb.datasets.base import BaseDataset
+from sklearn.base import clone
 from sklearn.model_selection import GroupKFold
 
+from ...estimators.search import best_row, grid_search
 from ...trials import check_memory
 from ...utils import DataWarning, IncompleteRunWarning, LeakageWarning, warn
 from .._moabb.cohort_trials import SMALLER, CohortTrials, load_cohort
 from .._moabb.fitting import Fitter
-from .._moabb.scoring import evaluate
+from .._moabb.own_folds import evaluate_folds
+from .._moabb.scoring import POOLING, Design, evaluate
 from .._moabb.subject_trials import Loaded, Subject
-from ..pipelines import Method, parts_of
+from ..pipelines import ChosenOnTest, Method, parts_of
 from ..records import Record
 from ..statistics import metric_name
 from .fold_notes import FoldNotes
@@ -23,13 +28,13 @@ from .units import Options, Portion, Unit, as_rows
 
 
 class ScoreUnit(Unit):
-    """MOABB's within-session, cross-session or cross-subject score."""
+    """A classifier's score, by one of MOABB's evaluations or by the caller's splitter."""
 
     kind = "score"
 
     @classmethod
     def wanted(cls, options: Options) -> bool:
-        """Tell whether the evaluation is one of MOABB's."""
+        """Tell whether the evaluation is one of classifiers."""
         return options.design.evaluation != "skill"
 
     @classmethod
@@ -49,6 +54,11 @@ class ScoreUnit(Unit):
                 f"The evaluation {name!r} needs at least {fewest} subjects, and {dataset.code} has "
                 f"{len(subjects)} here. Select more subjects."
             )
+        by_subject = options.classes is not None and options.classes.are_subjects
+        if by_subject and (name != "pooled" or len(subjects) < 2):
+            raise ValueError(
+                "Telling subjects apart needs the evaluation 'pooled', and two or more subjects."
+            )
         if name == "cross-session" and dataset.n_sessions < 2:
             raise ValueError(
                 f"{dataset.code} has one session per subject, and cross-session needs two or more. "
@@ -58,24 +68,33 @@ class ScoreUnit(Unit):
     @classmethod
     def portions(cls, subjects: list[Subject], options: Options) -> Iterator[Portion]:
         """Yield each subject, or across subjects each fold."""
-        if options.design.evaluation != "cross-subject":
+        design = options.design
+        if not design.across_subjects:
             return super().portions(subjects, options)
-        if n_splits := options.design.n_splits:
+        n_splits = design.n_splits
+        if design.cv is not None:
+            n_splits = design.cv.get_n_splits(subjects, subjects, subjects)
+        if n_splits:
             return (Portion(f"fold {i + 1}", subjects, i) for i in range(n_splits))
         return (Portion(str(subject), subjects, subject) for subject in subjects)
 
     def run(self) -> Record:
         """Return the scores, what the method was given and, for a folder, what it predicted."""
+        if isinstance(self.method.estimator, ChosenOnTest):
+            return self._best_on_test(self.method.estimator)
         design, held_out = self.options.design, None
         trials: Loaded
         if self.held_out is None:
             trials = self.subject_trials()
         else:
             trials = self._cohort()
-            held_out = self._test_subjects(trials)
+            if design.has_own_folds:
+                _warn_of_left_out(trials)
+            else:
+                held_out = self._test_subjects(trials)
         if design.evaluation == "cross-session" and trials.metadata["session"].nunique() < 2:
             raise ValueError("This subject has one session, and cross-session needs two or more.")
-        _warn_of_shared_samples(trials, design.evaluation, bool(design.calibration_size))
+        _warn_of_shared_samples(trials, design)
         notes = FoldNotes(self, trials)
         table = self._score(Fitter(self.method, trials), held_out, notes)
         if held_out is not None:  # MOABB credits a fold of several subjects to the first
@@ -89,11 +108,31 @@ class ScoreUnit(Unit):
             **notes.stored(),
         }
 
+    def _best_on_test(self, search: ChosenOnTest) -> Record:
+        """Return the record of the setting with the best test score, which is named ``chosen``."""
+        records = {}
+
+        def name(params: dict[str, Any]) -> str:
+            return ", ".join(f"{key}={value}" for key, value in params.items())
+
+        def test_scores(params: dict[str, Any]) -> list[float]:
+            method = replace(self.method, estimator=clone(search.estimator).set_params(**params))
+            records[name(params)] = replace(self, method=method).run()
+            return [row["score"] for row in records[name(params)]["rows"]]
+
+        tried = grid_search(test_scores, search.stages, search.estimator.get_params())
+        best = name(best_row(tried)["params"])
+        return records[best] | {"rows": [row | {"chosen": best} for row in records[best]["rows"]]}
+
     def _score(
         self, fitter: Fitter, held_out: list[Subject] | None, notes: FoldNotes
     ) -> pd.DataFrame:
         """Return MOABB's rows; a size of a curve or calibration that fails costs only its own."""
         design, scoring = self.options.design, self.paradigm.scoring
+        if design.has_own_folds:
+            only = None if self.held_out is None else int(self.held_out)
+            table = evaluate_folds(fitter, design, scoring, only, notes.add)
+            return table.assign(n_sessions=self.dataset.n_sessions)
         if not design.by_size():
             return evaluate(fitter, self.dataset, design, scoring, held_out, notes.add)
         tables = []
@@ -159,8 +198,7 @@ class ScoreUnit(Unit):
         if owners.nunique() < 2:
             reasons = " ".join(cohort.left_out.values())
             raise ValueError(f"No other subject is left to train on. {reasons}")
-        for reason in cohort.left_out.values():
-            warn(reason, DataWarning)
+        _warn_of_left_out(cohort)
         assert self.held_out is not None
         if n_splits is None:
             return [self.held_out]
@@ -168,14 +206,27 @@ class ScoreUnit(Unit):
         return owners.iloc[test].unique().tolist()
 
 
-def _warn_of_shared_samples(trials: Loaded, evaluation: str, calibrating: bool) -> None:
+def _warn_of_left_out(cohort: CohortTrials) -> None:
+    for reason in cohort.left_out.values():
+        warn(reason, DataWarning)
+
+
+def _warn_of_shared_samples(trials: Loaded, design: Design) -> None:
     """Say so if shared samples change this evaluation's folds."""
     subjects, sessions = (
         trials.metadata[n].to_numpy()[trials.pairs] for n in ("subject", "session")
     )
     copied = subjects[:, 0] != subjects[:, 1]
     repeated = sessions[:, 0] != sessions[:, 1]
-    if evaluation == "within-session" and not repeated.all():
+    evaluation = design.evaluation
+    mixed = evaluation in POOLING and len(trials.pairs) > 0
+    mixed |= evaluation == "within-session" and not repeated.all()
+    if mixed and design.cv is not None:
+        what = (
+            "Some trials overlap or are copies of each other. Those of a test trial are left out "
+            "of training."
+        )
+    elif mixed:
         what = "Some trials overlap or are copies of each other. They are kept in one fold."
     elif evaluation == "cross-session" and repeated.any():
         what = (
@@ -188,7 +239,7 @@ def _warn_of_shared_samples(trials: Loaded, evaluation: str, calibrating: bool) 
             f"Subjects {first} and {second} hold the same trials. Copies of a test trial are left "
             "out of training; remove the copied recording."
         )
-    elif calibrating and len(trials.pairs):
+    elif design.calibration_size and len(trials.pairs):
         what = "Some trials overlap. Calibration trials that overlap test trials are left out."
     else:
         return

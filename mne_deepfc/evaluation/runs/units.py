@@ -17,6 +17,7 @@ from ...utils import warn
 from .._moabb.downloads import data_folder
 from .._moabb.scoring import Design
 from .._moabb.subject_trials import Request, Subject, SubjectTrials, load, serving
+from ..classes import Classes
 from ..identity import digest
 from ..pipelines import Method
 from ..records import Record
@@ -45,6 +46,8 @@ class Options:
     stored: bool
     n_jobs: int
     on_cluster: bool
+    classes: Classes | None = None
+    scorers: dict[str, Any] | None = None
 
 
 class Portion(NamedTuple):
@@ -68,7 +71,7 @@ class Unit:
     dataset : moabb.datasets.base.BaseDataset
         Holds only the subjects that the unit reads.
     held_out : int | str | None
-        A cross-subject fold's subject or, with ``n_splits``, its index.
+        A cross-subject fold's subject or, with ``n_splits`` or a splitter, its index.
     """
 
     kind: ClassVar[str]

@@ -36,6 +36,8 @@ if TYPE_CHECKING:
 
     from .types import OwnRest, Rest, Skill, Subject
 
+#: A benchmark's names for a dataset's separate resting recordings, and the state of the eyes.
+RESTING_RECORDINGS = {"eyes-open": "open", "eyes-closed": "closed"}
 _PRE_CUE = 1.5  # seconds
 
 
