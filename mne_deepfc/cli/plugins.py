@@ -17,7 +17,7 @@ def list_command(name: str | None) -> None:
     """List the installed methods and any plugin that failed to load, or describe method NAME."""
     if name is None:
         rows = [(spec.name, spec.task, spec.package, _summary(spec)) for spec in list_methods()]
-        _echo_table([("METHOD", "TASK", "PACKAGE", "SUMMARY"), *rows])
+        echo_table([("METHOD", "TASK", "PACKAGE", "SUMMARY"), *rows])
         return
     spec = get_method(name)
     presets = [f"{preset} ({', '.join(spec.paradigms_of(preset))})" for preset in spec.presets]
@@ -32,10 +32,10 @@ def list_command(name: str | None) -> None:
     for preset, space in spec.preset_search_spaces.items():
         facts[f"tuned in {preset}"] = ", ".join(space)
     facts["citation"] = spec.citation
-    _echo_table([(key, text) for key, text in facts.items() if text])
+    echo_table([(key, text) for key, text in facts.items() if text])
     for argument, describe in spec.choices.items():
         click.echo()
-        _echo_table([(f"{argument}={value}", text) for value, text in describe().items()])
+        echo_table([(f"{argument}={value}", text) for value, text in describe().items()])
 
 
 def _role(spec: MethodSpec) -> str:
@@ -50,7 +50,8 @@ def _summary(spec: MethodSpec) -> str:
     return f"{spec.summary} [the default is not the paper's {_role(spec)}{remedy}]"
 
 
-def _echo_table(rows: Sequence[Sequence[str]]) -> None:
+def echo_table(rows: Sequence[Sequence[str]]) -> None:
+    """Print rows of text in aligned columns."""
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     for row in rows:
         click.echo("  ".join(map(str.ljust, row, widths)).rstrip())

@@ -3,6 +3,7 @@ from .auditing.checks import audit as audit
 from .confusion import confusion_summary as confusion_summary
 from .pipelines import moabb_definitions as moabb_definitions
 from .pipelines import moabb_pipelines as moabb_pipelines
+from .recipes.reproducing import reproduce as reproduce
 from .runs.benchmarking import FailedUnitsWarning as FailedUnitsWarning
 from .runs.benchmarking import benchmark as benchmark
 from .skill.evaluation import SkillEvaluation as SkillEvaluation
@@ -14,4 +15,6 @@ from .skill.predictions import leave_one_subject_out as leave_one_subject_out
 from .skill.predictions import predict_runs as predict_runs
 from .skill.scores import regression_scores as regression_scores
 from .skill.scores import skill_summary as skill_summary
+from .splits import ChronologicalSplit as ChronologicalSplit
+from .splits import OneWaySplit as OneWaySplit
 from .statistics import score_summary as score_summary

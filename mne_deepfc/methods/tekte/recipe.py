@@ -89,6 +89,7 @@ RECIPES = [
             "The patience is the code's 100 passes. The text says 5.",
             "Each fold's model stops early on a fifth of its own training trials, so that its "
             "validation fold has no part in training.",
+            "The probabilities are temperature-scaled, which changes no decision.",
             "The baselines have this package's defaults. GAT+PLV and the ensembles are not run.",
         ],
     )
