@@ -253,7 +253,7 @@ def false_heartbeats():
 def main(names=()):
     mne.set_log_level("warning")
     np.set_printoptions(precision=2, suppress=True)
-    warnings.filterwarnings("ignore", "Both views hold the same|The fit found no dep")
+    warnings.filterwarnings("ignore", "Both views (hold|respond)|The fit found no dep")
     parts = (detection, eigenvalues, people, rest, time)
     for part in (*parts, classes, cues, drift, heartbeat, false_heartbeats):
         if not names or part.__name__ in names:

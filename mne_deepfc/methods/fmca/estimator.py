@@ -516,8 +516,8 @@ class FMCA(ReleasedFMCA, TransformerMixin, FMCASettings):
         eigenvalue = dependence_through_classes(*self._functions(views), blocks.classes)
         if eigenvalue > _CLASS_EIGENVALUE:
             warn(
-                f"Both views respond to the classes, which alone would give an eigenvalue of about "
-                f"{eigenvalue:.1f}. FMCA compares trials within a class, and finds no dependence "
+                "Both views respond to the classes, which alone would give an eigenvalue of "
+                f"{eigenvalue:.1f} or more. FMCA compares trials within a class, and finds nothing "
                 "there. Set within_classes=False to count what the views share about the classes.",
                 AssumptionWarning,
             )
