@@ -25,7 +25,7 @@ from ..methods.fmca.closed_form.trial import TrialFeatures
 from ..methods.fmca.closed_form.trial import TrialSearch as _TrialSearch
 from ..methods.fmca.network_solver import NetworkSolver
 from ..methods.fmca.significance import DependenceTest, dependence_test
-from ..methods.fmca.solvers import check_solver_memory, choose_solver
+from ..methods.fmca.solvers import Solver, check_solver_memory, choose_solver
 
 if TYPE_CHECKING:
     from ..methods.fmca.network import EncoderPair
@@ -113,7 +113,9 @@ def _closed_form_solver(state: dict[str, Any], bank: Bank) -> ClosedFormSolver:
     solver.searches_, solver.extractors_ = {}, {}
     for kind, old in bank.searches_.items():
         search = _SEARCHES[kind](old.n_pairs)
-        vars(search).update({_RENAMED.get(name, name): value for name, value in vars(old).items()})
+        search.__dict__.update(
+            {_RENAMED.get(name, name): value for name, value in vars(old).items()}
+        )
         solver.searches_[kind] = search
         solver.extractors_[kind] = [_extractor(kind, maker) for maker in bank.makers_]
 
@@ -236,7 +238,8 @@ class ReleasedFMCA(_ReleasedSettings):
 
     def fit_networks(self: Any, views: Sequence[Trials], neighbours: Blocks) -> None:
         """Train networks on preprocessed ``views``, and decompose their outputs."""
-        self.solver_ = _networks_for(self).fit(views, neighbours)
+        solver: Solver = _networks_for(self).fit(views, neighbours)
+        self.solver_ = solver
         self._adopt_solution(views, neighbours)
 
     def samples(self: Any, view: int, trials: Trials) -> Tensor:

@@ -125,8 +125,8 @@ class FMCAClassifier(ReleasedClassifier, PipelineClassifier, FMCASettings):
         try:
             return super().fit(X, labels, subjects)
         finally:
-            vars(self).pop("_emg_input", None)
-            vars(self).pop("_emg_trials", None)
+            self.__dict__.pop("_emg_input", None)
+            self.__dict__.pop("_emg_trials", None)
 
     def read_training(self, X: EpochsLike) -> Trials:
         """Read the EEG as the base class does, and set the EMG aside for :meth:`fit_trials`."""
@@ -150,7 +150,7 @@ class FMCAClassifier(ReleasedClassifier, PipelineClassifier, FMCASettings):
 
     def fit_trials(self, trials: Trials, y: np.ndarray) -> None:
         """Learn the eigenfunctions without ``y``, and then the head."""
-        emg = vars(self).pop("_emg_trials", None)
+        emg = self.__dict__.pop("_emg_trials", None)
         self.views_ = "windows" if emg is None else "emg"
         if emg is None:
             check_duration(trials.n_times, 2 * _MIN_HALF, trials.sfreq, "two time windows")

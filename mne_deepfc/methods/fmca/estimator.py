@@ -591,7 +591,7 @@ class FMCA(ReleasedFMCA, TransformerMixin, FMCASettings):
 
     def _significant_functions(self, views: Sequence[Trials]) -> tuple[Functions, Functions]:
         """Return both views' eigenfunctions whose eigenvalue is above 0."""
-        n_found = np.count_nonzero(self.eigenvalues_)
+        n_found = int(np.count_nonzero(self.eigenvalues_))
         if not n_found:
             return [], []
         with threads_for():
