@@ -50,9 +50,12 @@ axes.set(xlabel="Time from the cue (s)", ylabel="F7 − F8 (µV)")
 axes.legend(frameon=False)
 plt.show()
 
-people = [
-    mne.preprocessing.compute_current_source_density(epochs).crop(0.5, 3.5) for epochs in recordings
-]
+
+def prepare(epochs):
+    return mne.preprocessing.compute_current_source_density(epochs).crop(0.5, 3.5)
+
+
+people = [prepare(epochs) for epochs in recordings]
 info = people[0].info
 
 # %%
@@ -66,47 +69,47 @@ kernels = [dfc.connectivity.gaussian_kernel(epochs, **options) for epochs in peo
 table = dfc.connectivity.compare_links(kernels)
 print(table.query("p_value < 0.05").round(3))
 
-panels = {"Mu": table.query("band < 13"), "Beta": table.query("band > 13")}
-figure = dfc.viz.plot_links(panels, info, vlim=(-3, 3))
+
+def by_band(table):
+    return {"Mu": table[table.band == "mu"], "Beta": table[table.band == "beta"]}
+
+
+figure = dfc.viz.plot_links(by_band(table), info, vlim=(-3, 3))
 # figure.savefig("links.pdf")
 
 # %%
 # Coupling, or power?
 # -------------------
-# The significant links are stronger over the hemisphere opposite the moving hand. But the kernel
-# measures the distance between two signals, which also shrinks when both become weaker, and a
-# movement weakens the rhythms of that hemisphere. The map of power has that pattern, though no
-# single channel survives correction over all 64. The phase-locking value, which depends far less on
-# amplitude, finds no link.
-change = []
-for epochs in people:
-    power = np.log(epochs.compute_psd(fmin=8, fmax=30).get_data().mean(axis=-1))
-    left = epochs.events[:, 2] == epochs.event_id["left"]
-    change.append(power[left].mean(axis=0) - power[~left].mean(axis=0))
-t, p_values, _ = mne.stats.permutation_t_test(np.array(change), "all")
+# The significant links are stronger over the hemisphere opposite the moving hand. But heed the
+# warning. The kernel measures the distance between two signals, which also shrinks when both become
+# weaker, and a movement weakens the rhythms of that hemisphere. The phase-locking value would be no
+# control: it also counts zero lag, so one source that fades alters it wherever that source is seen.
+#
+# To ask about coupling, take a measure that ignores zero lag, such as wPLI. Remove each hand's
+# evoked response with ``induced=True``, and adjust for the power of each link's ends with
+# ``power``. The discs show the effect on each channel's power, which falls where the kernel rose.
 
-locking = [dfc.connectivity.plv(epochs, **options) for epochs in people]
-figure, (first, second) = plt.subplots(1, 2, figsize=(8, 3.8), layout="constrained")
-image, _ = mne.viz.plot_topomap(
-    t / np.sqrt(len(people)), info, mask=p_values < 0.05, vlim=(-3, 3), axes=first, show=False
-)
-figure.colorbar(image, shrink=0.65, label="Cohen's dz, left − right")
-first.set_title(f"Power, 8-30 Hz (least corrected p = {p_values.min():.2f})", size=10)
-dfc.viz.plot_links(dfc.connectivity.compare_links(locking), info, title="PLV", axes=second)
+
+def coupling(people):
+    lags = [dfc.connectivity.wpli(epochs, induced=True, **options) for epochs in people]
+    return dfc.connectivity.compare_links(lags, power=people)
+
+
+dfc.viz.plot_links(by_band(coupling(people)), info, vlim=(-3, 3))
 
 # %%
 # Would coupling have been found?
 # -------------------------------
-# Finding nothing means little unless the analysis can find something. So we plant a link in the
-# left-hand trials, at unchanged power. It is found, but not alone: FC5 shares the source's signal,
-# and the added signal loosens CP4 from its neighbours. A significant pair of sensors need not be
-# the pair that changed.
+# No link remains, but that means little unless the analysis can find something. So we add two
+# dipoles to every trial, beneath FC3 and CP4. In the left-hand trials the second follows the first
+# by 20 ms, and their power is the same for both hands. The link is found, but not alone, since the
+# neighbouring electrodes see the same dipoles.
 #
 # So these data show that the kernel differs between the hands, as a change of power would make it.
 # They give no evidence of a change in coupling, though one of the planted size would have shown.
+link = {"band": (8, 30), "where": "left", "keep_power": True, "dipoles": True}
 planted = [
-    dfc.datasets.plant_link(epochs, "FC3", "CP4", band=(8, 30), where="left", keep_power=True)
-    for epochs in people
+    prepare(dfc.datasets.plant_link(epochs, "FC3", "CP4", random_state=seed, **link))
+    for seed, epochs in enumerate(recordings)
 ]
-check = dfc.connectivity.compare_links([dfc.connectivity.plv(x, **options) for x in planted])
-dfc.viz.plot_circle(check, title="PLV with a planted link, FC3 → CP4")
+dfc.viz.plot_links(by_band(coupling(planted)), info, title="wPLI with a planted link, FC3 → CP4")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Callable
 from typing import TYPE_CHECKING
 
@@ -9,7 +10,7 @@ import numpy as np
 
 from ..stats import check_n_permutations, corrected_p, label_arrangements, smallest_exact_p
 from ..trials import as_trials, check_memory, encode_labels, labels_of, threads_for
-from ..utils import SensitivityWarning, warn
+from ..utils import AssumptionWarning, ConfoundWarning, SensitivityWarning, warn
 from .band_column import with_band_names
 from .conventions import Links, distinct_links, link_columns, read_links, symmetry_of
 
@@ -150,8 +151,13 @@ def relevance_test(
     seen: list[Links] = []
 
     def relevance(labels: np.ndarray) -> np.ndarray:
-        links = read_links(model.fit(X, labels).relevance(label, **options))
-        seen[:] = seen or [links]
+        with warnings.catch_warnings():
+            if seen:  # the true labels come first; a model of shuffled ones is no cause for alarm
+                warnings.simplefilter("ignore", ConfoundWarning)
+                warnings.simplefilter("ignore", AssumptionWarning)
+            links = read_links(model.fit(X, labels).relevance(label, **options))
+        if not seen:
+            seen.append(links)
         return np.nan_to_num(links.values[0])
 
     results = shuffle_test(

@@ -20,6 +20,8 @@ from .style import Limits, finish, get_axes, signed_scale
 if TYPE_CHECKING:
     from .selection import Drawable, Graph, Panels
 
+_TEXT_HEIGHT = 0.7  # inches for a panel's title and notes
+
 
 @dataclass(frozen=True, eq=False)
 class Panel:
@@ -96,7 +98,7 @@ def _frames(axes: Axes | Sequence[Axes] | None, count: int, size: tuple[float, f
     if axes is None and count > 1:
         rows = math.ceil(count / 4)
         columns = math.ceil(count / rows)
-        inches = (0.8 * columns * (size[0] - 1) + 1, 0.8 * rows * size[1])
+        inches = (0.8 * columns * (size[0] - 1) + 1, rows * (0.8 * size[1] + _TEXT_HEIGHT))
         figure = plt.figure(figsize=inches, layout="constrained")
         return [figure.add_subplot(rows, columns, i + 1) for i in range(count)]
     given = np.ravel(np.array(axes, dtype=object))

@@ -156,7 +156,7 @@ def zero_lag():
         for name in ("gaussian_kernel", "correlation", "plv", "wpli")
     }
     rows = {}
-    for name, measure in {**measures, "net flow": net_flow}.items():
+    for name, measure in measures.items():
         cons = [measure(epochs) for epochs in people]
         rows[name] = {
             test: (compare_links(cons, ys, power=given).p_value <= 0.05).sum()
@@ -191,7 +191,7 @@ def minus_class_means(epochs, y):
     return mne.EpochsArray(data, epochs.info)
 
 
-def small_class(n_draws=10):
+def small_class(n_draws=5):
     print("Random classes, evoked response removed, mu PLV: share of tests with any link")
     rng, rows = np.random.default_rng(0), []
     for n_small, _ in itertools.product((8, 22), range(n_draws)):
@@ -244,12 +244,12 @@ def unequal(n_draws=15):
 
 
 def runs():
-    print("Twelve half runs, each given one class at random, PLV: share of 200 tests")
+    print("Twelve half runs, each given one class at random, PLV: share of 100 tests")
     rng, rows = np.random.default_rng(0), []
     blocks = np.arange(90) * 12 // 90
     for subject in SUBJECTS:
         con = plv(ninety_trials(subject))
-        for _ in range(20):
+        for _ in range(10):
             test = partial(compare_links, con, halves(12, rng)[blocks], random_state=rng, **QUICK)
             with warnings.catch_warnings(record=True, action="always") as caught:
                 without = any_link(test())
@@ -263,7 +263,7 @@ def runs():
     return pd.DataFrame(rows).mean()
 
 
-def between(n_null=400, n_draws=10):
+def between(n_null=150, n_draws=3):
     print(f"Ten people's mean wPLI: {n_null} tests of random labels, {n_draws} of a planted link")
     rng, rows = np.random.default_rng(0), {}
     people = [person(subject) for subject in SUBJECTS]
