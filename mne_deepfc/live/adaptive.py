@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 from scipy.special import log_softmax, softmax
-from sklearn.base import BaseEstimator, ClassifierMixin
+from sklearn.base import BaseEstimator, ClassifierMixin, clone
 
 from ..estimators import SupportsColdStart, SupportsFineTuning, SupportsQuickFit, supports
 from ..trials import Layout, Trials, as_trials, labels_of
@@ -25,7 +25,7 @@ if TYPE_CHECKING:
 
 _MIN_PER_CLASS = 2  # labelled trials of every class, before the first refit
 _LEAST_PROBABILITY = 1e-12  # keeps the logit of a certain classifier finite
-#: A start without labels is taken to be as good as a fit on this many trials; a round number.
+#: A cold start has settled after this many trials, and counts as a fit on as many; a round number.
 _COLD_START_TRIALS = 20
 #: The prior of the refitted model's weight counts as this many trials; a round number.
 _WEIGHT_PRIOR_TRIALS = 4
@@ -52,7 +52,7 @@ class AdaptiveDecoder(ClassifierMixin, BaseEstimator):
         unfitted methods give equal probabilities until they have labelled trials.
     classes : sequence | None, default None
         The labels, in the order of the probabilities. None takes those of a fitted model.
-    memory : int, default 60
+    memory : int, default 50
         The latest trials that re-centre, and the labelled trials that are kept for training: at
         least two of each class. It bounds the memory and the time of an update.
 
@@ -80,7 +80,7 @@ class AdaptiveDecoder(ClassifierMixin, BaseEstimator):
         model: str | BaseEstimator,
         classes: Sequence[Label] | None = None,
         *,
-        memory: int = 60,
+        memory: int = 50,
     ) -> None:
         self.model = model
         self.classes = classes
@@ -102,6 +102,8 @@ class AdaptiveDecoder(ClassifierMixin, BaseEstimator):
 
         self._picks, self._sfreq = given.picks, given.sfreq
         self._method = copy.deepcopy(given).set_params(verbose=given.verbose or False)
+        if self.layout_ is not None:
+            self._method.set_params(picks=_all_of(self.layout_))
         self._cold_model: Any = None
         self._refitted_model: Any = None
         no_logits = np.empty((0, len(self.classes_)))
@@ -161,12 +163,16 @@ class AdaptiveDecoder(ClassifierMixin, BaseEstimator):
             return as_trials(X, like=self.layout_)  # the channels are picked already
         return as_trials(X, picks=self._picks, sfreq=self._sfreq, like=self.layout_)
 
+    @property
+    def _start_model(self) -> Any:
+        """The fitted model that was given, or else the latest cold start, or None."""
+        return self._method if self._starts_fitted else self._cold_model
+
     def _centred_logits(self, trials: Trials) -> tuple[np.ndarray | None, np.ndarray | None]:
         """Return the logits of the starting and the refitted model; None for one that is absent."""
         start = refitted = None
-        if self._starts_fitted or self._cold_model is not None:
-            model = self._method if self._starts_fitted else self._cold_model
-            start = self._logits(model, trials) - self._start_drift
+        if self._start_model is not None:
+            start = self._logits(self._start_model, trials) - self._start_drift
         elif self.n_trials_ == 0:
             start = self._first_logits(trials)
         if self._refitted_model is not None:
@@ -185,7 +191,7 @@ class AdaptiveDecoder(ClassifierMixin, BaseEstimator):
 
     def _logits(self, model: Any, trials: Trials) -> np.ndarray:
         columns = [model.classes_.tolist().index(label) for label in self.classes_.tolist()]
-        probabilities = _for_picked(model, model.layout_).predict_proba(trials)[:, columns]
+        probabilities = model.predict_proba(trials)[:, columns]
         logits = np.log(np.maximum(probabilities, _LEAST_PROBABILITY))
         return logits - logits.mean(axis=1, keepdims=True)
 
@@ -297,11 +303,14 @@ class AdaptiveDecoder(ClassifierMixin, BaseEstimator):
         assert self.layout_ is not None
         latest = slice(-self.memory, None)
         self._recent_labels = np.append(self._recent_labels, labels)[latest]
-        if self._starts_fitted:
-            logits = self._logits(self._method, trials[latest])
+        if not self._starts_fitted:
+            self._recent_data = [*self._recent_data, *map(_compact, trials.data[latest])][latest]
+        # A labelled trial also costs a refit, so a cold start that has settled is not renewed.
+        has_settled = self._cold_model is not None and self.n_trials_ >= _COLD_START_TRIALS
+        if self._starts_fitted or (has_settled and labels[0] != UNLABELLED):
+            logits = self._logits(self._start_model, trials[latest])
             self._start_logits = np.vstack([self._start_logits, logits])[latest]
         else:
-            self._recent_data = [*self._recent_data, *map(_compact, trials.data[latest])][latest]
             data = np.array(self._recent_data, dtype=float)
             self._cold_model = self._cold_start(data, self.layout_)
             if self._cold_model is None:
@@ -312,7 +321,7 @@ class AdaptiveDecoder(ClassifierMixin, BaseEstimator):
     def _cold_start(self, data: np.ndarray, layout: Layout) -> Any:
         if not supports(self._method, SupportsColdStart):
             return None
-        method = _for_picked(self._method, layout)
+        method = clone(self._method).set_params(picks=_all_of(layout))
         return method.cold_start(_as_trials(data, layout), self.classes_.tolist())
 
     def _recentre_refitted(self, trials: Trials) -> None:
@@ -338,12 +347,12 @@ class AdaptiveDecoder(ClassifierMixin, BaseEstimator):
             return
         trials = _as_trials(np.array(self._training_data, dtype=float), self.layout_)
         labels = self.classes_[self._training_labels]
-        method = _for_picked(self._method, self.layout_)
-        can_fine_tune = self._starts_fitted and supports(method, SupportsFineTuning)
-        if can_fine_tune and not supports(method, SupportsQuickFit):
-            self._refitted_model = method.fine_tune(trials, labels)
+        can_fine_tune = self._starts_fitted and supports(self._method, SupportsFineTuning)
+        if can_fine_tune and not supports(self._method, SupportsQuickFit):
+            self._refitted_model = self._method.fine_tune(trials, labels)
         else:
-            self._refitted_model = quick_copy(method).fit(trials, labels)
+            method = quick_copy(self._method).set_params(picks=_all_of(self.layout_))
+            self._refitted_model = method.fit(trials, labels)
         self._logits_since_refit = self._logits_since_refit[:0]
         self._refit_drift = np.zeros(len(self.classes_))
 
@@ -363,11 +372,9 @@ def _as_trials(data: np.ndarray, layout: Layout) -> Trials:
     return Trials(data, layout.sfreq, layout.channels, layout.tmin, named=layout.named)
 
 
-def _for_picked(estimator: Any, layout: Layout) -> Any:
-    """Return a shallow copy that takes all channels of ``layout``, which are picked already."""
-    picked = copy.copy(estimator)
-    picked.picks = list(layout.channels.names) if layout.named else None
-    return picked
+def _all_of(layout: Layout) -> list[str] | None:
+    """Return the ``picks`` of a model whose trials have their channels picked already."""
+    return list(layout.channels.names) if layout.named else None
 
 
 def _check_classes(classes: Sequence[Label] | None, fitted: np.ndarray | None) -> np.ndarray:

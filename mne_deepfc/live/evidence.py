@@ -30,7 +30,7 @@ class Accumulator(BaseEstimator):
     switch_probability : float
         The probability of leaving a state in one step.
     weight : float
-        :math:`w`, the share of a window that is new, so that each sample counts once.
+        :math:`w`, which is below 1 because overlapping windows repeat their evidence.
 
     References
     ----------

@@ -90,8 +90,9 @@ def plot_tradeoff(
 ) -> Figure:
     """Replay a recording at every threshold, and draw the hits against the false commands.
 
-    Dots mark the decoder's own threshold. A threshold that is read off this picture has seen the
-    recording, so score it on another.
+    Each dot is a threshold, and rings mark the decoder's own. The dots need not lie on a curve: a
+    lower threshold can turn a late, false command into a hit. A threshold that is read off this
+    picture has seen the recording, so score it on another.
 
     Parameters
     ----------
@@ -125,9 +126,9 @@ def plot_tradeoff(
     rates = n_false / minutes
     for label, count, colour in (("hit", n_hits, PALETTE[0]), ("wrong", n_wrong, PALETTE[1])):
         shares = count / len(tasks.onsets)
-        axes.plot(rates[:-1], shares[:-1], color=colour, label=label)
-        axes.plot(rates[-1], shares[-1], "o", color=colour)
-    axes.plot([], [], "o", color="0.3", label="this decoder")
+        axes.plot(rates[:-1], shares[:-1], ".", color=colour, label=label)
+        axes.plot(rates[-1], shares[-1], "o", color=colour, fillstyle="none", ms=11)
+    axes.plot([], [], "o", color="0.3", fillstyle="none", ms=11, label="this decoder")
     axes.axvline(decoder.false_per_minute, color="0.3", ls="--", lw=0.8, label="asked for")
     axes.set(xlabel="False commands per idle minute", ylabel="Share of tasks", ylim=(-0.02, 1.02))
     axes.legend(frameon=False, fontsize="small")

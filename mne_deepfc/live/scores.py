@@ -47,7 +47,8 @@ def score_replay(
         - ``latency``: the median seconds from a task's onset to its hit;
         - ``bits_per_minute``: Wolpaw's information transfer rate of the answered tasks, per minute
           of the recording. It ignores false commands, and needs two commands or more;
-        - ``chance_hit_rate``, and the ``p_value`` of the hit rate among the shifts.
+        - ``chance_hit_rate``, and the ``p_value`` of the hit rate among the shifts. A small shift
+          changes little, so it cannot fall far below a task's share of the recording's length.
 
     References
     ----------

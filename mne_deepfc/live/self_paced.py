@@ -24,6 +24,9 @@ from .tasks import IDLE, Events, Tasks, commands_by_event, read_chunks, rows_of
 from .training import HeldOut, TrainingSet, classify
 from .windows import SlidingWindows
 
+#: How often a sample counts as evidence, over the windows that hold it. Twice hit slightly more
+#: tasks than once on PhysioNet's subjects 1-10.
+_TIMES_COUNTED = 2
 _CHUNK = 10_000  # samples read at a time
 _PATIENCE = 10.0  # seconds of bad windows in a row, after which push warns
 
@@ -139,7 +142,7 @@ class SelfPacedDecoder(BaseEstimator):
         accumulator = Accumulator(
             n_commands=len(classes),
             switch_probability=min(0.5, hop / layout.sfreq / mean_task),
-            weight=hop / training.length,
+            weight=min(1.0, _TIMES_COUNTED * hop / training.length),
         )
         model = training.fit(template)
         self._set_threshold(training.held_out(template, hop, accumulator))

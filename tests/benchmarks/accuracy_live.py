@@ -135,7 +135,7 @@ def self_paced(args):
                 training = [raw for raw in raws if raw is not tested]
                 switch = EveryRate(args.method).fit(training, EVENTS)
                 rows += switch.scores(tested)
-                if subject in SUBJECTS_WITH_REST:
+                if subject in SUBJECTS_WITH_REST and tested is raws[-1]:
                     resting += switch.scores(sensorimotor_run(subject, 1))
         for title, found in ((kind, rows), (f"{kind}, replayed on a minute of rest", resting)):
             if found:

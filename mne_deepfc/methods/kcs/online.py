@@ -19,8 +19,8 @@ from .anatomy import CONTRASTS, MotorPrior, expected_erd, holds_motor_rhythms, t
 if TYPE_CHECKING:
     from ...typing import EpochsLike, Label
 
-#: How much a contrast of log power varies between trials, until the trials show it. It is about
-#: the median of PhysioNet's subjects 1-10, and counts as one trial.
+#: How much a contrast of log power varies between trials, until the trials show it. It is a
+#: round number of the size seen in PhysioNet's recordings, and counts as one trial.
 _USUAL_STD = 0.3
 #: Before any trial, the two hemispheres are taken to be equal, and that counts as one trial. The
 #: other two contrasts have no natural zero.
