@@ -224,7 +224,7 @@ class KCSFCNetClassifier(NeuralClassifier):
             options = network.begin_training(more.get("learning_rate", self.learning_rate))
             super().learn(trials, y, module=network.trunk, **(more | options))
         network.eval()
-        splits = split_trials(y, vars(self).pop("_overlaps", None))
+        splits = split_trials(y, self.__dict__.pop("_overlaps", None))
         target = torch.as_tensor(y, dtype=torch.long)
         summary = network.finish_fit(as_tensor(trials.data), target, self.ridge, splits.folds)
 
@@ -298,7 +298,8 @@ class KCSFCNetClassifier(NeuralClassifier):
         fundamentals = stimulus_frequencies(classes, None, self.frequencies)
         band = self._held_band(trials.sfreq)
         tones = harmonics(fundamentals, self.n_harmonics, band)
-        needed, _ = self.estimate_memory(*trials.data.shape, trials.sfreq, n_filters=len(tones))
+        n_trials, n_chans, n_times = trials.data.shape
+        needed, _ = self.estimate_memory(n_trials, n_chans, n_times, trials.sfreq, len(tones))
         check_memory(needed, "Lower n_harmonics, or pick fewer channels")
         if not _NETWORKS[self.form].takes_prior:
             return {"tones": tones}
@@ -687,7 +688,7 @@ class KCSFCNetClassifier(NeuralClassifier):
         shares = self.decision_shares_
         if shares is not None and shares["links"] < 1:
             links.suptitle(
-                f"These links make {shares['links']:.0%} of the decision\n"
+                f"All links together make {shares['links']:.0%} of the decision\n"
                 f"(power of single channels {shares['power']:.0%}, prior {shares['prior']:.0%})"
             )
         return {"Learned filters": filters, "Relevant links": links}

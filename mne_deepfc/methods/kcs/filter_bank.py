@@ -172,7 +172,7 @@ class KCSFCClassifier(TrialsClassifier):
         self._feature_means = mean[self.support_]
         self.intercept_ = intercept - self.coef_ @ self._feature_means
 
-        splits = split_trials(y, vars(self).pop("_overlaps", None))
+        splits = split_trials(y, self.__dict__.pop("_overlaps", None))
         held_out = cross_validate(features, y, splits.folds, len(self.support_), self.shrinkage)
         self._temperature = TemperatureScaling().fit(held_out, y, splits.independence, trials.data)
 

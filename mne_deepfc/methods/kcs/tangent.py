@@ -163,8 +163,10 @@ class TangentKCSFCNet(nn.Module):
         The tangent spaces move to the trials' mean kernels, and the prior adapts.
         """
         batches = [self.span_kernels(batch) for batch in x.split(_BATCH)]
-        mean_kernel = sum(matrices.sum(dim=0) for matrices, _ in batches) / len(x)
-        self.mean_kernel_root = kernels.matrix_root(mean_kernel)
+        total = torch.zeros_like(self.mean_kernel_root)
+        for matrices, _ in batches:
+            total += matrices.sum(dim=0)
+        self.mean_kernel_root = kernels.matrix_root(total / len(x))
         features = x.new_empty(len(x), self.final_layer.in_features)
         for rows in reversed(features[:, : self.n_kernel_features].split(_BATCH)):
             rows.copy_(self.kernel_features(*batches.pop()))  # frees each batch once it is used
