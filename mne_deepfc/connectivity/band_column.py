@@ -63,7 +63,7 @@ class BandArray(NDArrayOperatorsMixin, ExtensionArray):
 
     dtype = BandDtype()
 
-    def __init__(self, centres: ArrayLike, names: ArrayLike) -> None:
+    def __init__(self, centres: ArrayLike, names: Sequence[str | None] | np.ndarray) -> None:
         self.centres = np.asarray(centres, dtype=float)
         self.names = np.asarray(names, dtype=object)
 

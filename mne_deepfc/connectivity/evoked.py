@@ -7,7 +7,7 @@ like a link although neither depends on the other.
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from scipy.signal import detrend
@@ -35,7 +35,7 @@ def evoked_response(data: np.ndarray) -> np.ndarray:
     return np.average(data, axis=0, weights=1 / loudness)
 
 
-def remove_evoked(trials: Trials, induced: bool | Labels = True) -> tuple[Trials, dict[str, int]]:
+def remove_evoked(trials: Trials, induced: bool | Labels = True) -> tuple[Trials, dict[str, Any]]:
     """Subtract each class's evoked response from its trials; a measure's ``induced`` does this.
 
     Subtracting the mean of n trials also mixes 1/n of each into the others. That changes a measure

@@ -7,6 +7,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -50,7 +51,10 @@ def _rows(data: Observations, symmetry: Symmetry) -> _Rows:
 
 
 def link_table(
-    data: Observations, arrangements: np.ndarray, correction: str, threshold: float
+    data: Observations,
+    arrangements: np.ndarray,
+    correction: Literal["max", "fdr", "nbs"],
+    threshold: float,
 ) -> pd.DataFrame:
     """Return the rows of ``compare_links``, unsorted; ``arrangements[0]`` are the true labels."""
     design, symmetry = data.design, data.symmetry
@@ -79,8 +83,7 @@ def link_table(
                 data, statistic[tested], null, nodes[:, tested], threshold
             )
         else:
-            method = "fdr" if correction == "fdr" else "max"
-            p_value[tested] = corrected_p(np.abs(statistic[tested]), map(np.abs, null), method)
+            p_value[tested] = corrected_p(np.abs(statistic[tested]), map(np.abs, null), correction)
 
     table = pd.DataFrame(link_columns(data.links, rows.sources, rows.targets, rows.cells))
     table["effect"] = np.where(tested, design.effect(values), 0.0)

@@ -77,7 +77,9 @@ def band_power(
     """
     trials = as_trials(epochs, picks=picks, sfreq=sfreq)
     edges = _MU_AND_BETA if bands is None else band_edges(bands, trials.sfreq, trials.n_times)
-    by_band = [band_pass(trials.data, trials.sfreq, tuple(band)).var(axis=-1) for band in edges]
+    by_band = [
+        band_pass(trials.data, trials.sfreq, (low, high)).var(axis=-1) for low, high in edges
+    ]
     return _decibels(np.stack(by_band, axis=-1))
 
 

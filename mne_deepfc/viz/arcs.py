@@ -66,7 +66,8 @@ def draw_power(axes: Axes, xy: np.ndarray, graph: Graph, scale: ScalarMappable) 
     known = np.isfinite(graph.power)
     area = (2 * _node_radius(graph)) ** 2
     colours = scale.to_rgba(graph.power[known])
-    axes.scatter(*xy[known].T, s=area, color=colours, edgecolors="0.5", linewidths=0.5, zorder=2.5)
+    x, y = xy[known].T
+    axes.scatter(x, y, s=area, color=colours, edgecolors="0.5", linewidths=0.5, zorder=2.5)
 
 
 def name_nodes(axes: Axes, xy: np.ndarray, graph: Graph, bends: np.ndarray) -> None:

@@ -81,7 +81,7 @@ def _draw_colour_bar(
     frames: list[Axes], scale: ScalarMappable, values: np.ndarray, colours: Colours
 ) -> None:
     low, high = scale.get_clim()
-    below, above = (values < low).any(), (values > high).any()
+    below, above = bool((values < low).any()), bool((values > high).any())
     extend = {(True, True): "both", (True, False): "min", (False, True): "max"}
     bar = frames[0].figure.colorbar(
         scale,
