@@ -38,6 +38,7 @@ from .evaluation import audit as audit
 from .evaluation import benchmark as benchmark
 from .evaluation import moabb_definitions as moabb_definitions
 from .evaluation import moabb_pipelines as moabb_pipelines
+from .evaluation import reproduce as reproduce
 from .evaluation import skill_summary as skill_summary
 from .methods.dnr.estimator import DNRRegressor as DNRRegressor
 from .methods.eros.estimator import EROSCNNClassifier as EROSCNNClassifier

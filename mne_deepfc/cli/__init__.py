@@ -10,7 +10,7 @@ from typing import Any
 import click
 
 from .. import __version__
-from . import benchmark, live, models, plugins, recordings
+from . import benchmark, live, models, plugins, recordings, reproduce
 
 # The library's advice names arguments; here the user has flags.
 _ARGUMENTS = (
@@ -86,6 +86,7 @@ def main() -> None:
 for _command in (
     plugins.list_command,
     benchmark.command,
+    reproduce.command,
     models.fit,
     models.predict,
     live.fit_self_paced,

@@ -213,7 +213,7 @@ class AdaptiveDecoder(ClassifierMixin, BaseEstimator):
     def fit(self, X: EpochsLike, y: Labels | None = None) -> Self:
         """Forget all trials so far, and call :meth:`partial_fit`."""
         fresh = self.__sklearn_clone__().partial_fit(X, y)
-        vars(self).update(vars(fresh))
+        self.__dict__.update(vars(fresh))
         return self
 
     def partial_fit(self, X: EpochsLike, y: Labels | None = None) -> Self:
@@ -234,10 +234,10 @@ class AdaptiveDecoder(ClassifierMixin, BaseEstimator):
         trials = self._read(X)
         labels = np.full(len(trials), UNLABELLED)
         if y is not None:
-            labels = self._indices(labels_of(trials, [y] if np.isscalar(y) else y))
+            labels = self._indices(labels_of(trials, np.atleast_1d(y)))
         updated = copy.copy(self)  # the steps below replace attributes, and change none in place
         updated._learn(trials, labels)
-        vars(self).update(vars(updated))
+        self.__dict__.update(vars(updated))
         return self
 
     def _learn(self, trials: Trials, labels: np.ndarray) -> None:

@@ -103,7 +103,7 @@ def score_replay(
             "false_per_minute": ratio(n_false, minutes),
             "latency": np.median(latencies) if n_hits else np.nan,
             "bits_per_minute": bits / (duration / 60) if n_tasks else np.nan,
-            "chance_hit_rate": ratio(np.mean(shifted_hits), n_tasks),
+            "chance_hit_rate": ratio(sum(shifted_hits), n_permutations * n_tasks),
             "p_value": float(p_from_null(n_hits, shifted_hits)) if n_tasks else np.nan,
         }
     )

@@ -156,7 +156,9 @@ class CuedRunner:
         self.states = states_of(decoder)
         self.n_samples = 0
         self.waiting: list[Cue] = []
-        self.skip(0)
+        # The latest samples since the last gap.
+        self.data: np.ndarray = np.empty((len(layout.channels), 0))
+        self.stamps: np.ndarray = np.empty(0)
 
     def feed(self, chunk: Chunk, n_stale: int) -> Iterator[Decision]:
         """Decide on every trial that is complete and not stale, and learn from it afterwards."""
@@ -209,7 +211,7 @@ class CuedRunner:
     def skip(self, n_samples: int) -> None:
         """Count samples that were lost. No trial reaches across them."""
         self.n_samples += n_samples
-        self.data, self.stamps = np.empty((len(self.layout.channels), 0)), np.empty(0)
+        self.data, self.stamps = self.data[:, :0], self.stamps[:0]
 
 
 def _trial(samples: np.ndarray, layout: Layout) -> Trials:
