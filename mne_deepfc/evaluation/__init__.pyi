@@ -4,6 +4,11 @@ from .confusion import confusion_summary as confusion_summary
 from .pipelines import moabb_definitions as moabb_definitions
 from .pipelines import moabb_pipelines as moabb_pipelines
 from .recipes.reproducing import reproduce as reproduce
+from .report.plots import plot_confusion as plot_confusion
+from .report.plots import plot_reliability as plot_reliability
+from .report.plots import plot_roc as plot_roc
+from .report.plots import plot_scores as plot_scores
+from .report.plots import plot_subjects as plot_subjects
 from .runs.benchmarking import FailedUnitsWarning as FailedUnitsWarning
 from .runs.benchmarking import benchmark as benchmark
 from .skill.evaluation import SkillEvaluation as SkillEvaluation
@@ -17,4 +22,5 @@ from .skill.scores import regression_scores as regression_scores
 from .skill.scores import skill_summary as skill_summary
 from .splits import ChronologicalSplit as ChronologicalSplit
 from .splits import OneWaySplit as OneWaySplit
+from .statistics import compare_methods as compare_methods
 from .statistics import score_summary as score_summary

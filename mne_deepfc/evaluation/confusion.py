@@ -53,7 +53,7 @@ def confusion_summary(
     0    L  4         0.75         0.50            3            1
     1    R  4         0.50         0.75            2            2
     """
-    table, extra = _read(predictions), [by] if isinstance(by, str) else list(by)
+    table, extra = read_predictions(predictions), [by] if isinstance(by, str) else list(by)
     if absent := [name for name in extra if name not in table]:
         raise ValueError(f"by names {absent}, but the predictions have {list(table)}.")
     usual = [name for name in ("dataset", "pipeline") if name in table]
@@ -82,7 +82,8 @@ def _by_class(true: np.ndarray, predicted: np.ndarray) -> list[dict[str, object]
     ]
 
 
-def _read(predictions: pd.DataFrame | PathLike) -> pd.DataFrame:
+def read_predictions(predictions: pd.DataFrame | PathLike) -> pd.DataFrame:
+    """Return the checked table of test trials, from any form that a user may give."""
     if not isinstance(predictions, pd.DataFrame):
         path = Path(predictions).expanduser()
         path = path / "predictions.csv" if path.is_dir() else path

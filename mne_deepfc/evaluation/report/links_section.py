@@ -1,6 +1,7 @@
 """The page's section on which links differ between the classes, across subjects."""
 
 import math
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -11,6 +12,7 @@ from ..records import Record
 from . import html
 from .group_links import GroupLinks
 from .png import draw
+from .study import Study, only_png
 
 _ALPHA = 0.05
 _LISTED = 30  # rows of the table, and links in the picture
@@ -83,7 +85,7 @@ def _table(shown: pd.DataFrame) -> str:
     return html.table(rows) + html.footnote(f"{shown.attrs['caution']}.")
 
 
-def _of_method(records: list[Record]) -> str:
+def _of_method(records: list[Record], study: Study | None) -> str:
     folds = any(record["identity"]["subject"].startswith("fold ") for record in records)
     sample = "folds of subjects" if folds else "subjects"
     if len(records) < 2:
@@ -109,12 +111,18 @@ def _of_method(records: list[Record]) -> str:
     else:
         shown = table.head(_LARGEST)
         title = f"The {len(shown)} largest effects: none is significant"
-    pictures = draw(lambda: {title: _figure(table, len(shown), group, title)})
-    page += "".join(html.image(png, name) for name, png in pictures.items())
+    name, keep = f"links {records[0]['pipeline']}", only_png
+    if study is not None:
+        keep = study.keeper(records[0]["dataset"])
+        study.add_table(
+            f"{name} {records[0]['dataset']}", table.assign(caution=table.attrs["caution"])
+        )
+    pictures = draw(lambda: {title: _figure(table, len(shown), group, title)}, partial(keep, name))
+    page += "".join(html.image(png, title) for png in pictures.values())
     return page + html.folded(title, _table(shown))
 
 
-def links_section(records: list[Record]) -> str:
+def links_section(records: list[Record], study: Study | None = None) -> str:
     """Return the links of each method that kept some in one dataset's ``records``, or ""."""
     page = ""
     for method in dict.fromkeys(r["pipeline"] for r in records if r.get("links")):
@@ -122,7 +130,7 @@ def links_section(records: list[Record]) -> str:
         measure = own[0]["links"]["measure"]
         page += html.heading(method if measure in method else f"{method}: {measure}")
         try:
-            page += _of_method(own)
+            page += _of_method(own, study)
         except (ValueError, KeyError, TypeError) as error:  # the scores are still shown
             page += html.text(f"Nothing is tested: {error}")
     return page and html.footnote(_ABOUT) + page

@@ -2,40 +2,32 @@
 
 import tempfile
 from collections import Counter
+from functools import partial
 from pathlib import Path
-from typing import Any
 
 import mne
 import pandas as pd
 
 from ..auditing.hands import pooled_hands
 from ..records import EARLIER_RELEASES, Record
+from ..skill.plot import plot_skill
 from ..skill.scores import skill_summary
 from . import html, tables
 from .links_section import links_section
+from .png import draw
 from .scores_section import scores_section
+from .study import Keep, Study
+from .wording import band_text, class_name, is_simulated, window_of
 
 _SIMULATED = "This data is simulated: its scores say nothing about real recordings."
-
-
-def _class_name(description: dict[str, Any]) -> str:
-    return description["class"].partition(" ")[0].rpartition(".")[2]
-
-
-def _band(edges: list[float | None] | None) -> str:
-    low, high = edges or (None, None)
-    if high:
-        return f"{low or 0:g} to {high:g} Hz"
-    return f"above {low:g} Hz" if low else "unfiltered"
 
 
 def _introduction(records: list[Record]) -> str:
     setting = records[0]["identity"]["setting"]
     dataset, paradigm, channels = setting["dataset"], setting["paradigm"], setting["channels"]
-    start, end = dataset["interval"]
-    window = start + paradigm["tmin"], end if paradigm["tmax"] is None else start + paradigm["tmax"]
+    window = window_of(setting)
     runs = " and ".join(kind for kind in ("imagined", "executed") if dataset.get(kind) is True)
-    band = _band(paradigm["filters"][0])
+    band = band_text(paradigm["filters"][0])
     if setting["evaluation"] == "skill":
         band = f"skill measured at {band}, rest filtered by the method alone"
     else:  # for records that do not say what the method's own filter left of this band
@@ -44,7 +36,7 @@ def _introduction(records: list[Record]) -> str:
     labels = "with" if setting.get("calibration_labeled") else "without"
     facts = [
         runs and f"{runs} runs",
-        _class_name(paradigm),
+        class_name(paradigm),
         not all("band" in r for r in records) and band,
         f"{window[0]:g} to {window[1]:g} s",
         not all("channels" in r for r in records) and (chosen or f"{channels or 'all'} channels"),
@@ -54,8 +46,7 @@ def _introduction(records: list[Record]) -> str:
         setting.get("calibration_size") and f"calibration {labels} labels",
         f"seed {setting['random_state']}",
     ]
-    simulated = _class_name(dataset).startswith(("Simulated", "Fake"))
-    note = html.text(_SIMULATED, "alert alert-info") if simulated else ""
+    note = html.text(_SIMULATED, "alert alert-info") if is_simulated(dataset) else ""
     return note + html.text(" · ".join(fact for fact in facts if fact), "text-muted")
 
 
@@ -80,7 +71,7 @@ def _inputs(records: list[Record]) -> str:
         own = [record for record in stated if record["pipeline"] == method]
         counts = Counter(name for record in own for name in record["channels"])
         sizes = sorted({len(record["channels"]) for record in own})
-        bands = "; ".join(dict.fromkeys(_band(record["band"]) for record in own))
+        bands = "; ".join(dict.fromkeys(band_text(record["band"]) for record in own))
         rows.append([method, bands, f"{sizes[0]} to {sizes[-1]}" if sizes[1:] else str(sizes[0])])
         names = [n if k == len(own) else f"{n} (in {k} of {len(own)})" for n, k in counts.items()]
         lists.setdefault(", ".join(names), []).append(method)
@@ -95,8 +86,10 @@ def _inputs(records: list[Record]) -> str:
     return page
 
 
-def _skill(records: list[Record]) -> str:
-    summary = skill_summary(tables.results_table(records))
+def _skill(records: list[Record], keep: Keep) -> str:
+    results = tables.results_table(records)
+    summary = skill_summary(results)
+    draw(lambda: {"": plot_skill(results, show=False)}, partial(keep, "skill"))  # for the paper
     notes = [html.text(note, "alert alert-warning") for note in summary["note"].unique() if note]
     return "".join(notes) + html.table(summary.drop(columns=["dataset", "note"]))
 
@@ -150,26 +143,26 @@ def _settings(records: list[Record]) -> str:
     return html.folded("Settings and versions", page)
 
 
-def render(records: list[Record]) -> bytes:
-    """Return the page for labelled ``records``."""
-    sections = []
+def render(study: Study) -> bytes:
+    """Return the page, and leave its figures in ``study`` for a paper."""
+    records, sections = study.records, []
     if len(failures := tables.failures_table(records)):
         note = html.text("These units failed, and no mean includes them.", "alert alert-danger")
         table = failures.drop(columns="unit").rename(columns={"pipeline": "method"})
         sections.append(
             ("Failures", "failures", note + html.table(table.rename(columns=str.title)))
         )
-    for dataset in dict.fromkeys(record["dataset"] for record in records):
-        done = [r for r in records if r["dataset"] == dataset and r.get("rows")]
+    for dataset, done in study.by_dataset().items():
+        keep = study.keeper(dataset)
         if scored := [r for r in done if r["identity"]["kind"] != "audit"]:
             skill = scored[0]["identity"]["setting"]["evaluation"] == "skill"
             body = _earlier_release(scored) + _introduction(scored)
-            body += _skill(scored) if skill else scores_section(scored)
+            body += _skill(scored, keep) if skill else scores_section(scored, keep)
             body += _inputs(scored) + _notes(done) + _settings(scored)
             sections.append((f"Scores: {dataset}", "scores", body))
         if len(audits := tables.audit_table(done)):
             sections.append((f"Audit: {dataset}", "audit", _earlier_release(done) + _audit(audits)))
-        if links := links_section(scored):
+        if links := links_section(scored, study):
             sections.append((f"Links across subjects: {dataset}", "links", links))
         if pictures := _pictures(scored):
             sections.append((f"Pictures: {dataset}", "pictures", pictures))

@@ -5,31 +5,25 @@ import pandas as pd
 from ..confusion import confusion_summary
 from ..records import Record
 from ..statistics import (
+    at_largest_size,
+    choose_baselines,
+    compare_methods,
     metric_name,
-    paired_statistics,
-    registered_baselines,
+    per_class,
     score_summary,
     size_columns,
     subject_means,
 )
-from . import html, tables
-from .figures import confusion_figure, curve_figure, reliability_figure, score_figure
-from .png import as_png
+from . import figures, html, tables
+from .figures import SIZE_TITLES
 from .reliability import CONFIDENT, loss_summary, trial_confidences
+from .study import Keep
 
-_SIZES = {
-    "trials_per_class": "Training trials per class",
-    "calibration_size": "Share used for calibration",
-}
+_ALPHA = 0.05
 
 
 def _sizes(table: pd.DataFrame) -> dict[str, pd.Series]:
-    return {_SIZES[name]: table[name].map("{:g}".format) for name in size_columns(table)}
-
-
-def _per_class(table: pd.DataFrame) -> pd.DataFrame:
-    """Leave out MOABB's count over all classes, so that the page counts trials in one way."""
-    return table.drop(columns="data_size", errors="ignore")
+    return {SIZE_TITLES[name]: table[name].map("{:g}".format) for name in size_columns(table)}
 
 
 def _means(summary: pd.DataFrame, metric: str, chance: float) -> str:
@@ -45,24 +39,14 @@ def _means(summary: pd.DataFrame, metric: str, chance: float) -> str:
     return page
 
 
-def _verdict(p_better: float, p_worse: float) -> str:
-    if min(p_better, p_worse) > 0.025:
+def _verdict(p_value: float, gain: float) -> str:
+    if p_value > _ALPHA:
         return "no clear difference"
-    return "better" if p_better < p_worse else "worse"
-
-
-def _baselines(records: list[Record]) -> list[str]:
-    """Return the pipelines that are baselines; units from before format 3 are known by name."""
-    registered = registered_baselines()
-    return [
-        record["pipeline"]
-        for record in records
-        if record.get("baseline", record["identity"]["method"]["name"] in registered)
-    ]
+    return "better" if gain > 0 else "worse"
 
 
 def _against_baselines(results: pd.DataFrame, baselines: list[str]) -> str:
-    pairs = paired_statistics(results, baselines)
+    pairs = compare_methods(results, baselines)
     if not len(pairs):
         return ""
     shown = {
@@ -70,16 +54,17 @@ def _against_baselines(results: pd.DataFrame, baselines: list[str]) -> str:
         "Baseline": pairs["baseline"],
         **_sizes(pairs),
         "Mean gain": pairs["gain"].map("{:+.3f}".format),
+        "95% interval": [f"{row.low:+.3f} to {row.high:+.3f}" for row in pairs.itertuples()],
         "Ahead in": [f"{row.wins} of {row.subjects}" for row in pairs.itertuples()],
         "Effect size": pairs["effect"].map("{:+.2f}".format),
-        "p (better)": pairs["p_better"].map("{:.2g}".format),
-        "p (worse)": pairs["p_worse"].map("{:.2g}".format),
-        "Verdict": list(map(_verdict, pairs["p_better"], pairs["p_worse"])),
+        "p": pairs["p_uncorrected"].map("{:.2g}".format),
+        "Corrected p": pairs["p_value"].map("{:.2g}".format),
+        "Verdict": list(map(_verdict, pairs["p_value"], pairs["gain"])),
     }
     note = html.footnote(
-        "MOABB's one-sided paired tests over subjects: permutations below 20 subjects, Wilcoxon "
-        "from 20. A verdict needs p ≤ 0.025, and so six subjects or more; it is not corrected for "
-        "the number of pairs. The effect size is the mean gain over its standard deviation."
+        "MOABB's paired tests over subjects, two-sided: permutations below 20 subjects, Wilcoxon "
+        f"from 20. A verdict needs p ≤ {_ALPHA} after Holm's correction over this table, "
+        "and so six subjects or more. The effect size is the mean gain over its standard deviation."
     )
     return html.heading("Against the baselines") + html.table(pd.DataFrame(shown)) + note
 
@@ -95,24 +80,22 @@ def _by_subject(results: pd.DataFrame) -> str:
 
 def _pooled_predictions(records: list[Record]) -> tuple[pd.DataFrame, str]:
     """Return the test trials, of a curve those at its largest size, and a sentence that says so."""
-    predictions = _per_class(tables.predictions_table(records))
+    predictions = at_largest_size(per_class(tables.predictions_table(records)))
     about = "The test trials of all subjects are pooled."
     for name in size_columns(predictions):
-        largest = predictions[name].max()
-        predictions = predictions[predictions[name] == largest]
-        about += f" {_SIZES[name]}: {largest:g}, the largest."
+        about += f" {SIZE_TITLES[name]}: {predictions[name].max():g}, the largest."
     if lacking := sum(not record.get("predictions") for record in records):
         about += f" {lacking} of {len(records)} units kept no predictions, and are left out."
     return predictions, about
 
 
-def _confusions(predictions: pd.DataFrame, about: str) -> str:
+def _confusions(predictions: pd.DataFrame, about: str, keep: Keep) -> str:
     summary = confusion_summary(predictions)
     shown = summary[["pipeline", "true", "n", "sensitivity", "specificity"]]
     names = ["Method", "Class", "Predictions", "Sensitivity", "Specificity"]
     return (
         html.heading("Confusion matrices")
-        + html.image(as_png(confusion_figure(summary)), "Confusion matrices")
+        + html.image(keep("confusion", figures.confusion_figure(summary)), "Confusion matrices")
         + html.table(shown.set_axis(names, axis=1))
         + html.footnote(
             f"{about} Sensitivity is the share of a class's trials that are recognised, and "
@@ -121,7 +104,7 @@ def _confusions(predictions: pd.DataFrame, about: str) -> str:
     )
 
 
-def _probabilities(predictions: pd.DataFrame, about: str, methods: list[str]) -> str:
+def _probabilities(predictions: pd.DataFrame, about: str, methods: list[str], keep: Keep) -> str:
     trials = trial_confidences(predictions)
     if trials.empty:
         return ""
@@ -135,8 +118,12 @@ def _probabilities(predictions: pd.DataFrame, about: str, methods: list[str]) ->
     if without := [name for name in methods if name not in set(summary["pipeline"])]:
         about += f" No probabilities were kept of {', '.join(without)}."
     return (
-        html.heading("Can the probabilities be believed?")
-        + html.image(as_png(reliability_figure(trials, methods)), "Reliability diagram")
+        html.heading("ROC curves")
+        + html.image(keep("roc", figures.roc_figure(predictions)), "ROC curves")
+        + html.heading("Can the probabilities be believed?")
+        + html.image(
+            keep("reliability", figures.reliability_figure(trials, methods)), "Reliability"
+        )
         + html.table(pd.DataFrame(shown))
         + html.footnote(
             f"{about} A curve below the dashed line claims more than it delivers. Log loss is the "
@@ -146,22 +133,25 @@ def _probabilities(predictions: pd.DataFrame, about: str, methods: list[str]) ->
     )
 
 
-def scores_section(records: list[Record]) -> str:
+def scores_section(records: list[Record], keep: Keep) -> str:
     """Return the scores of the ``records`` of one dataset and setting."""
-    results = _per_class(tables.results_table(records))
-    metric, summary = records[0]["metric"], score_summary(results)
+    results = per_class(tables.results_table(records))
+    summary, baselines = score_summary(results), tables.baselines_of(records)
+    metric = metric_name(records[0]["metric"], pretty=True)
     chance = tables.chance_levels(records)[records[0]["dataset"]]
-    metric = metric_name(metric, pretty=True)
-    page = _means(summary, metric, chance)
+    page = ""
     if sizes := size_columns(results):
-        title = "Learning curve" if sizes[0] == "trials_per_class" else "Calibration"
-        figure = curve_figure(summary, sizes[0], _SIZES[sizes[0]], metric, chance)
-        page = html.heading(title) + html.image(as_png(figure), title) + page
-    else:
-        page += html.image(as_png(score_figure(results, metric, chance)), "Scores and fit times")
-    page += _against_baselines(results, _baselines(records))
+        page += html.heading("Calibration" if sizes == ["calibration_size"] else "Learning curve")
+    page += _means(summary, metric, chance)
+    page += html.image(keep("scores", figures.score_figure(results, metric, chance)), "Scores")
+    page += _against_baselines(results, baselines)
+    if results["subject"].nunique() > 1:
+        baseline = choose_baselines(results, baselines)[0]
+        figure = figures.subjects_figure(results, baseline, metric, chance)
+        page += html.image(keep("subjects", figure), "Scores by subject")
+    page += _by_subject(results)
     predictions, about = _pooled_predictions(records)
     if len(predictions):
-        page += _confusions(predictions, about)
-        page += _probabilities(predictions, about, list(summary["pipeline"].unique()))
-    return page + _by_subject(results)
+        page += _confusions(predictions, about, keep)
+        page += _probabilities(predictions, about, list(summary["pipeline"].unique()), keep)
+    return page

@@ -11,7 +11,7 @@ import pandas as pd
 
 from ..identity import digest
 from ..records import Record
-from ..statistics import chance_level
+from ..statistics import chance_level, registered_baselines
 
 COLUMNS = ["score", "time", "samples", "samples_test", "n_classes", "subject", "session"]
 COLUMNS += ["channels", "n_sessions", "dataset", "pipeline"]
@@ -86,7 +86,8 @@ def labelled(records: list[Record]) -> list[Record]:
         identity = record["identity"]
         dataset = datasets(identity["setting"]["dataset"]["code"], identity["setting"])
         # A cross-subject fold digests the whole cohort, and its subject's audit only that subject.
-        apart = identity["kind"] if identity["setting"]["evaluation"] == "cross-subject" else ""
+        together = identity["setting"]["evaluation"] in ("cross-subject", "pooled")
+        apart = identity["kind"] if together else ""
         seen = contents[dataset, identity["subject"], apart]
         if identity["data"] not in seen:
             seen.append(identity["data"])
@@ -134,6 +135,16 @@ def chance_levels(records: list[Record]) -> dict[str, float]:
             level = chance_level(record["metric"], n_classes, record["majority"])
             levels[record["dataset"]].append(level)
     return {dataset: float(np.mean(own)) for dataset, own in levels.items()}
+
+
+def baselines_of(records: list[Record]) -> list[str]:
+    """Return the pipelines that are baselines; units from before format 3 are known by name."""
+    registered = registered_baselines()
+    return [
+        record["pipeline"]
+        for record in records
+        if record.get("baseline", record["identity"]["method"]["name"] in registered)
+    ]
 
 
 def audit_table(records: list[Record]) -> pd.DataFrame:

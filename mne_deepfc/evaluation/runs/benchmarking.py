@@ -32,6 +32,8 @@ from ..pipelines import Methods, as_methods, check_whole
 from ..records import Record
 from ..report import tables
 from ..report.page import render
+from ..report.provenance import about_method
+from ..report.study import Study
 from ..splits import SplitterLike
 from . import workers
 from .folder import Folder
@@ -106,7 +108,7 @@ def benchmark(
     subjects : list | None, default None
         None takes all.
     out : path-like | None, default None
-        The folder for results and report. Units that it holds are not run again. None keeps
+        The folder for results, report and ``paper/``. Units that it holds are not run again. None keeps
         nothing.
     n_jobs : int, default 1
         Local processes, which share the cores; -1 takes one per core.
@@ -279,7 +281,7 @@ def _complete(
             if outcome is not None:
                 key = unit.key
                 record = {"key": key, "run": run, "position": positions[key], **outcome}
-                record["identity"] = unit.identity
+                record |= {"identity": unit.identity, "about": about_method(unit.method)}
                 records[key] = record if folder is None else folder.put(record)
             bar.update()
     return list(records.values())
@@ -355,7 +357,9 @@ def _publish(folder: Folder) -> None:
             "predictions.csv": tables.predictions_table,
         }.items():
             write(name, partial(csv, name, build))
-        write("report.html", partial(render, records))
+        study = Study(records)
+        write("report.html", partial(render, study))
+        write("paper", partial(folder.write_paper, study))
 
 
 def _warn_of_failures(records: list[Record]) -> None:

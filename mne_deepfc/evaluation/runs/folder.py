@@ -12,6 +12,9 @@ from filelock import FileLock
 from ...estimators.files import write_atomically
 from ...utils import DataWarning, IncompleteRunWarning, warn
 from ..records import Record
+from ..report.paper import paper_files
+from ..report.study import Study
+from .paper_folder import write_paper
 from .record_files import parse, read_json, read_record
 from .stored_warnings import with_warnings
 
@@ -95,6 +98,18 @@ class Folder:
     def add_run(self, run: str, settings: dict[str, Any]) -> None:
         """Record what is needed to repeat a run."""
         write_atomically(self.path / "runs" / f"{run}.json", _json(settings))
+
+    def versions(self) -> dict[str, dict[str, str]]:
+        """Return the packages' versions in each run whose file can be read."""
+        found = {}
+        for path in (self.path / "runs").glob("*.json"):
+            with suppress(OSError, ValueError, KeyError, TypeError, AttributeError):
+                found[path.stem] = {k: str(v) for k, v in read_json(path)["versions"].items()}
+        return found
+
+    def write_paper(self, study: Study) -> None:
+        """Write ``paper/``, with the figures that rendering the report has left in ``study``."""
+        write_paper(self.path / "paper", paper_files(study, self.versions()))
 
     def get(self, key: str) -> Record | None:
         """Return a finished unit's record, or None."""

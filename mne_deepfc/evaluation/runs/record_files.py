@@ -87,6 +87,7 @@ _IDENTITY = _with(
     setting=_with(evaluation=_text, dataset=_with(code=_text), paradigm=_of(dict)),
 )
 _SCORE_ROWS = _rows(subject=_text, session=_text, score=_number, time=_number, n_classes=_number)
+_ABOUT = ("name", "summary", "citation", "departure", "preset", "changes")
 _FIGURES = _values_of(_text)
 _BY_KIND: dict[str, dict[str, Check]] = {
     "score": {
@@ -103,6 +104,7 @@ _OPTIONAL: dict[str, Check] = {
     "warnings": _list_of(_text),
     "warning_categories": _values_of(_list_of(_text)),
     "baseline": _of(bool),
+    "about": lambda about: about == {} or _with(**dict.fromkeys(_ABOUT, _text))(about),
     "band": lambda band: _list_of(_number)(band) and len(band) == 2,
     "channels": _list_of(_text),
     "retyped": _values_of(_text),

@@ -47,6 +47,12 @@ def test_old_scores_are_neither_reused_nor_set_beside_new_ones(reopened):
     assert not set(new["dataset"]) & set(old["dataset"])
 
 
+def test_the_methods_text_credits_each_release(reopened):
+    text = " ".join((reopened[0] / "paper/methods.txt").read_text(encoding="utf-8").split())
+    assert text.count("used mne-deepfc 0.2.0,") == text.count("an earlier release's") == 2
+    assert text.count(f"used mne-deepfc {dfc.__version__},") == 1
+
+
 def test_the_report_shows_all_that_the_folder_held(reopened):
     page = (reopened[0] / "report.html").read_text(encoding="utf-8")
     sections = ["Failures", "Audit: Simulated", "Links across subjects", "Pictures: Simulated"]
