@@ -70,6 +70,12 @@ def _data(records: list[Record], results: pd.DataFrame, cited: References) -> st
         text += f" We used its {_listed(runs)} runs."
     if classes := sorted({name for record in records for name in record.get("classes", ())}):
         text += f" The classes were {_listed(classes)}."
+    predictions = tables.predictions_table(records)
+    if len(predictions):
+        tested = predictions.drop_duplicates(["subject", "session", "trial"])
+        counts = _count(tested.groupby("subject").size(), "trial")
+        sessions = _count(tested.groupby("subject")["session"].nunique(), "session")
+        text += f" Of each subject, {counts} from {sessions} served as test trials."
     start, end = window_of(setting)
     text += f" Trials were cut from {start:g} to {end:g} s after each event."
     if any(paradigm["filters"][0]):
@@ -99,9 +105,13 @@ def _method(records: list[Record], cited: References) -> str:
         text += f" {cited.cite(about['citation'])}." if about["citation"] else "."
         text += f" It came from {described['plugin']}, with "
         text += f"the preset {about['preset']!r}" if about["preset"] else "its default settings"
-        text += f", except for {about['changes']}." if about["changes"] else "."
+        changes = dict.fromkeys(record.get("about", about)["changes"] for record in records)
+        if len(changes) > 1:
+            text += ", except for settings that differed between subjects."
+        else:
+            text += f", except for {about['changes']}." if about["changes"] else "."
         if about["departure"]:
-            text += f" This is not the cited paper's method. {about['departure']}"
+            text += f" This is not the method as the cited paper describes it. {about['departure']}"
         text += _wrapper(estimator)
     if extra := sorted(set(described) - {"name", "plugin", "source", "estimator", "input"}):
         text += "".join(f" Its {key} were {_call(described[key])}." for key in extra)
@@ -187,7 +197,8 @@ def _problems(records: list[Record], failed: list[Record]) -> list[str]:
     if failed:
         units = _listed(f"{r['pipeline']} on subject {r['identity']['subject']}" for r in failed)
         paragraphs.append(f"These units failed, and no mean includes them: {units}.")
-    if notes := dict.fromkeys(note for record in records for note in record.get("warnings", ())):
+    notes = dict.fromkeys(note for record in records for note in record.get("warnings", ()))
+    if notes:
         paragraphs.append(f"These warnings may need a mention. {' '.join(notes)}")
     return paragraphs
 

@@ -58,7 +58,7 @@ def test_the_report_is_complete_self_contained_and_keeps_names_as_text(tmp_path)
     page = Page((tmp_path / "report.html").read_text(encoding="utf-8"))
     assert not {"blink", "b", "link"} & {tag for tag, _ in page.tags}
     sources = [attrs["src"] for _, attrs in page.tags if "src" in attrs]
-    assert len(sources) == 5  # the logo, scores, confusions, reliability and the method's own
+    assert len(sources) == 7  # the logo, five of scores and predictions, and the method's own
     assert all(source.startswith("data:image/png") for source in sources)
     mean = f"{score_summary(results)['score'][1]:.3f}"
     expected = [f"Scores: {MARKUP}", f"title {MARKUP}", "<b>planted</b>", "no paint", mean]
