@@ -27,6 +27,7 @@ _EVALUATIONS = {
 _COVERED = {
     *("revision", "dataset", "paradigm", "scoring", "channels", "evaluation", "n_splits", "cv"),
     *("random_state", "cohort", "learning_curve", "calibration_size", "calibration_labeled"),
+    "classes",
 }
 _LIBRARIES = ("scikit-learn", "pyriemann", "torch")
 
@@ -70,6 +71,9 @@ def _data(records: list[Record], results: pd.DataFrame, cited: References) -> st
         text += f" We used its {_listed(runs)} runs."
     if classes := sorted({name for record in records for name in record.get("classes", ())}):
         text += f" The classes were {_listed(classes)}."
+    if (merged := setting.get("classes")) and merged["events"] != merged["names"]:
+        pairs = zip(merged["events"], merged["names"], strict=True)
+        text += f" Events were counted as follows: {_listed(f'{a} as {b}' for a, b in pairs)}."
     predictions = tables.predictions_table(records)
     if len(predictions):
         tested = predictions.drop_duplicates(["subject", "session", "trial"])
@@ -113,8 +117,8 @@ def _method(records: list[Record], cited: References) -> str:
         if about["departure"]:
             text += f" This is not the method as the cited paper describes it. {about['departure']}"
         text += _wrapper(estimator)
-    if extra := sorted(set(described) - {"name", "plugin", "source", "estimator", "input"}):
-        text += "".join(f" Its {key} were {_call(described[key])}." for key in extra)
+    if "by_subject" in described:
+        text += f" Its settings by subject were {_call(described['by_subject'])}."
     if used := [record for record in records if "channels" in record and "band" in record]:
         channels = _count([len(record["channels"]) for record in used], "channel")
         bands = _listed(dict.fromkeys(band_text(record["band"]) for record in used))
@@ -210,10 +214,11 @@ def _software(
         found = {versions.get(record["run"], {}).get(package) for record in records}
         return _listed(sorted(filter(None, found)) or ["(version not recorded)"])
 
+    libraries = _listed(f"{name} {used(name)}" for name in _LIBRARIES)
     text = (
         f"The analysis used mne-deepfc {used('mne-deepfc')}, MOABB {used('moabb')} "
-        f"{cited.cite(references.MOABB)} and MNE-Python {used('mne')} {cited.cite(references.MNE)}. "
-        f"Installed beside them were {_listed(f'{name} {used(name)}' for name in _LIBRARIES)}."
+        f"{cited.cite(references.MOABB)} and MNE-Python {used('mne')} "
+        f"{cited.cite(references.MNE)}. Installed beside them were {libraries}."
     )
     if records[0]["identity"]["setting"].get("revision") in EARLIER_RELEASES:
         text += " These scores are an earlier release's, and the present one may give others."
