@@ -27,7 +27,7 @@ _EVALUATIONS = {
 _COVERED = {
     *("revision", "dataset", "paradigm", "scoring", "channels", "evaluation", "n_splits", "cv"),
     *("random_state", "cohort", "learning_curve", "calibration_size", "calibration_labeled"),
-    "classes",
+    *("classes", "fold_models"),
 }
 _LIBRARIES = ("scikit-learn", "pyriemann", "torch")
 
@@ -179,6 +179,11 @@ def _evaluation(records: list[Record], results: pd.DataFrame) -> str:
         text += (
             f" The models were adapted, {labels} labels, on the first {shares} of each test "
             "session, and tested on the rest."
+        )
+    if setting.get("fold_models"):
+        text += (
+            f" For each split, {setting['fold_models']} models were fitted, each without one "
+            "stratified fold of the training trials, and their test scores were averaged."
         )
     text += f" The seed was {setting['random_state']}."
     others = [f"{key}={_call(value)}" for key, value in setting.items() if key not in _COVERED]

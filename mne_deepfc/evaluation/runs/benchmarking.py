@@ -108,8 +108,8 @@ def benchmark(
     subjects : list | None, default None
         None takes all.
     out : path-like | None, default None
-        The folder for results, report and ``paper/``. Units that it holds are not run again. None keeps
-        nothing.
+        The folder for results, report and ``paper/``. Units that it holds are not run again. None
+        keeps nothing.
     n_jobs : int, default 1
         Local processes, which share the cores; -1 takes one per core.
     random_state : int | None, default 42
