@@ -27,7 +27,6 @@ def simulate_sinwav(
     The sinusoid lasts half a trial, and starts with the trial in the clean signal. In the copy,
     white noise pads it on both sides. Only the frequency is shared, so with M frequencies the true
     spectrum is M − 1 eigenvalues of 1 for as long as the noise leaves the frequency readable.
-    The event names are the frequencies, so fit ``FMCA(within_classes=False)``.
 
     Parameters
     ----------
