@@ -26,6 +26,8 @@ from ..statistics import metric_name
 from .fold_notes import FoldNotes
 from .units import Options, Portion, Unit, as_rows
 
+_TEST_SHARE = 0.2  # of a cohort's trials, in one of five folds
+
 
 class ScoreUnit(Unit):
     """A classifier's score, by one of MOABB's evaluations or by the caller's splitter."""
@@ -175,9 +177,12 @@ class ScoreUnit(Unit):
         """Refuse a fold that will not fit, given the size of all subjects' trials.
 
         This package's methods hold the trials at their working rate; others get a full copy.
+        One that trains from disk holds only the test trials.
         """
         rates = [getattr(part, "working_sfreq", None) for part in parts_of(self.method.estimator)]
         needed = 1.3 * n_bytes * min([sfreq, *filter(None, rates)]) / sfreq
+        if getattr(self.method.estimator, "trains_from_disk", False):
+            needed *= _TEST_SHARE
         n_jobs = self.options.n_jobs
         remedy = f"A cross-subject fold holds every subject's trials. {SMALLER}"
         check_memory(n_jobs * needed, remedy + ", or lower n_jobs" * (n_jobs > 1))

@@ -17,9 +17,12 @@ from ..._compat.fmca import ReleasedClassifier
 from ...estimators import Count, PipelineClassifier, Positive
 from ...trials import Trials, as_trials, check_duration, labels_of
 from ...utils import AssumptionWarning, ConfoundWarning, warn
+from . import on_disk
 from .blocks import MIN_TRIALS, read_blocks, subtract_means
 from .estimator import FMCA
+from .network_solver import NetworkSolver
 from .settings import FMCASettings
+from .solvers import choose_solver
 from .views import is_view, labels_in, read_like, read_views, split_picks
 
 if TYPE_CHECKING:
@@ -128,19 +131,27 @@ class FMCAClassifier(ReleasedClassifier, PipelineClassifier, FMCASettings):
             self.__dict__.pop("_emg_input", None)
             self.__dict__.pop("_emg_trials", None)
 
+    @property
+    def trains_from_disk(self) -> bool:
+        """Whether ``fit`` leaves a large input on disk, if it is mapped from a file."""
+        return choose_solver(self) == NetworkSolver.name and not self.align
+
     def read_training(self, X: EpochsLike) -> Trials:
         """Read the EEG as the base class does, and set the EMG aside for :meth:`fit_trials`."""
-        emg_input = vars(self).get("_emg_input")
+        emg_input, from_disk = vars(self).get("_emg_input"), self.trains_from_disk
         if emg_input is not None:
             if self.views == "windows":
                 raise ValueError("views='windows' takes no EMG. Leave y out, or set views='emg'.")
-            eeg, self._emg_trials = read_views(X, emg_input, self.picks, self.emg, self.sfreq)
-            return self._read_first_view(eeg, picks=slice(None))
+            eeg, self._emg_trials = read_views(
+                X, emg_input, self.picks, self.emg, self.sfreq, from_disk=from_disk
+            )
+            return self._read_first_view(eeg, slice(None), from_disk)
 
         brain, muscles = split_picks(X, self.picks, self.emg)
-        eeg = self._read_first_view(X, brain)
+        eeg = self._read_first_view(X, brain, from_disk)
         if muscles and self.views != "windows":
-            self._emg_trials = as_trials(X, picks=muscles, sfreq=self.sfreq)
+            read = on_disk.read if from_disk else as_trials
+            self._emg_trials = read(X, picks=muscles, sfreq=self.sfreq)
         elif self.views == "emg":
             raise ValueError(
                 "views='emg' needs a good EMG channel, and there is none. Name mistyped channels "
@@ -264,7 +275,9 @@ class FMCAClassifier(ReleasedClassifier, PipelineClassifier, FMCASettings):
         """Return ``trials`` with the eigenfunctions, (n_trials, K), in place of the samples."""
         if self.views_ == "emg":
             return replace(trials, data=np.asarray(self.fmca_.transform(trials)))
-        return replace(trials, data=np.mean(self.fmca_.transform(*_halves(trials)), axis=0))
+        parts = on_disk.parts(trials) if on_disk.is_on_disk(trials) else [trials]
+        means = [np.mean(self.fmca_.transform(*_halves(part)), axis=0) for part in parts]
+        return replace(trials, data=np.concatenate(means))
 
 
 def _halves(trials: Trials) -> tuple[Trials, Trials]:

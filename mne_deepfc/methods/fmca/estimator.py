@@ -25,6 +25,7 @@ from ...utils import (
     SensitivityWarning,
     warn,
 )
+from . import on_disk
 from .attribution import DependenceMaps
 from .blocks import (
     MAX_SPAN,
@@ -38,6 +39,7 @@ from .classes import ClassMeans, dependence_through_classes, own_classes, read_c
 from .confounds import warn_of_artefacts, warn_of_heartbeat, warn_of_mains
 from .decomposition import density_ratio
 from .mains import find_lines
+from .network_solver import NetworkSolver
 from .pairing import check_pairing, count_known, signatures
 from .settings import FMCASettings
 from .shuffling import Functions
@@ -194,7 +196,8 @@ class FMCA(ReleasedFMCA, TransformerMixin, FMCASettings):
         ----------
         X : mne.Epochs | list of mne.Epochs | ndarray, shape (n_trials, n_channels, n_times)
             Both views, as EEG (or MEG) and EMG channels; or the first view. Epochs may be in any
-            order, but an array must be in recording order.
+            order, but an array must be in recording order. The networks leave a large
+            ``np.memmap`` on disk, and train from float32 copies in temporary files.
         y : the same | array-like, shape (n_trials,) | None, default None
             The second view of the same trials, at any rate and length; or their classes.
         groups : array-like, shape (n_trials,) | str | list of str | None, default None
@@ -211,7 +214,10 @@ class FMCA(ReleasedFMCA, TransformerMixin, FMCASettings):
         """
         with self.fitting():
             solver = make_solver(self)
-            views = read_views(X, y, self.picks, self.emg, self.sfreq, self.sfreq_y)
+            from_disk = isinstance(solver, NetworkSolver)
+            views = read_views(
+                X, y, self.picks, self.emg, self.sfreq, self.sfreq_y, from_disk=from_disk
+            )
             if len(views[0]) < 2 * MIN_TRIALS:  # to train on, and to hold out
                 raise ValueError(
                     f"FMCA needs {2 * MIN_TRIALS} trials or more, and got {len(views[0])}."
@@ -220,7 +226,7 @@ class FMCA(ReleasedFMCA, TransformerMixin, FMCASettings):
             classes = self._read_classes(views, y, labels)
             blocks = read_blocks(view_inputs(X, y), views, groups, self.block_size, classes)
             self.two_inputs_, self.signatures_ = is_view(y), signatures(views)
-            views = self._learn_preprocessing(views)
+            views = self._learn_preprocessing(views, from_disk)
             self._check_window(views)
 
             lines = find_lines(views, *shared_band(self))
@@ -255,6 +261,8 @@ class FMCA(ReleasedFMCA, TransformerMixin, FMCASettings):
         of windows gives one number per trial: a network's its mean, and the closed form's its log
         power.
         """
+        if on_disk.is_on_disk(X) and not is_view(y):
+            return np.concatenate([self.transform(part) for part in on_disk.parts(X)])
         with threads_for():
             if not is_view(y):
                 trials = self._read_view(0, X)
@@ -433,11 +441,16 @@ class FMCA(ReleasedFMCA, TransformerMixin, FMCASettings):
 
     # The steps of a fit.
 
-    def _learn_preprocessing(self, views: Sequence[Trials]) -> tuple[Trials, Trials]:
+    def _learn_preprocessing(
+        self, views: Sequence[Trials], from_disk: bool
+    ) -> tuple[Trials, Trials]:
         """Learn each view's layout and scale, and return both filtered and scaled."""
-        first = self._read_first_view(views[0], picks=slice(None))
+        first = self._read_first_view(views[0], slice(None), from_disk)
         self.layout_y_ = Layout.of(views[1])
         self.preprocessor_y_ = Preprocessor(self.band_y, self.working_sfreq_y)
+        if from_disk and on_disk.is_on_disk(views[1]):
+            self.preprocessor_y_.fit_transform(on_disk.sample(views[1]))
+            return first, on_disk.preprocess(self.preprocessor_y_, views[1])
         return first, self.preprocessor_y_.fit_transform(views[1])
 
     def _check_window(self, views: Sequence[Trials]) -> None:

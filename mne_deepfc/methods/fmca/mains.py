@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.signal.windows import hann
 
-from ...trials import Trials
+from ...trials import Trials, by_blocks
 
 _LINES = (50.0, 60.0, 100.0, 120.0, 150.0, 180.0)  # Hz: both mains frequencies, with harmonics
 # A line stands out if its power is this many times that on either side of it. Set by hand.
@@ -39,7 +39,9 @@ def _coefficients(view: Trials, line: float, flank: float) -> np.ndarray:
     frequencies = line + flank * np.array([0, -1, 1])
     waves = hann(view.n_times) * np.exp(-2j * np.pi * np.outer(frequencies, times))
     waves -= waves.mean(axis=1, keepdims=True)  # so that an offset adds nothing
-    coefficients = view.data @ waves.real.T + 1j * (view.data @ waves.imag.T)
+    coefficients = by_blocks(
+        lambda part: part @ waves.real.T + 1j * (part @ waves.imag.T), view.data
+    )
     return np.moveaxis(coefficients, -1, 0)
 
 

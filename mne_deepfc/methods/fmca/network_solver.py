@@ -24,7 +24,7 @@ from torch import Tensor, nn
 from ...estimators import Positive, as_tensor, in_batches, seeded
 from ...trials import Trials
 from ...utils import DivergedError
-from . import maps
+from . import maps, on_disk
 from .blocks import Blocks, subtract_means
 from .decomposition import AdaptiveCost, joint_moments, normalise, split_moments
 from .held_out import (
@@ -133,7 +133,7 @@ class NetworkSolver(FMCASettings):
         if self.window:  # half-overlapping windows are the samples
             n_samples = round(2 * n_trials * seconds / self.window)
             n_times, seconds = round(n_times * self.window / seconds), self.window
-        needed: float = 4 * n_samples * n_chans * n_times
+        needed: float = 0 if on_disk.is_on_disk(trials) else 4 * n_samples * n_chans * n_times
         n_signals = min(n_samples, self.batch_size or n_samples) * n_chans  # in one batch
 
         if self.encoder_of(view) == "published":
@@ -184,20 +184,42 @@ class NetworkSolver(FMCASettings):
         self.init_network(views=shapes)
         self.module_.eval()
 
-        held_samples = held.repeat_interleave(self._n_windows())
-        x = self._prepare_for_training(0, views[0], ~held_samples)
-        y = self._prepare_for_training(1, views[1], ~held_samples)
+        x, x_held = self._prepare_for_training(0, views[0], held)
+        y, y_held = self._prepare_for_training(1, views[1], held)
         if self.max_epochs:
-            validation = None
-            if held.any():
-                validation = ((x[held_samples], y[held_samples]), None)
+            validation = ((x_held, y_held), None) if held.any() else None
             cost = AdaptiveCost(self.cost, self.smoothing, self.ridge)
-            training = (x[~held_samples], y[~held_samples])
-            self.train_network(training, None, cost, adam=self.adam, validation=validation)
-        by_trial = (len(held), -1)
-        return self._encode(0, x).unflatten(0, by_trial), self._encode(1, y).unflatten(0, by_trial)
+            self.train_network((x, y), None, cost, adam=self.adam, validation=validation)
 
-    def _prepare_for_training(self, view: int, trials: Trials, train: Tensor) -> Tensor:
+        outputs = torch.empty(2, len(held), self._n_windows(), self.n_outputs(), dtype=torch.double)
+        for view, parts in enumerate([(x, x_held), (y, y_held)]):
+            for rows, prepared in zip((~held, held), parts, strict=True):
+                if rows.any():
+                    outputs[view, rows] = self._encode(view, prepared).unflatten(
+                        0, (-1, self._n_windows())
+                    )
+        return outputs[0], outputs[1]
+
+    def _prepare_for_training(
+        self, view: int, trials: Trials, held: Tensor
+    ) -> tuple[Tensor, Tensor]:
+        """Fit an encoder's fixed part to the training trials; apply it to these and to ``held``."""
+        if not on_disk.is_on_disk(trials):
+            held_samples = held.repeat_interleave(self._n_windows())
+            prepared = self._adapt_and_prepare(view, trials, ~held_samples)
+            return prepared[~held_samples], prepared[held_samples]
+
+        def prepare(part: Trials) -> np.ndarray:
+            return self.networks.prepare(view, self.samples(view, part)).numpy()
+
+        training_rows, held_rows = np.flatnonzero(~held.numpy()), np.flatnonzero(held.numpy())
+        self._adapt_and_prepare(view, on_disk.sample(trials, training_rows), slice(None))
+        rows = np.concatenate([training_rows, held_rows])
+        prepared = torch.from_numpy(on_disk.write(prepare, trials, rows))
+        n_training = len(training_rows) * self._n_windows()
+        return prepared[:n_training], prepared[n_training:]
+
+    def _adapt_and_prepare(self, view: int, trials: Trials, train: Tensor | slice) -> Tensor:
         """Fit an encoder's fixed part to the samples ``train``, and apply it to all."""
         samples, encoder = self.samples(view, trials), self.networks.encoders[view]
         if isinstance(encoder, ChannelEncoder):
@@ -263,6 +285,8 @@ class NetworkSolver(FMCASettings):
 
     def eigenfunctions(self, view: int, trials: Trials) -> Tensor:
         """Return all trained eigenfunctions, (n_trials, n_windows, n_outputs)."""
+        if on_disk.is_on_disk(trials):
+            return torch.cat([self.eigenfunctions(view, part) for part in on_disk.parts(trials)])
         outputs = self._encode(view, self.networks.prepare(view, self.samples(view, trials)))
         values = (outputs - torch.tensor(self.means_[view])) @ torch.tensor(self.rotations_[view])
         return values.unflatten(0, (len(trials), -1))

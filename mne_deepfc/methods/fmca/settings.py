@@ -16,8 +16,9 @@ from ...estimators import (
     TrialsEstimator,
     Whole,
 )
-from ...trials import Trials
+from ...trials import Trials, fingerprints
 from ...typing import Band, EpochsLike, Picks
+from . import on_disk
 
 #: A name, a network, or a function of ``n_chans``, ``n_outputs``, ``n_times`` and ``sfreq``.
 Encoder = str | nn.Module | Callable[..., nn.Module]
@@ -59,8 +60,13 @@ class FMCASettings(NetworkEstimator):
     patience = 20
     adam: dict[str, object] | None = None
 
-    def _read_first_view(self, X: EpochsLike, picks: Picks) -> Trials:
+    def _read_first_view(self, X: EpochsLike, picks: Picks, from_disk: bool = False) -> Trials:
         """Run the base class's ``read_training`` on ``picks``, which leave out the second view."""
+        if from_disk and on_disk.is_on_disk(X):
+            trials = on_disk.read(X, picks=picks, sfreq=self.sfreq)
+            self._read_first_view(on_disk.sample(trials), slice(None))
+            self.fingerprints_ = fingerprints(trials)
+            return on_disk.preprocess(self.preprocessor_, trials)
         given, self.picks = self.picks, picks
         try:
             return TrialsEstimator.read_training(self, X)

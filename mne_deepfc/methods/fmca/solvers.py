@@ -13,6 +13,7 @@ from .blocks import Blocks
 from .closed_form.solver import ClosedFormSolver
 from .network import ChannelEncoder
 from .network_solver import NetworkSolver
+from .on_disk import is_on_disk
 from .settings import COMPACT_ARGUMENTS, NETWORK_ARGUMENTS, TRAINING_ARGUMENTS, FMCASettings
 from .shuffling import Functions
 
@@ -143,7 +144,8 @@ def check_solver_memory(settings: FMCASettings, solver: Solver, views: Sequence[
         rate = (settings.working_sfreq, settings.working_sfreq_y)[view]
         n_times = resampled_length(trials.n_times, trials.sfreq, rate)
         n_signals = len(trials) * len(trials.channels)
-        needed += n_signals * (8 * trials.n_times + 16 * n_times)  # raw, filtered, and a copy
+        if not (isinstance(solver, NetworkSolver) and is_on_disk(trials)):
+            needed += n_signals * (8 * trials.n_times + 16 * n_times)  # raw, filtered, and a copy
         of_solver.append(solver.memory_needed(view, trials, n_times))
     needed += sum(size for size, _ in of_solver)
     _, remedy = max(of_solver)

@@ -13,6 +13,7 @@ import mne
 import numpy as np
 
 from ...trials import DATA_TYPES, Channels, Layout, Trials, as_trials
+from . import on_disk
 from .pairing import check_pairing
 
 if TYPE_CHECKING:
@@ -78,14 +79,20 @@ def read_views(
     emg: Picks = None,
     sfreq: float | None = None,
     sfreq_y: float | None = None,
+    *,
+    from_disk: bool = False,
 ) -> tuple[Trials, Trials]:
-    """Return the two views of the same trials; the arguments are those of ``FMCA`` and its fit."""
+    """Return the two views of the same trials; the arguments are those of ``FMCA`` and its fit.
+
+    With ``from_disk``, a view that is mapped from a file stays there.
+    """
+    read = on_disk.read if from_disk else as_trials
     _, Y = view_inputs(X, y)
     if is_view(y):
         picks, emg = first_view_picks(X, picks), _second_view_picks(Y, emg)
     else:
         picks, emg = split_picks(X, picks, emg)
-    first = as_trials(X, picks=picks, sfreq=sfreq)
+    first = read(X, picks=picks, sfreq=sfreq)
     if emg == []:
         raise ValueError(
             "The data has no good EMG channel to serve as the second view. Name mistyped channels "
@@ -94,7 +101,7 @@ def read_views(
     is_array = not isinstance(Y, Trials) and not epochs_in(Y)
     if is_array and sfreq_y is None:
         sfreq_y = first.sfreq
-    second = as_trials(Y, picks=emg, sfreq=sfreq_y)
+    second = read(Y, picks=emg, sfreq=sfreq_y)
     check_pairing((first, second), (epochs_in(X), epochs_in(Y)))
     return first, second
 
