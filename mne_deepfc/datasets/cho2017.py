@@ -31,12 +31,12 @@ class _Cho2017Files(Cho2017):
     def like(cls, dataset: Cho2017) -> Self:
         """Return this form of ``dataset``, with the same subjects and options."""
         twin = cls()
-        vars(twin).update(vars(dataset))
+        twin.__dict__.update(vars(dataset))
         return twin
 
     def __init__(self, **options: Any) -> None:
         # Calling MOABB's constructor on a subclass would log that its name is not the code.
-        vars(self).update(vars(Cho2017(**options)))
+        self.__dict__.update(vars(Cho2017(**options)))
 
     def _joined(self, subject: int) -> mne.io.BaseRaw:
         """Return MOABB's one run, whose last channel marks the cues."""

@@ -97,7 +97,7 @@ class _Attempts:
             self.outcomes[key] = _attempt(self.evaluate, params)
         outcome = self.outcomes[key]
         skipped = isinstance(outcome, Exception)
-        row = {
+        row: dict[str, Any] = {
             "number": len(self.rows),
             "state": "skipped" if skipped else "complete",
             "score": np.nan if skipped else float(outcome.mean()),

@@ -43,7 +43,8 @@ def as_classes(classes: ClassesLike | None) -> Classes | None:
     if isinstance(classes, str) or not isinstance(classes, Iterable):
         classes = [str(classes)]
     members = classes if isinstance(classes, Mapping) else {event: event for event in classes}
-    events, names = [], []
+    events: list[str] = []
+    names: list[str] = []
     for name, own in members.items():
         own = list(own) if isinstance(own, Iterable) and not isinstance(own, str) else [own]
         if not own:

@@ -75,7 +75,7 @@ class OneWaySplit(BaseCrossValidator):
     def __init__(self, n_test: int = 1) -> None:
         if not isinstance(n_test, Integral) or n_test < 1:
             raise ValueError(f"n_test must be a whole number of at least 1, not {n_test!r}.")
-        self.n_test = n_test
+        self.n_test: int = int(n_test)
 
     def get_n_splits(self, X: object = None, y: object = None, groups: object = None) -> int:
         """Return 1."""

@@ -93,7 +93,7 @@ def _provided_by(source: _Source, kind: _Kind) -> list[Any]:
         raise TypeError("it needs a deepfc_methods() function that returns a list of MethodSpec.")
     if not answers:
         return []
-    specs = [answers[0]] if isinstance(answers[0], kind.type) else list(answers[0])
+    specs: list[Any] = [answers[0]] if isinstance(answers[0], kind.type) else list(answers[0])
     if not all(isinstance(spec, kind.type) for spec in specs):
         raise TypeError(f"{kind.hook}() must return {kind.type.__name__} objects, not {specs!r}.")
     return [replace(spec, package=source.package, version=source.version) for spec in specs]

@@ -213,6 +213,6 @@ def test_the_command_has_them_all(tmp_path):
     arguments += ["--subject-params", tmp_path / "settings.json"]
     result = CliRunner().invoke(main, ["benchmark", *map(str, arguments)])
     assert result.exit_code == 0, result.output
-    assert "cross-session, kappa" in result.stdout
+    assert "kappa (chance is 0.000)" in result.stdout
     assert "specificity" in result.stdout
     assert set(pd.read_csv(tmp_path / "out" / "predictions.csv")["true"]) == {"arm", "grasp"}
