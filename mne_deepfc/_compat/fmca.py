@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import torch
-from sklearn.base import BaseEstimator
+from sklearn.base import BaseEstimator, clone
 from torch import Tensor, nn
 
 from ..methods.fmca import held_out
@@ -23,12 +23,12 @@ from ..methods.fmca.closed_form.phase import PhaseSearch as _PhaseSearch
 from ..methods.fmca.closed_form.solver import ClosedFormSolver, Pair
 from ..methods.fmca.closed_form.trial import TrialFeatures
 from ..methods.fmca.closed_form.trial import TrialSearch as _TrialSearch
+from ..methods.fmca.network import EncoderPair
 from ..methods.fmca.network_solver import NetworkSolver
 from ..methods.fmca.significance import DependenceTest, dependence_test
 from ..methods.fmca.solvers import Solver, check_solver_memory, choose_solver
 
 if TYPE_CHECKING:
-    from ..methods.fmca.network import EncoderPair
     from ..methods.fmca.settings import Encoder
     from ..methods.fmca.shuffling import Functions
     from ..trials import Trials
@@ -72,7 +72,7 @@ _NETWORK_STATE = (
 )
 
 
-def _migrate(state: dict[str, Any]) -> dict[str, Any]:
+def _migrate(state: dict[str, Any], owner: type) -> dict[str, Any]:
     """Return the state of an FMCA of an earlier release as this release has it."""
     state = {"solver": "auto", "window": None, "block_size": 4, "within_classes": False, **state}
     if "layout_" not in state:  # it is not fitted
@@ -81,14 +81,16 @@ def _migrate(state: dict[str, Any]) -> dict[str, Any]:
     state.setdefault("not_searched_", ("coherence, since whole trials were the samples",))
     state["_class_means"] = None
     bank, window = state.pop("bank_", None), state.pop("window_", None)
-    solver = _network_solver(state, window) if bank is None else _closed_form_solver(state, bank)
+    solver = (
+        _network_solver(state, window, owner) if bank is None else _closed_form_solver(state, bank)
+    )
     solver.training_eigenvalues_ = state["training_eigenvalues_"]
     solver.history_ = state["history_"]
     state["solver_"] = solver
     return state
 
 
-def _network_solver(state: dict[str, Any], window: float | None) -> NetworkSolver:
+def _network_solver(state: dict[str, Any], window: float | None, owner: type) -> NetworkSolver:
     """Move the networks out of ``state``, and rebuild them."""
     own = {name: state.get(name, value) for name, value in NetworkSolver().get_params().items()}
     for name in _NETWORK_STATE:
@@ -98,6 +100,9 @@ def _network_solver(state: dict[str, Any], window: float | None) -> NetworkSolve
     own |= {"window": window, "callbacks": None}
     own |= {"seed_": state["seed_"], "eigenvalues_": state["eigenvalues_"]}
     solver = NetworkSolver()
+    if _overrides_networks(owner):
+        solver, own["builder"] = SubclassSolver(), object.__new__(owner)
+        vars(own["builder"]).update({**state, **own["_built_with"]})
     solver.__setstate__(own)
     return solver
 
@@ -153,6 +158,21 @@ def _extractor(kind: str, old: ViewFeatures) -> Features:
         new.scaler_ = scaler("phase")
     new.n_chans_, new.penalties_ = old.n_chans_, old.prices_[kind]
     return new
+
+
+class SubclassSolver(NetworkSolver):
+    """Takes its networks from ``builder``, an unfitted subclass of FMCA that builds its own."""
+
+    builder: Any = None
+
+    def build_network(self, views: Sequence[tuple[int, int, float]]) -> EncoderPair:
+        """Return the subclass's networks."""
+        return self.builder.build_network(views)
+
+
+def _overrides_networks(owner: type) -> bool:
+    hooks = ("build_network", "build_encoder")
+    return any(getattr(owner, name) is not getattr(ReleasedFMCA, name) for name in hooks)
 
 
 class _OfSolver:
@@ -219,7 +239,7 @@ class ReleasedFMCA(_ReleasedSettings):
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         if "solver" not in state:
-            state = _migrate(state)
+            state = _migrate(state, type(self))
         super().__setstate__(state)  # type: ignore[misc]
 
     @property
@@ -234,7 +254,15 @@ class ReleasedFMCA(_ReleasedSettings):
 
     def build_network(self, views: list[tuple[int, int, float]]) -> EncoderPair:
         """Return both encoders, given each view's ``[n_chans, n_times, sfreq]``."""
-        return _networks_for(self).build_network(views)
+        return EncoderPair(self.build_encoder(0, *views[0]), self.build_encoder(1, *views[1]))
+
+    def _with_overrides(self: Any, solver: NetworkSolver) -> NetworkSolver:
+        """Return ``solver``, or one like it that uses this subclass's own networks."""
+        if not _overrides_networks(type(self)):
+            return solver
+        overriding = SubclassSolver.like(self, solver.window, solver.seed_)
+        overriding.builder = clone(self).set_params(callbacks=None)
+        return overriding
 
     def fit_networks(self: Any, views: Sequence[Trials], neighbours: Blocks) -> None:
         """Train networks on preprocessed ``views``, and decompose their outputs."""

@@ -112,7 +112,7 @@ def make_solver(fmca: FMCA) -> Solver:
     if "compact" not in (solver.encoder_of(0), solver.encoder_of(1)):
         ignored = _changed(fmca, COMPACT_ARGUMENTS)
         _warn_of_ignored(ignored, "Neither encoder is the compact one", "encoder='compact'")
-    return solver
+    return fmca._with_overrides(solver)
 
 
 def choose_solver(settings: FMCASettings) -> str:

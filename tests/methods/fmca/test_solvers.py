@@ -1,5 +1,7 @@
 """The choice of solver, and the helpers of earlier releases."""
 
+import pickle
+
 import numpy as np
 import pytest
 from torch import nn
@@ -88,3 +90,16 @@ def test_released_helpers_still_work():
         fmca.check_size(view, view)
     assert network.network_functions(0, view).shape == (12, 1, 8)
     assert network.build_encoder(0, 2, 128, 64.0)(network.samples(0, view)).shape == (12, 8)
+
+
+class OwnEncoder(dfc.FMCA):
+    def build_encoder(self, view, n_chans, n_times, sfreq):
+        return nn.Sequential(nn.Flatten(), nn.Linear(n_chans * n_times, 8))
+
+
+def test_a_subclass_still_builds_its_own_networks():
+    x, y = np.random.default_rng(0).standard_normal((2, 30, 2, 32))
+    model = OwnEncoder(solver="network", n_components=8, max_epochs=2, sfreq=32).fit(x, y)
+    restored = pickle.loads(pickle.dumps(model))
+    assert isinstance(restored.encoders_[1], nn.Sequential)
+    np.testing.assert_array_equal(restored.transform(x), model.transform(x))
