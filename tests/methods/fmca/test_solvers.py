@@ -11,7 +11,11 @@ from mne_deepfc.utils import ArgumentWarning, AssumptionWarning
 
 from . import stored
 
-pytestmark = pytest.mark.filterwarnings("error::mne_deepfc.utils.DeepFCWarning")
+pytestmark = [
+    pytest.mark.filterwarnings("error::mne_deepfc.utils.DeepFCWarning"),
+    # True of these few trials, in which only the classes are found; it has a test of its own.
+    pytest.mark.filterwarnings("ignore:Both views respond to the classes"),
+]
 
 
 @pytest.fixture(scope="module")
