@@ -194,7 +194,7 @@ def _person(
     spellings = list(map(plain_name, stored["names"]))
     rows = [stored["classes"].index(name) for name in classes]
     nodes = [spellings.index(plain_name(name)) for name in names]
-    arrays = {}
+    arrays: dict[str, Any] = {}
     for field, index in (
         ("means", np.ix_(rows, nodes, nodes)),
         ("adjusted", np.ix_(rows, nodes, nodes)),

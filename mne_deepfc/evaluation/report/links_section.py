@@ -12,7 +12,7 @@ from ..records import Record
 from . import html
 from .group_links import GroupLinks
 from .png import draw
-from .study import Study, only_png
+from .study import Keep, Study, only_png
 
 _ALPHA = 0.05
 _LISTED = 30  # rows of the table, and links in the picture
@@ -111,7 +111,8 @@ def _of_method(records: list[Record], study: Study | None) -> str:
     else:
         shown = table.head(_LARGEST)
         title = f"The {len(shown)} largest effects: none is significant"
-    name, keep = f"links {records[0]['pipeline']}", only_png
+    name = f"links {records[0]['pipeline']}"
+    keep: Keep = only_png
     if study is not None:
         keep = study.keeper(records[0]["dataset"])
         study.add_table(

@@ -95,7 +95,7 @@ def _data(records: list[Record], results: pd.DataFrame, cited: References) -> st
 def _method(records: list[Record], cited: References) -> str:
     """Describe one method from its units."""
     first = records[0]
-    described, about = first["identity"]["method"], first.get("about")
+    described, about = first["identity"]["method"], first.get("about", {})
     estimator = described["estimator"]
     if not about:
         text = f"{first['pipeline']} was {_call(estimator)}."
