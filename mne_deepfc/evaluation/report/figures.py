@@ -155,7 +155,7 @@ def subjects_figure(
     axes.set_xticks(places[::step], names, rotation=rotation, parse_math=False, size="small")
     axes.set_xlabel(f"Subject, sorted by {_short(baseline)}", parse_math=False)
     axes.set_ylabel(metric, parse_math=False)
-    sizes = [f"; {SIZE_TITLES[n].lower()}: {shown[n].iloc[0]:g}" for n in size_columns(shown)]
+    sizes = [f"\n{SIZE_TITLES[n]}: {shown[n].iloc[0]:g}" for n in size_columns(shown)]
     axes.set_title("Scores by subject, and the mean gain" + "".join(sizes))
     axes.spines[["top", "right"]].set_visible(False)
     _legend(figure, lines)
