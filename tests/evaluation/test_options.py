@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from mne_deepfc.cli.benchmark import _items, _subjects
+from mne_deepfc.cli.benchmark import _subjects, items
 from mne_deepfc.evaluation.options import parse_call, split_outside
 
 
@@ -56,7 +56,7 @@ def written(name, arguments):
 @given(st.lists(CALLS, min_size=1, max_size=3))
 def test_a_list_of_methods_datasets_or_paradigms_reads_back(calls):
     text = ", ".join(written(*call) for call in calls)
-    assert [parse_call(item) for item in _items(text)] == calls
+    assert [parse_call(item) for item in items(text)] == calls
 
 
 @quickly

@@ -109,7 +109,7 @@ def _method(records: list[Record], cited: References) -> str:
         text += f" {cited.cite(about['citation'])}." if about["citation"] else "."
         text += f" It came from {described['plugin']}, with "
         text += f"the preset {about['preset']!r}" if about["preset"] else "its default settings"
-        changes = dict.fromkeys(record.get("about", about)["changes"] for record in records)
+        changes = dict.fromkeys((record.get("about") or about)["changes"] for record in records)
         if len(changes) > 1:
             text += ", except for settings that differed between subjects."
         else:
