@@ -6,8 +6,7 @@ import pytest
 from moabb.datasets import BNCI2014_001, Cho2017, PhysionetMI
 from moabb.paradigms import LeftRightImagery
 
-from mne_deepfc.datasets.cho2017 import Cho2017Runs
-from mne_deepfc.datasets.resting import resting_state
+from mne_deepfc.datasets import Cho2017Runs, resting_state
 from tests.datasets import published_files as files
 from tests.evaluation import stand_ins
 from tests.real_data import edf_path

@@ -181,7 +181,7 @@ class DirectedClassifier(TrialsClassifier):
     ) -> None:
         """Learn how far the logits can be trusted, from links that no label has shaped."""
         self._temperature: LinkTemperature | None = LinkTemperature().fit(
-            untrained_links, logits, y, vars(self).pop("_overlaps", None), trials.data
+            untrained_links, logits, y, self.__dict__.pop("_overlaps", None), trials.data
         )
 
     def _probabilities(self, links: np.ndarray, trials: Trials) -> np.ndarray:

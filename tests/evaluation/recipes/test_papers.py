@@ -35,7 +35,7 @@ def _no_mirror(monkeypatch):
 
 
 def run(recipe, **options):
-    results = dfc.evaluation.reproduce(recipe, **options)
+    results = dfc.reproduce(recipe, **options)
     assert not [failure["error"] for failure in results.attrs["failures"]]
     return results
 
@@ -245,6 +245,13 @@ def test_the_eros_protocol():
     montages = results[results["experiment"] == "Best montage"]
     best = montages.loc[montages["validation_score"].idxmax()]
     assert ours(results).loc["Best montage", "witness", "accuracy"]["score"] == best["score"]
+
+
+def test_own_optical_epochs_keep_the_time_before_the_response():
+    raw = simulate_optical_raw(20, max_distance=0.035)
+    epochs = preprocess(raw, picks="fnirs_fd_phase", grid=None)
+    _, fits = witnessed("eros-cnn", dataset={"anna": epochs}, experiments="Best montage")
+    np.testing.assert_allclose(fits[0].train.times, epochs.times)
 
 
 def test_the_eros_recipe_says_that_it_simulates(capsys):

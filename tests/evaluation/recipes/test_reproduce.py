@@ -10,7 +10,7 @@ from click.testing import CliRunner
 from moabb.datasets.base import BaseDataset
 
 import mne_deepfc as dfc
-from mne_deepfc.cli.reproduce import command
+from mne_deepfc.cli import main
 from mne_deepfc.evaluation import reproduce
 from mne_deepfc.evaluation.recipes.adapting import make_plan
 from mne_deepfc.registry import Experiment, Grid, Recipe, get_recipe, temporary_plugin
@@ -193,7 +193,7 @@ def test_a_dry_run_prints_the_protocol_and_touches_nothing(name, facts, monkeypa
     monkeypatch.setenv("MOABB_DOWNLOAD_PROVIDER", "upstream")
     monkeypatch.setattr(BaseDataset, "get_data", refuse)
     monkeypatch.setattr("mne_deepfc.evaluation.recipes.reproducing.benchmark", refuse)
-    result = CliRunner().invoke(command, [name, "--dry-run", "--out", tmp_path / "out"])
+    result = CliRunner().invoke(main, ["reproduce", name, "--dry-run", "--out", tmp_path / "out"])
     assert result.exit_code == 0, result.output
     for fact in (*facts, "download", "memory", "time", "Departures from the paper"):
         assert fact in result.stdout
@@ -204,9 +204,9 @@ def test_the_command_lists_runs_and_fails(tmp_path):
     quick = Recipe("mine", [replace(TABLE, quick={"subjects": [1]})])
     broken = dfc.MethodSpec("broken", Power, defaults={"trouble": "raise"})
     with temporary_plugin(quick, broken):
-        listed = CliRunner().invoke(command, []).stdout
-        done = CliRunner().invoke(command, ["mine", "--quick", "--out", tmp_path])
-        failed = CliRunner().invoke(command, ["mine", "--methods", "broken"])
+        listed = CliRunner().invoke(main, ["reproduce"]).stdout
+        done = CliRunner().invoke(main, ["reproduce", "mine", "--quick", "--out", tmp_path])
+        failed = CliRunner().invoke(main, ["reproduce", "mine", "--methods", "broken"])
     assert {"mine", "tekte-net"} <= {line.split()[0] for line in listed.splitlines()}
     assert done.exit_code == 0, done.output
     assert "QUICK version" in done.stdout

@@ -142,6 +142,7 @@ def test_metrics_by_name_are_those_of_the_predictions(tmp_path):
     assert recalls[0] != recalls[1]
     found = results[["score", "score_sensitivity", "score_specificity"]].iloc[0]
     assert found.tolist() == pytest.approx([cohen_kappa_score(*pair), *recalls])
+    assert list(results.attrs["chance"].values()) == [0]
 
 
 def test_a_paradigms_name_takes_these_metrics_too():
