@@ -77,7 +77,10 @@ def _members(cls):
         for name in vars(base) if base.__module__.startswith("mne_deepfc") else ():
             if not (name.startswith("_") or name in fields or name.endswith("_request")):
                 member = getattr(cls, name)
-                yield name, arguments(member) if inspect.isroutine(member) else None
+                yield (
+                    name,
+                    arguments(member) if inspect.isroutine(member) and callable(member) else None,
+                )
 
 
 def commands():

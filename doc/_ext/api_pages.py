@@ -38,12 +38,13 @@ PAGES: dict[str, dict[str, str]] = {
     "Decode live": {"live": "*"},
     "Draw figures": {"viz": "*"},
     "Benchmark and audit": {
-        "": "benchmark audit moabb_pipelines moabb_definitions SkillEvaluation skill_summary",
+        "": "benchmark reproduce list_recipes audit moabb_pipelines moabb_definitions "
+        "SkillEvaluation skill_summary",
         "evaluation": "*",
     },
     "Read your own recordings": {
         "recordings": "*",
-        "datasets": "EpochsDataset RecordingsDataset BIDSDataset",
+        "datasets": "EpochsDataset RecordingsDataset BIDSDataset Cho2017Runs resting_state",
         "trials": "shared_samples",
     },
     "Simulate data, and plant effects": {"datasets": "*"},

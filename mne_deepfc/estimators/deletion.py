@@ -55,7 +55,7 @@ def deletion_test(
     fractions : sequence of float, default (0.05, 0.1, 0.25)
         The shares of all links to remove, each rounded up.
     n_permutations : int, default 99
-        Random sets of links for each fraction.
+        Random sets of links for each fraction, and shuffles of the labels.
     kind : "pattern" | "weight" | None, default None
         The kind of relevance that ranks the links; None is the model's default.
     random_state : int | numpy.random.Generator | None, default None
@@ -64,11 +64,11 @@ def deletion_test(
     -------
     pandas.DataFrame
         One row per ``fraction``, with ``n_links`` and three balanced accuracies: ``intact``,
-        ``without_top`` and the mean ``without_random``. ``p_value`` is the share of random sets
-        that lower the probability of the true class as far as the top links do. That probability
-        is finer than accuracy, which ties on few trials. It is not corrected over the fractions.
-        If a single link carries the decision, it cannot fall much below ``fraction``, since that
-        share of the random sets holds this link too.
+        ``without_top`` and the mean ``without_random``. ``p_value`` tests whether removing the top
+        links lowers the probability of the true class, which is finer than accuracy. The loss must
+        exceed both that of random links and that with shuffled labels, so it is the larger of two
+        p-values. It is not corrected over the fractions. If a single link carries the decision, it
+        cannot fall much below ``fraction``, since that share of the random sets holds it too.
 
     References
     ----------
@@ -107,11 +107,17 @@ def deletion_test(
     else:
         probabilities = _predict_by_stand_in(model, X, codes, np.stack(removed))
     accuracy = _mean_over_classes(probabilities.argmax(axis=2) == codes, codes)
-    confidence = _mean_over_classes(probabilities[:, np.arange(len(codes)), codes], codes)
-
     # One row per fraction: the top links first, and then the random sets.
     intact, accuracy = accuracy[0], accuracy[1:].reshape(len(sizes), -1)
-    harm = confidence[0] - confidence[1:].reshape(len(sizes), -1)
+    harm = _harm(probabilities[0], probabilities[1:], codes).reshape(len(sizes), -1)
+    p_among_links = p_from_null(harm[:, 0], harm[:, 1:].T)
+
+    # The top links move the output most, also in a model of noise. There they do the most harm
+    # whenever the model is right by luck, so the harm must also need the true labels.
+    without_top = probabilities[1 :: 1 + n_permutations]
+    shuffles = [rng.permutation(codes) for _ in range(n_permutations)]
+    harm_by_luck = [_harm(probabilities[0], without_top, shuffled) for shuffled in shuffles]
+    p_among_labels = p_from_null(harm[:, 0], harm_by_luck)
     return pd.DataFrame(
         {
             "fraction": shares,
@@ -119,7 +125,7 @@ def deletion_test(
             "intact": intact,
             "without_top": accuracy[:, 0],
             "without_random": accuracy[:, 1:].mean(axis=1),
-            "p_value": p_from_null(harm[:, 0], harm[:, 1:].T),
+            "p_value": np.maximum(p_among_links, p_among_labels),
         }
     )
 
@@ -210,6 +216,12 @@ def _predict_by_stand_in(
         for number, keeps in enumerate(kept):  # a standardised link's training mean is 0
             probabilities[number, test] = classifier.predict_proba(standardised[test] * keeps)
     return probabilities
+
+
+def _harm(intact: np.ndarray, reduced: np.ndarray, codes: np.ndarray) -> np.ndarray:
+    """Return how far the true class's probability falls from (N, K) to each of (n_sets, N, K)."""
+    trials = np.arange(len(codes))
+    return _mean_over_classes(intact[trials, codes] - reduced[:, trials, codes], codes)
 
 
 def _mean_over_classes(values: np.ndarray, codes: np.ndarray) -> np.ndarray:

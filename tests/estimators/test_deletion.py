@@ -67,6 +67,15 @@ def test_a_false_relevance_does_no_harm():
     assert (row.without_top, row.p_value) == (1.0, 1.0)
 
 
+def test_labels_that_the_model_cannot_know_give_no_result():
+    X, y = coupling(2)
+    model, rng = Deleting().fit(*coupling(0)), np.random.default_rng(0)
+    options = {"fractions": [0.05], "n_permutations": 99, "random_state": 0}
+    tables = [deletion_test(model, X, rng.permutation(y), **options) for _ in range(30)]
+    # Against random links alone, the one link in use would reach 1/15 in half of these.
+    assert np.mean([table.p_value[0] <= 0.12 for table in tables]) <= 0.25
+
+
 def test_a_stand_in_is_announced_and_tells_true_from_false_relevance():
     with pytest.warns(AssumptionWarning, match="stands in"):
         true, false = (
