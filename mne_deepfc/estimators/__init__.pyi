@@ -15,6 +15,7 @@ from .files import write_atomically as write_atomically
 from .held_out import Fold as Fold
 from .held_out import HeldOut as HeldOut
 from .held_out import split_trials as split_trials
+from .logit_scaling import LogitScaling as LogitScaling
 from .neural import NetworkEstimator as NetworkEstimator
 from .neural import NeuralClassifier as NeuralClassifier
 from .online import SupportsColdStart as SupportsColdStart

@@ -23,6 +23,7 @@ from ..._compat.kcs import upgraded_network_state
 from ...estimators import (
     Count,
     Fraction,
+    LogitScaling,
     NeuralClassifier,
     NonNegative,
     Positive,
@@ -219,19 +220,25 @@ class KCSFCNetClassifier(NeuralClassifier):
 
     def learn(self, trials: Trials, y: np.ndarray, **more: Any) -> None:
         """Train the filters by gradient descent, then let the network finish its head."""
-        network = self._network
+        network, overlaps = self._network, self.__dict__.pop("_overlaps", None)
+        stand_in_features = None
+        if not self.history_:  # fine-tuning keeps the scaling of the first fit's logits
+            self._temperature: TemperatureScaling | LogitScaling | None = None
+            stand_in_features = network.stand_in_features(as_tensor(trials.data))
         if self.max_epochs > 0:
             options = network.begin_training(more.get("learning_rate", self.learning_rate))
             super().learn(trials, y, module=network.trunk, **(more | options))
         network.eval()
-        splits = split_trials(y, self.__dict__.pop("_overlaps", None))
+        splits = split_trials(y, overlaps)
         target = torch.as_tensor(y, dtype=torch.long)
         summary = network.finish_fit(as_tensor(trials.data), target, self.ridge, splits.folds)
 
-        self._temperature: TemperatureScaling | None = None
         if summary.held_out is not None:
             self._temperature = TemperatureScaling()
             self._temperature.fit(summary.held_out, y, splits.independence, trials.data)
+        elif stand_in_features is not None:
+            self._temperature = LogitScaling()
+            self._temperature.fit(stand_in_features, summary.scores, y, overlaps, trials.data)
         if self.max_epochs == 0:  # no pass has left a row
             probabilities = to_probabilities(self._temperature, summary.scores, trials.data)
             loss = -np.log(probabilities[np.arange(len(y)), y]).mean()
@@ -247,7 +254,7 @@ class KCSFCNetClassifier(NeuralClassifier):
             self.times_ = np.round([window.mean() for window in windows], 3)
 
     def predict_trials(self, trials: Trials) -> np.ndarray:
-        """Return the probabilities. The tangent form's allow for few trials and for artefacts."""
+        """Return the probabilities. All but the published form's allow for few trials."""
         scores = in_batches(self.module_, as_tensor(trials.data), min(self.batch_size or 32, 32))
         return to_probabilities(self._temperature, scores.numpy(), trials.data)
 
@@ -408,7 +415,7 @@ class KCSFCNetClassifier(NeuralClassifier):
                 model.alignment_ = self.alignment_.adapted_to(trials)
                 trials = model.alignment_.transform(trials)
             model._feature_means = model._network.recentre(as_tensor(trials.data))  # type: ignore[operator]
-        if self._temperature is not None:
+        if isinstance(self._temperature, TemperatureScaling):
             model._temperature = self._temperature.adapted_to(trials.data)
         return model
 

@@ -222,6 +222,10 @@ class KCSFCNet(nn.Module):
         for_width = {"eps": 1.0, "lr": _WIDTH_RATE * learning_rate}
         return {"adam": {"param_groups": [("g", for_width)]}}
 
+    def stand_in_features(self, x: Tensor) -> np.ndarray | None:
+        """Return the mean kernels, (N, E), from which ``LogitScaling`` learns before training."""
+        return in_batches(self.edges, x).mean(dim=1).numpy()
+
     def finish_fit(self, x: Tensor, y: Tensor, ridge: float, folds: list[Fold]) -> FitSummary:
         """Do what follows gradient descent. The head is trained, so only the patterns are left."""
         edges = in_batches(self.edges, x)

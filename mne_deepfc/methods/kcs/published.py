@@ -144,6 +144,9 @@ class PublishedKCSFCNet(KCSFCNet):
         for_patterns = 5 * size.n_trials * size.kernel_values
         return size.batch_values + activations + spans + for_patterns
 
+    def stand_in_features(self, x: Tensor) -> None:
+        """Return nothing: the authors' softmax is left as it is."""
+
     def begin_training(self, learning_rate: float) -> dict[str, Any]:
         """Return no options: the authors use plain Adam for every weight."""
         return {}

@@ -3,15 +3,15 @@
 import numpy as np
 from scipy.special import softmax
 
-from ...estimators import TemperatureScaling
+from ...estimators import LogitScaling, TemperatureScaling
 
 
 def to_probabilities(
-    scaling: TemperatureScaling | None, scores: np.ndarray, data: np.ndarray
+    scaling: TemperatureScaling | LogitScaling | None, scores: np.ndarray, data: np.ndarray
 ) -> np.ndarray:
     """Apply ``scaling`` to the scores, (..., N, K), of the trials ``data``.
 
-    The paper's forms, and models that earlier releases stored, have none: their scores are logits.
+    The published form, and models that earlier releases stored, have none: their scores are logits.
     """
     scores = scores.astype(float)
     if scaling is None:

@@ -212,6 +212,9 @@ class TangentKCSFCNet(nn.Module):
             self.trunk = self._untrained().trunk
         return self.trunk.begin_training(learning_rate)
 
+    def stand_in_features(self, x: Tensor) -> None:
+        """Return nothing: this head is quick enough to be cross-validated itself."""
+
     @torch.no_grad()
     def finish_fit(self, x: Tensor, y: Tensor, ridge: float, folds: list[Fold]) -> FitSummary:
         """Centre on the trials, and solve the head."""

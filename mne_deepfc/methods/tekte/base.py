@@ -11,9 +11,8 @@ import numpy as np
 from scipy.special import softmax
 
 from ...connectivity import compare_links, net_kernel_te, remove_evoked, to_container
-from ...estimators import Count, Positive, TrialsClassifier, Whole
+from ...estimators import Count, LogitScaling, Positive, TrialsClassifier, Whole
 from ...trials import Preprocessor, Trials, as_trials, labels_of, shared_samples
-from .probabilities import LinkTemperature
 from .reference import on_scalp, placed_share, share_a_reference
 
 if TYPE_CHECKING:
@@ -180,7 +179,7 @@ class DirectedClassifier(TrialsClassifier):
         self, untrained_links: np.ndarray, logits: np.ndarray, trials: Trials, y: np.ndarray
     ) -> None:
         """Learn how far the logits can be trusted, from links that no label has shaped."""
-        self._temperature: LinkTemperature | None = LinkTemperature().fit(
+        self._temperature: LogitScaling | None = LogitScaling().fit(
             untrained_links, logits, y, self.__dict__.pop("_overlaps", None), trials.data
         )
 

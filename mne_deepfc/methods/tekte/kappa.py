@@ -14,7 +14,6 @@ from ...connectivity import activation_patterns, class_weights, link_relevance, 
 from ...estimators import Count, PipelineClassifier, Positive
 from ...trials import Trials
 from .base import DirectedClassifier, Kind, check_kind
-from .probabilities import centred
 
 if TYPE_CHECKING:
     from mne_connectivity import Connectivity
@@ -102,7 +101,8 @@ class KernelTEClassifier(PipelineClassifier, DirectedClassifier):
         return {name: self.measure_args_[name] for name in ("order", "max_samples")}
 
     def _logits(self, links: np.ndarray) -> np.ndarray:
-        return centred(self.pipeline_.decision_function(links))
+        logits = self.pipeline_.decision_function(links)  # of two classes, only the second's
+        return class_weights(np.atleast_2d(logits.T)).T
 
     def _mean_links(self) -> np.ndarray:
         return self.pipeline_[0].mean_

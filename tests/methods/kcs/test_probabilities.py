@@ -7,7 +7,7 @@ from scipy.special import expit
 import mne_deepfc as dfc
 from mne_deepfc.estimators import HeldOut, TemperatureScaling, split_trials
 
-METHODS = ["kcs-fcnet", "kcs-fc"]
+METHODS = ["kcs-fcnet", "rkcs-fcnet", "kcs-fc"]
 NAMES = ["FC3", "FC4", "C3", "Cz", "C4", "Pz"]
 
 
