@@ -1,0 +1,24 @@
+"""Where the pictures go, and in which form."""
+
+import io
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+from matplotlib.figure import Figure
+from PIL import Image
+
+DOC = Path(__file__).parents[1]
+
+
+def save(figure: Figure, name: str, dpi: int = 130) -> None:
+    """Write ``figure`` to ``doc/_static/<name>.png``, and close it."""
+    rendered = io.BytesIO()
+    figure.savefig(rendered, format="png", dpi=dpi, facecolor="white", bbox_inches="tight")
+    plt.close(figure)
+
+    # The pictures are committed, and a palette of 256 colours makes them a third of the size.
+    with_palette = Image.open(rendered).convert("RGB").quantize(256, Image.Quantize.MAXCOVERAGE)
+    path = DOC / "_static" / f"{name}.png"
+    path.parent.mkdir(exist_ok=True)
+    with_palette.save(path, optimize=True)
+    print(path.relative_to(DOC.parent))
