@@ -73,7 +73,7 @@ class CSPClassifier(CovarianceClassifier):
     """OAS covariances, common spatial patterns, and linear discriminant analysis (``csp-lda``).
 
     The classic decoder of motor imagery: the power of a few learned mixtures of the channels. With
-    many channels and few trials, the mixtures overfit.
+    many channels and few trials, the mixtures overfit, and the probabilities are overconfident.
 
     It takes the arguments of :class:`~mne_deepfc.TrialsClassifier`, with ``band=(8, 32)`` and
     ``working_sfreq=256``, and:

@@ -207,7 +207,7 @@ class DNRRegressor(SubjectRegressor, NetworkEstimator):
         correlation = np.tensordot(target, features - mean, 1) / (len(y) * scale)
         self.correlations_ = np.concatenate([self.correlations_, correlation[None]])
         weights = np.ones_like(mean)
-        if self.max_features is not None:  # every run so far has a say
+        if self.max_features is not None:  # all runs so far count equally
             weights = screening.gains(self.correlations_.mean(axis=0), len(y))
         before = getattr(self, "selected_", None)
         self.selected_ = screening.strongest(weights, self.network_args_["n_inputs"], before)

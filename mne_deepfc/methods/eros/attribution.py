@@ -49,7 +49,7 @@ def deeplift(
     y : array-like, shape (n_trials,) | None, default None
         The true labels, by which the plots group trials. None takes the event names.
     target : label | None, default None
-        The class that positive relevance speaks for. None takes the second of two ``classes_``,
+        The class that positive relevance favours. None takes the second of two ``classes_``,
         as the paper does, or each trial's predicted class if there are more.
 
     Returns

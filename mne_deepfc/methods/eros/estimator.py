@@ -42,10 +42,11 @@ class EROSCNNClassifier(NeuralClassifier):
 
     It classifies single trials by a waveform that is locked to the event, in fast optical signals
     or in EEG. It needs a hundred trials or more, and is weak on rhythms whose phase varies.
+    From few trials, its probabilities are overconfident.
 
-    Each channel type gets its own band and its own trunk, so ``picks`` chooses between phase
-    ("fnirs_fd_phase"), intensity ("fnirs_cw_amplitude") and dual input (both). Phase must be
-    unwrapped.
+    ``picks`` chooses the input: phase ("fnirs_fd_phase"), intensity ("fnirs_cw_amplitude") or both.
+    Each channel type gets its own band and its own convolutional layers. Phase must be unwrapped,
+    as :func:`~mne_deepfc.methods.eros.pipeline.preprocess` does.
 
     It takes the arguments of :class:`~mne_deepfc.NeuralClassifier`, with ``max_epochs=48``,
     ``learning_rate=3e-3``, ``batch_size=16`` and ``weight_decay=1e-4``, and:
@@ -58,11 +59,11 @@ class EROSCNNClassifier(NeuralClassifier):
         of these. None does not filter. Any lower edge also removes each trial's mean; set it to
         None where the level after a baseline correction matters.
     n_filters : int, default 8
-        Temporal filters, F1.
+        The number of temporal filters, the paper's F1.
     n_spatial : int, default 2
-        Spatial filters for each temporal one, D.
+        The number of spatial filters for each temporal one, the paper's D.
     n_pointwise : int, default 16
-        Pointwise filters, F2.
+        The number of signals after the separable convolution, the paper's F2.
     filter_length : float | "auto", default "auto"
         In seconds. "auto" is 0.5, but without optical channels at most a third of the epoch.
     pool_length : float | "auto", default "auto"
@@ -78,8 +79,8 @@ class EROSCNNClassifier(NeuralClassifier):
     averaging : float, default 0.33
         The final weights are the mean over this share of the passes, unless training stops early.
     whiten : bool, default True
-        Decorrelate the channels of each non-optical type before the spatial filters, as far as
-        the number of training trials supports.
+        Decorrelate the channels of each non-optical type before the spatial filters. The fewer
+        the training trials, the less they are changed.
 
     Examples
     --------

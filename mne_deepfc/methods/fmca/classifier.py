@@ -47,6 +47,7 @@ class FMCAClassifier(ReleasedClassifier, PipelineClassifier, FMCASettings):
     EMG is the second view, as channels of the Epochs or as ``fit(eeg, emg)``, and only ``fit``
     needs it. Without EMG, the views are the two halves of each trial, and the features are what
     stays the same through a trial. That need not be the class: for motor imagery it is at chance.
+    From few trials, its probabilities are overconfident.
 
     It takes the arguments of :class:`~mne_deepfc.TrialsClassifier` and :class:`~mne_deepfc.FMCA`,
     except ``window``, ``within_classes`` and ``sfreq_y``. By default it trains networks

@@ -77,8 +77,8 @@ class FMCA(ReleasedFMCA, TransformerMixin, FMCASettings):
     dependence from 0 to 1, and eigenfunctions, which are features of what the views share. By
     default it finds coherent, power and non-linear coupling without being told the band or the
     delay, and needs no labels. The eigenvalues are lower bounds. It misses weak effects in fewer
-    than about 100 trials, and by design whatever the classes explain or neighbouring trials have
-    in common.
+    than about 100 trials. By design, it does not count slow drift, or responses that the classes
+    evoke in both views.
 
     Parameters
     ----------
@@ -97,12 +97,12 @@ class FMCA(ReleasedFMCA, TransformerMixin, FMCASettings):
         the good channels of second Epochs that have none.
     within_classes : bool, default True
         Where the classes are known, from event names or labels, compare only trials of one class.
-        A response that each class evokes in both views is then no dependence. ``transform`` still
-        holds the classes: the closed form keeps up to half of its components for them. False
-        counts what the views share about the classes, as the paper does.
+        A response that each class evokes in both views then does not count as dependence. False
+        counts it, as the paper does. Either way, the output of ``transform`` can tell the classes
+        apart: the closed form reserves up to half of its components for that.
     block_size : int | None, default 4
         Trials are compared and shuffled within blocks of this many neighbours in recording order,
-        so that drift is no dependence. None takes a whole group, so slow changes count.
+        so that drift does not count as dependence. None takes a whole group, so drift counts.
     window : float | None, default None
         Half-overlapping windows of this many seconds are the samples. Methods still take whole
         trials, and a trial's windows stay together in every split and shuffle. With None, networks
@@ -119,7 +119,9 @@ class FMCA(ReleasedFMCA, TransformerMixin, FMCASettings):
     encoder : "auto" | "compact" | "published" | "bank" | torch.nn.Module | callable
         The network; the default, "auto", is "compact". A module maps (batch, n_chans, n_times) to
         (batch, n_components), and is copied. A callable makes one from the keywords ``n_chans``,
-        ``n_outputs``, ``n_times`` and ``sfreq``. "bank" is another way to ask for the closed form.
+        ``n_outputs``, ``n_times`` and ``sfreq``. The maps need a subclass of
+        :class:`~mne_deepfc.methods.fmca.network.ChannelEncoder`, and a model with your own module
+        can be stored only by pickle or as a plugin. "bank" is another name for the closed form.
     cost : "trace" | "logdet", default "trace"
         What networks minimise. Both have the same minimum.
     max_epochs : int, default 200
@@ -202,7 +204,7 @@ class FMCA(ReleasedFMCA, TransformerMixin, FMCASettings):
             The second view of the same trials, at any rate and length; or their classes.
         groups : array-like, shape (n_trials,) | str | list of str | None, default None
             Each trial's run, session or subject, or the metadata columns that hold them.
-            Differences between groups are no dependence. None takes the columns "subject",
+            Differences between groups do not count. None takes the columns "subject",
             "session" and "run" that exist. Each Epochs of a list is a group too.
         labels : array-like, shape (n_trials,) | None, default None
             The classes, when ``y`` is the second view. Without labels, they are the event names,

@@ -103,21 +103,23 @@ class KCSFCNetClassifier(NeuralClassifier):
     Parameters
     ----------
     form : "tangent" | "plain" | "published", default "tangent"
-        "plain" is the paper's equations and "published" the authors' network. "tangent" learns its
-        filters as "plain" does, then classifies their kernels in a tangent space. The presets
-        "plain" and "published" also set the other arguments to suit.
+        "plain" is the paper's equations and "published" the authors' network. "tangent" is ours:
+        it learns its filters as "plain" does, then classifies their kernels in a tangent space.
+        Prefer the presets "plain" and "published", which also set the other arguments to suit.
     n_filters : int, default 3
+        The number of temporal filters. Each is applied to every channel.
     filter_length : float, default 0.25
-        In seconds.
+        The length of each filter in seconds.
     init_bands : sequence of (float, float) | None, default ((8, 14), (14, 30), (4, 40))
         The first filters start as band-passes with these edges in Hz, the others at random.
     n_windows : int, default 3
-        Tangent form: equal parts of the trial with kernels of their own, besides the whole.
+        Tangent form: the trial is cut into this many equal windows. Each window gets its own
+        kernels, and so does the whole trial.
     ridge : float, default 0.3
-        Tangent form: the head's penalty, relative to the total variance of its features, before
-        the training trials adjust it.
+        Tangent form: the starting value of the ridge penalty, relative to the total variance of
+        the features. The fit adjusts it to the training trials.
     dropout : float, default 0
-        On the edges.
+        The share of the links that is dropped at random in each training step.
     entropy_weight : float, default 0
         The weight of RKCS-FCnet's entropy regulariser; more gives sparser kernels.
     anatomy : bool, default True
@@ -128,10 +130,10 @@ class KCSFCNetClassifier(NeuralClassifier):
         ``{0: "rest", 1: "13"}``. None takes the labels, or the event names if each class is one
         event. Two classes that name no limbs are taken for the hands, with a warning.
     n_harmonics : int, default 0
-        Above 0, the filters are sinusoids at this many multiples of each stimulus frequency, as
-        far as they lie in ``band``. The preset "ssvep" sets 2. The tangent form then starts from
-        canonical correlations with the stimuli in place of anatomy; from 2 on, they take one more
-        harmonic than the filters.
+        For SSVEP; the preset "ssvep" sets 2. Above 0, the filters are sinusoids at this many
+        multiples of each stimulus frequency, as far as they lie in ``band``. The tangent form's
+        prior is then the canonical correlation with each stimulus, in place of anatomy. If
+        ``n_harmonics`` is 2 or more, that correlation uses one more harmonic than the filters.
     frequencies : sequence of float | None, default None
         The stimulus frequencies in Hz. None reads them from class names such as "13" or "8.57Hz".
         Where the names do not say which class has which, the training trials decide.
@@ -429,10 +431,11 @@ class KCSFCNetClassifier(NeuralClassifier):
     ) -> Self:
         """Return a copy that has learned from labelled trials of a new person or session.
 
-        The tangent form is fitted to these trials as if they were the only ones, with its earlier
-        head as one more prior mean. The trials decide how much that counts, and if it counts
-        nothing the result is that of ``fit``. ``max_epochs=None`` takes the estimator's. The other
-        forms, and the arguments, are as in :meth:`mne_deepfc.NeuralClassifier.fine_tune`.
+        The tangent form is fitted anew to these trials. The weights that it had before serve as a
+        prior mean, so the new weights are drawn towards them as far as they help on these trials.
+        If they do not help, the result is that of ``fit``. ``max_epochs=None`` takes the
+        estimator's. For the other forms and the arguments, see
+        :meth:`mne_deepfc.NeuralClassifier.fine_tune`.
         """
         if max_epochs is None:
             max_epochs = self._network.fine_tuning_epochs(self.max_epochs)
@@ -506,12 +509,12 @@ class KCSFCNetClassifier(NeuralClassifier):
         Parameters
         ----------
         label : one of ``classes_`` | None, default None
-            That class's signed values: positive where a stronger link speaks for it. None gives
-            the magnitude over the classes.
+            That class's signed values: positive where a stronger link indicates the class. None
+            gives the magnitude over the classes.
         kind : "pattern" | "weight", default "pattern"
-            The activation pattern, or the slope of the scores, which also cancels noise and so
-            misleads. The tangent form's pattern is Cohen's d of each link's tangent coordinate,
-            and does not depend on the anatomical prior.
+            "pattern" shows how each link differs between the classes. In the tangent form it is
+            Cohen's d of the link's tangent coordinate, and does not depend on the anatomical prior.
+            "weight" is the slope of the scores, which can be large only to cancel noise.
 
         Returns
         -------

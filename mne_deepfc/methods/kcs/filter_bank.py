@@ -48,9 +48,11 @@ class KCSFCClassifier(TrialsClassifier):
     band_width : float, default 4
         The width in Hz of each filter. The bank covers ``band``, by default 4-40 Hz.
     band_overlap : float, default 0.5
+        The share of a band that it has in common with the next.
     window : float | None, default None
         The length of the windows in seconds. None takes 1 s, or the whole of a shorter epoch.
     window_overlap : float, default 0.75
+        The share of a window that it has in common with the next.
     sparsity : float, default 0.5
         The L1 penalty, as a share of the one that would keep no feature; above 0 and below 1.
         Raise it for an effect in a few links, and lower it for a widespread one.
@@ -127,7 +129,8 @@ class KCSFCClassifier(TrialsClassifier):
 
     def _n_nodes(self, n_chans: int) -> int:
         """Count the channels, and the reference if the kernel needs it as a third node."""
-        # One distance is its own median. The reference, a channel of zeros, adds two more.
+        # Two channels have one distance. It equals the median, so their kernel would be constant.
+        # The reference, a channel of zeros, adds two more distances.
         return 3 if self.measure_ == "gaussian" and n_chans == 2 else n_chans
 
     def _features(self, trials: Trials) -> np.ndarray:
@@ -238,7 +241,7 @@ class KCSFCClassifier(TrialsClassifier):
         Parameters
         ----------
         label : one of ``classes_`` | None, default None
-            That class's signed relevance: positive where a stronger link speaks for it. None
+            That class's signed relevance: positive where a stronger link indicates the class. None
             takes the magnitude over all classes.
         kind : "weight" | "pattern", default "weight"
             The elastic net's sparse weights, or the activation pattern: the correlation of every

@@ -112,7 +112,7 @@ def tangent_vectors(kernels: Tensor, root: Tensor) -> Tensor:
     """Eq. 6: map kernels, (..., C, C), to the tangent space at M = root², as (..., C(C+1)/2).
 
     With A = M^−½ K M^−½, this is 2(A − I)(A + I)⁻¹ = 2I − 4·M^½ (K + M)⁻¹ M^½. It equals log A up
-    to second order, needs no eigenvalues, and is bounded, which tames outlying trials.
+    to second order, needs no eigenvalues, and is bounded, so outlying trials count less.
     """
     identity = torch.eye(root.shape[-1], dtype=root.dtype, device=root.device)
     factor = torch.linalg.cholesky_ex(kernels + root @ root).L

@@ -92,8 +92,8 @@ class KCSFCNet(nn.Module):
     entropy_weight : float, default 0
         w of eq. 4.
     reference_node : bool, default False
-        Add the reference, a channel of zeros, as a last node. Two channels always get it: their
-        one distance is its own median.
+        Add the reference, a channel of zeros, as a last node. Two channels always get it: they
+        have one distance, which equals the median, so their kernel would be constant.
     tones : sequence of float | None, default None
         Frequencies in Hz. The filters are then one sinusoid per tone, at most as long as a trial,
         and ``n_filters`` and ``init_bands`` do not apply.

@@ -213,11 +213,11 @@ class DirectedClassifier(TrialsClassifier):
         vlim: tuple[float | None, float | None] | None = None,
         cmap: str | Colormap | None = None,
     ) -> Figure:
-        """Draw what speaks for each class, and whether it is power or coupling.
+        """Draw the links that indicate each class, beside its power and its net flow.
 
         Each class has a column. The first row has the links that the model relies on most: red
-        where a rise speaks for the class, and blue where a fall does. These links follow power,
-        so the second row has the class's power; arrows that gather on a patch of it show power.
+        if a higher value indicates the class, and blue if a lower one does. The second row has the
+        class's power. If the arrows gather where the power differs, they probably reflect power.
         With ``X``, a third row has the net flow that differs significantly from the other classes
         once it is adjusted for power, which is evidence of coupling; its discs show the effect on
         each channel's power. Channels with no known positions are drawn on a circle.
@@ -260,7 +260,7 @@ class DirectedClassifier(TrialsClassifier):
         )
 
     def figures(self, X: EpochsLike | None = None, y: Labels | None = None) -> dict[str, Figure]:
-        """Return, by title, the links that speak for each class, and the mean flow of ``X``."""
+        """Return, by title, each class's most relevant links, and the mean flow of ``X``."""
         from ...viz import plot_matrix
 
         figures = {"Links that speak for each class": self.plot_relevance(show=False)}

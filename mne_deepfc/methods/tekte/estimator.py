@@ -31,8 +31,8 @@ class TEKTENetClassifier(NeuralClassifier, DirectedClassifier):
     """TEKTE-Net: learned filters, then the transfer entropy between all channels (``tekte-net``).
 
     Use it when classes may differ in which channel drives which. Its features also follow power, so
-    a good score shows no coupling: :meth:`connectivity` does. For a change of power alone,
-    ``kcs-fcnet`` is faster and more accurate.
+    a good score does not prove coupling. Test that with :meth:`connectivity`. For a change of power
+    alone, ``kcs-fcnet`` is faster and more accurate.
 
     It takes the arguments of :class:`~mne_deepfc.NeuralClassifier`, with ``max_epochs=12``,
     ``learning_rate=1e-2``, ``batch_size=16`` and ``patience=5``, and the following. Lags count
@@ -54,15 +54,16 @@ class TEKTENetClassifier(NeuralClassifier, DirectedClassifier):
     pool_size : int, default 2
         Samples at the working rate that are averaged into one.
     source_dim, target_dim : int, default 2 and 3
-        D and D′: the lagged samples in the past of the source and of the target.
+        The number of samples in the past of the source (D) and of the target (D′).
     tau : int, default 1
-        τ: their spacing.
+        The lag between two of those samples (τ).
     delay : int, default 1
         μ: the lag of the source's latest sample. At 0, its "past" includes its present.
     max_samples : int | "auto" | None, default "auto"
         Longer epochs are embedded at this many evenly spread times; None takes all. The time taken
         grows with its square. "auto" is 100, or 192 where training takes fewer (``train_samples``).
     kernel : "rational-quadratic" | "gaussian", default "rational-quadratic"
+        The similarity of two embedded samples, from which the entropies are estimated.
     mixture : float, default 1
         α of the rational quadratic kernel.
     order : float, default 2
