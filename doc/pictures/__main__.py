@@ -6,7 +6,7 @@ import sys
 import matplotlib
 import mne
 
-MODULES = ["readme", "results", "guide"]
+MODULES = ["readme", "results", "guide", "method_diagrams", "method_examples"]
 
 matplotlib.use("agg")
 mne.set_log_level("warning")

@@ -17,7 +17,9 @@ def save(figure: Figure, name: str, dpi: int = 130) -> None:
     plt.close(figure)
 
     # The pictures are committed, and a palette of 256 colours makes them a third of the size.
-    with_palette = Image.open(rendered).convert("RGB").quantize(256, Image.Quantize.MAXCOVERAGE)
+    # Without the rounds of k-means, light grey can take on a tint.
+    full_colour = Image.open(rendered).convert("RGB")
+    with_palette = full_colour.quantize(256, Image.Quantize.MAXCOVERAGE, kmeans=2)
     path = DOC / "_static" / f"{name}.png"
     path.parent.mkdir(exist_ok=True)
     with_palette.save(path, optimize=True)
