@@ -8,6 +8,17 @@ import mne_deepfc
 
 sys.path.insert(0, str(Path(__file__).parent / "_ext"))
 
+# The tutorials read the recordings that the tests use, if they are there (see tests/real_data.py).
+# Otherwise MNE and MOABB download them.
+_given = os.environ.get("MNE_DEEPFC_DATA")
+_data = Path(_given or Path(__file__).resolve().parents[2] / "shared" / "data").expanduser()
+if _given and not _data.is_dir():
+    raise FileNotFoundError(f"MNE_DEEPFC_DATA names {_data}, which is no folder. Create it first.")
+if _data.is_dir():
+    os.environ["MNE_DEEPFC_DATA"] = str(_data.resolve())  # the gallery changes directory
+    os.environ.setdefault("MNE_DATASETS_EEGBCI_PATH", str(_data.resolve()))
+    os.environ.setdefault("MOABB_DOWNLOAD_PROVIDER", "upstream")  # or MOABB asks its mirror first
+
 project = "mne-deepfc"
 author = "The mne-deepfc developers"
 copyright = "2026, the mne-deepfc developers"
@@ -33,7 +44,8 @@ sphinx_gallery_conf = {
     "examples_dirs": "../tutorials",
     "gallery_dirs": "auto_tutorials",
     "filename_pattern": r"\d\d_",
-    "within_subsection_order": "FileNameSortKey",
+    "within_subsection_order": "tutorial_order.position",
+    "remove_config_comments": True,
     "download_all_examples": False,
     "matplotlib_animations": False,
     "capture_repr": (),

@@ -1,18 +1,28 @@
 """
-Compare methods through MOABB
-=============================
+Compare methods on many people
+==============================
 
-Score three methods on the same folds, resume the run, and compare them subject by subject. The data
-is simulated, so these scores say nothing about real recordings.
+One person cannot tell you which method is better. Here we score three methods on ten people, test
+the differences, and get the tables and the methods text for a paper. :func:`~mne_deepfc.benchmark`
+does the work through :term:`MOABB`, which downloads the data and makes the folds.
+
+The recordings are real: subjects 1 to 10 of PhysioNet's EEG Motor Movement/Imagery dataset (Schalk
+et al. 2004; Goldberger et al. 2000), who imagine moving their left or right fist. The download is
+about 75 MB.
 """
 
 # %%
 # Run a benchmark
 # ---------------
-# For real data, use ``dataset = "PhysionetMI"``, which MOABB downloads, and pass
-# ``subjects=range(1, 11)``. For your own, use ``dfc.datasets.EpochsDataset({1: epochs_1, ...})``.
-import tempfile
+# The :term:`paradigm` says how the recordings become trials. ``LeftRightImagery`` filters them to
+# 8-32 Hz and keeps the two hands. We ask for 0.5 to 3.5 s after the cue, for the reason given in
+# :doc:`the first tutorial <01_decode_your_epochs>`.
+#
+# To use your own recordings, replace ``"PhysionetMI"`` by a dictionary of Epochs, such as
+# ``{1: epochs_1, 2: epochs_2}``, and leave out ``paradigm`` and ``subjects``.
+
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import matplotlib.pyplot as plt
 import mne
@@ -20,71 +30,84 @@ import mne
 import mne_deepfc as dfc
 
 mne.set_log_level("warning")
-dataset = dfc.datasets.SimulatedMotorImagery(n_subjects=6, n_sessions=1, n_trials=40)
-folder = tempfile.TemporaryDirectory()
-options = {"channels": "sensorimotor", "out": folder.name}
+temporary = TemporaryDirectory()
+out = Path(temporary.name)  # use a folder of your own to keep the results
 
-results = dfc.benchmark(["ts-lr", "csp-lda"], dataset, **options)
-print(results[["subject", "pipeline", "score", "time"]].head())
+protocol = {"paradigm": "LeftRightImagery:tmin=0.5:tmax=3.5", "channels": "sensorimotor"}
+people = range(1, 11)
+results = dfc.benchmark(["ts-lr", "csp-lda"], "PhysionetMI", subjects=people, out=out, **protocol)
+print(results[["subject", "pipeline", "score"]].head(4).round(2))
 
 # %%
+# Each row is one method on one person. Its score is the mean :term:`ROC-AUC` over five folds.
+#
 # Add a method
 # ------------
-# The folder holds each finished unit, so only the new method runs. An interrupted run resumes in
-# the same way.
-results = dfc.benchmark(["kcs-fcnet", "ts-lr", "csp-lda"], dataset, **options)
-print(f"{results.attrs['reused']} units were already done.")
-summary = dfc.evaluation.score_summary(results)
-print(summary.drop(columns="dataset").round(3))
+# The folder ``out`` keeps every finished result. If you call ``benchmark`` again with one more
+# method, only that method runs. An interrupted run resumes in the same way.
+
+methods = ["kcs-fcnet", "ts-lr", "csp-lda"]
+results = dfc.benchmark(methods, "PhysionetMI", subjects=people, out=out, **protocol)
+print(f"{results.attrs['reused']} results were already in the folder.")
+dfc.evaluation.plot_scores(results)
 
 # %%
-# Compare subject by subject
-# --------------------------
-# Subjects differ more than methods do, so the intervals overlap. Each grey line is one subject: a
-# method is better only if most lines agree.
-scores = results.pivot(index="pipeline", columns="subject", values="score").loc[summary["pipeline"]]
-figure, axes = plt.subplots(layout="constrained")
-axes.plot(scores.index, scores.to_numpy(), ".-", color="0.75")
-error = [summary["score"] - summary["low"], summary["high"] - summary["score"]]
-axes.errorbar(summary["pipeline"], summary["score"], error, fmt="o", capsize=5, zorder=3)
-axes.axhline(0.5, color="black", linestyle="--", linewidth=1)
-axes.set(ylabel="ROC-AUC", title="Simulated subjects, and their mean with its 95% interval")
-plt.show()
+# Is one method better?
+# ---------------------
+# People differ much more than methods do, so the intervals in that figure overlap. The useful
+# comparison is within each person: does the method beat the :term:`baseline` on the same trials?
+
+dfc.evaluation.plot_subjects(results, baseline="ts-lr")
+comparison = dfc.evaluation.compare_methods(results, baselines="ts-lr")
+columns = ["pipeline", "wins", "gain", "low", "high", "p_value"]
+print(comparison[columns].round(3).to_string(index=False))
 
 # %%
-# The folder
-# ----------
-# ``report.html`` has the paired statistics and the links across subjects. ``predictions.csv`` has
-# each trial's prediction, from which come sensitivity and specificity.
-print(sorted(path.name for path in Path(folder.name).glob("[a-z]*")))
-print(dfc.evaluation.confusion_summary(folder.name).drop(columns="dataset").round(2).to_string())
+# In the figure, each person's baseline score is a horizontal bar, and the other methods stand above
+# or below it. In the table, ``gain`` is the mean difference from the baseline, and ``low`` and
+# ``high`` are its 95% interval. ``wins`` counts the people in whom the method scores higher. Report
+# ``p_value``, which is two-sided and corrected for the number of comparisons.
+#
+# Here ``kcs-fcnet`` gains about 0.09 over ``ts-lr``, with p just below 0.05, and ``csp-lda`` gains
+# nothing. The defaults of ``kcs-fcnet`` were chosen with these people in view, so expect a smaller
+# gain on others. :doc:`/results` has the full comparison.
+#
+# Write the results section
+# -------------------------
+# Open ``report.html`` in a browser to see all the tables and figures on one page. The folder
+# ``paper`` has them as CSV and PDF files, with a draft of the methods section and its references.
+# :doc:`/paper` describes each file.
+
+print(*sorted(path.name for path in out.glob("paper/[a-z]*")), sep="\n", end="\n\n")
+print((out / "paper" / "methods.txt").read_text(encoding="utf-8"))
 
 # %%
 # How many trials are needed?
 # ---------------------------
-# A learning curve fits on a few trials per class, and tests on a fifth of the session.
+# A learning curve fits each method on a few trials of each class, and tests it on a fifth of the
+# session. It tells you how long a person must be recorded before a decoder works. To save time, we
+# use four people and three repetitions.
+
 curve = dfc.benchmark(
-    ["kcs-fcnet", "ts-lr"], dataset, channels="sensorimotor", learning_curve=[2, 5, 15]
+    ["kcs-fcnet", "ts-lr"],
+    "PhysionetMI",
+    subjects=range(1, 5),
+    learning_curve=[3, 8, 15],
+    n_splits=3,
+    **protocol,
 )
-means = dfc.evaluation.score_summary(curve)
-axes = means.pivot(index="data_size", columns="pipeline", values="score").plot(marker="o")
-axes.set(xlabel="Training trials", ylabel="ROC-AUC", ylim=(0.5, 1), title="Simulated subjects")
+means = curve.pivot_table("score", "trials_per_class", "pipeline")
+figure, axes = plt.subplots(figsize=(5.5, 3.8), layout="constrained")
+means.plot(marker="o", xticks=means.index, ax=axes)
+axes.axhline(0.5, color="black", linestyle="--", linewidth=1)
+axes.set(xlabel="Training trials of each class", ylabel="Mean ROC-AUC", ylim=(0.45, 1))
 plt.show()
+temporary.cleanup()
 
 # %%
-# MOABB on its own
-# ----------------
-# The methods are ordinary MOABB pipelines, and MOABB's evaluation gives the same score.
-from moabb.evaluations import WithinSessionEvaluation
-from moabb.paradigms import LeftRightImagery
-
-evaluation = WithinSessionEvaluation(
-    LeftRightImagery(channels=list(dfc.trials.SENSORIMOTOR)),
-    [dfc.datasets.SimulatedMotorImagery(n_subjects=1, n_sessions=1, n_trials=40)],
-    random_state=42,
-    hdf5_path=Path(folder.name) / "moabb",
-    return_epochs=True,
-)
-plain = evaluation.process(dfc.moabb_pipelines("ts-lr"))
-print(f"MOABB: {plain['score'][0]:.3f}, benchmark: {scores.loc['ts-lr', '1']:.3f}")
-folder.cleanup()
+# ``kcs-fcnet`` is already useful with three trials of each hand. It starts from an
+# :term:`anatomical prior`, which says where each hand's area lies, whereas ``ts-lr`` must learn
+# that from the trials.
+#
+# The methods are also ordinary MOABB pipelines, so you can pass them to MOABB's own evaluations.
+# :doc:`/moabb` shows how, and covers testing on a new session or a new person.

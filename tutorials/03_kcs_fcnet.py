@@ -2,84 +2,128 @@
 KCS-FCnet: which links, in which band?
 ======================================
 
-Fit KCS-FCnet on left against right hand, and read what it has learned.
+:doc:`KCS-FCnet </methods/kcs-fcnet>`, the kernel cross-spectral functional connectivity network,
+filters the EEG, measures how similar each pair of channels is, and classifies those similarities.
+Here we fit it and then ask what it has learned. The default model, which we use, has a different
+classifier from the paper's; ``preset="published"`` gives the paper's network.
+
+The recording is real: subject 2 of PhysioNet's EEG Motor Movement/Imagery dataset (Schalk et al.
+2004; Goldberger et al. 2000). We chose this person because the effect is clear. In most of the
+first ten people, the tests below find nothing, even where the decoding is good.
 """
 
 # %%
-# Fit
-# ---
-# For real data, replace ``epochs`` by your own ``mne.Epochs``; the scalp plots need a montage or
-# 10-05 channel names.
+# Score the model
+# ---------------
+# We need the same kind of trials as in :doc:`the first tutorial <01_decode_your_epochs>`.
+# :func:`~mne_deepfc.recordings.read_epochs` does it in one call. Always score a model before you
+# interpret it, because a model that cannot decode still draws pictures.
+
 import matplotlib.pyplot as plt
 import mne
+from mne.datasets import eegbci
+from sklearn.model_selection import StratifiedKFold, cross_val_score
 
 import mne_deepfc as dfc
 
 mne.set_log_level("warning")
-epochs = dfc.datasets.simulate_imagery(160, skill=0.9)
-split = 5 * len(epochs) // 8
-train, test = epochs[:split], epochs[split:]
-model = dfc.make("kcs-fcnet", random_state=0).fit(train)
-print(f"Accuracy on new trials: {model.score(test):.2f}")
+paths = eegbci.load_data(2, [4, 8, 12], update_path=False)
+events = {"T1": "left_hand", "T2": "right_hand"}
+epochs = dfc.recordings.read_epochs(paths, events, tmin=0.5, tmax=3.5)
+eegbci.standardize(epochs)
+epochs.pick(list(dfc.trials.SENSORIMOTOR))
+
+model = dfc.make("kcs-fcnet", random_state=0)
+folds = StratifiedKFold(5, shuffle=True, random_state=42)
+scores = cross_val_score(model, epochs, epochs.events[:, 2], cv=folds, scoring="roc_auc")
+print(f"ROC-AUC: {scores.mean():.2f}")
 
 # %%
-# Ten trials
-# ----------
-# The event names tell the model which hand area should fall quiet, so it needs few trials. Give
-# other labels their names with ``class_names={"T1": "left_hand", "T2": "right_hand"}``.
-for anatomy in (True, False):
-    quick = dfc.make("kcs-fcnet", anatomy=anatomy, random_state=0).fit(train[:10])
-    print(f"Ten trials, {anatomy=}: {quick.score(test):.2f}")
+# What does the decision rest on?
+# -------------------------------
+# The model does not use links alone. It also uses the power of single channels, and an
+# :term:`anatomical prior`: it expects each hand to weaken the rhythms over the opposite hemisphere.
+# The prior needs class names such as ``left_hand``, and ``anatomy=False`` turns it off.
+#
+# We fit on all 45 trials to study the model. ``decision_shares_`` says
+# how much each of the three parts contributes.
+
+model.fit(epochs)
+for part, share in model.decision_shares_.items():
+    print(f"{part}: {share:.0%}")
 
 # %%
-# Links and bands
-# ---------------
-# The relevance says which links are stronger (red) or weaker (blue) for the left hand, by filter
-# and time window. That hand's area lies under C4, and the right hand's under C3. When a rhythm
-# fades, the electrodes above it change how much they share with their neighbours.
-label = model.classes_[0]  # here, "left_hand"
-relevance = model.relevance(label)
-print(dfc.connectivity.rank_links(relevance, top=5, separate=True))
+# With so few trials, the prior contributes most. The pictures of links below therefore describe
+# only a part of the decision.
+#
+# Which links?
+# ------------
+# The :term:`relevance` of a link says how much it differs between the classes in the model's
+# features. Red links are stronger when the person imagines the left hand, and blue links are
+# weaker. The table lists the strongest ones, each with the centre of its filter in Hz and of its
+# time window in seconds.
 
-figure, (links, nodes, band) = plt.subplots(1, 3, figsize=(11, 3.4), layout="constrained")
-dfc.viz.plot_links(relevance, model.info_, top=25, axes=links, show=False)
-dfc.viz.plot_node_strength(relevance, model.info_, axes=nodes, show=False)
-band.plot(*model.band_relevance(test))
-links.set_title(f"Links for {label}")
-nodes.set_title("Their sum at each electrode")
-band.set(
-    title="Where they change", xlabel="Frequency (Hz)", ylabel="Variance explained", xlim=(4, 40)
+relevance = model.relevance("left_hand")
+print(dfc.connectivity.rank_links(relevance, top=5, separate=True).round(2))
+
+figure, (links, nodes) = plt.subplots(1, 2, figsize=(9, 3.8), layout="constrained")
+dfc.viz.plot_links(relevance, model.info_, top=20, title="The top 20 links", axes=links, show=False)
+dfc.viz.plot_node_strength(relevance, model.info_, title="Sum at each electrode", axes=nodes)
+
+# %%
+# A model of shuffled labels has a top 20 too, so this picture is no evidence yet.
+# :func:`~mne_deepfc.connectivity.relevance_test` refits the model on shuffled labels, and keeps the
+# links that are more relevant than any link of those models. We use 59 shuffles to save time. Use
+# the default of 199, or more, for a paper.
+
+table = dfc.connectivity.relevance_test(
+    model, epochs, label="left_hand", n_permutations=59, random_state=0
 )
+dfc.viz.plot_links(table, model.info_, title="Links that pass the test")
+
+# %%
+# The links that pass lie over the right hemisphere, which controls the left hand. They show where
+# the classes differ. They are no evidence of :term:`coupling`, because the similarity of two
+# channels also changes when a rhythm beneath them weakens.
+#
+# Which frequencies?
+# ------------------
+# The model's three filters start as a mu, a beta and a broad band-pass. Training moves them only a
+# little, so they cannot tell you where the effect lies. ``band_relevance`` can: at each frequency,
+# it gives the largest share of a link's variance that the classes explain. ``band_relevance_test``
+# compares that with shuffled labels.
+
+freqs, explained = model.band_relevance(epochs)
+tested = model.band_relevance_test(epochs, random_state=0)
+significant = tested.freq[tested.p_value < 0.05]
+
+figure, (filters, band) = plt.subplots(1, 2, figsize=(9, 3.2), layout="constrained")
+dfc.viz.plot_filter_spectra(*model.filter_spectra(), title="The filters", axes=filters, show=False)
+band.plot(freqs, explained)
+band.plot(significant, [0] * len(significant), "s", color="C1", label="p < 0.05")
+band.set(title="Band relevance", xlabel="Frequency (Hz)", ylabel="Variance explained", xlim=(4, 40))
+band.legend(frameon=False)
 plt.show()
 
 # %%
-# Is it more than chance?
-# -----------------------
-# Shuffled labels draw a tidy picture too. The tests compare with them, and correct for the number
-# of links or frequencies. The one for links fits a model per shuffle; use 199 or more for a paper.
-bands = model.band_relevance_test(test, random_state=0)
-print("Significant at", bands.freq[bands.p_value < 0.05].round().tolist(), "Hz")
-table = dfc.connectivity.relevance_test(
-    model, train, label=label, n_permutations=24, random_state=0
-)
-dfc.viz.plot_links(table, model.info_)
+# The classes differ significantly around 12 Hz and around 24 Hz, which are this person's mu and
+# beta rhythms.
+#
+# Sparser links with RKCS-FCnet
+# -----------------------------
+# ``connectivity`` returns the model's matrix of similarities for each trial. In EEG, most channels
+# resemble each other, so the matrix is dense. ``rkcs-fcnet``, the regularised variant, has a term
+# in its loss that pushes weak links towards zero. ``entropy_weight`` sets the strength of that
+# term.
 
-# %%
-# The filters
-# -----------
-# They start as mu, beta and broad band-passes, and training adjusts them.
-figure, (spectra, loss) = plt.subplots(1, 2, figsize=(9, 3.2), layout="constrained")
-dfc.viz.plot_filter_spectra(*model.filter_spectra(), axes=spectra, show=False)
-dfc.viz.plot_history(model.history_, axes=loss)
-
-# %%
-# Sparser kernels
-# ---------------
-# ``connectivity`` returns one kernel per trial, as an mne-connectivity container. RKCS-FCnet
-# rewards their entropy, so that only the strongest links remain.
-figure, panels = plt.subplots(1, 2, figsize=(11, 4.8), layout="constrained")
+figure, panels = plt.subplots(1, 2, figsize=(10, 4.4), layout="constrained")
 for axes, weight in zip(panels, (0, 10), strict=True):
-    sparse = dfc.make("rkcs-fcnet", entropy_weight=weight, random_state=0).fit(train)
-    dfc.viz.plot_matrix(sparse.connectivity(test).combine(), vlim=(0, 1), axes=axes, show=False)
+    sparse = dfc.make("rkcs-fcnet", entropy_weight=weight, random_state=0).fit(epochs[:30])
+    mean = sparse.connectivity(epochs[30:]).combine()  # over the trials of the third run
+    dfc.viz.plot_matrix(mean, vlim=(0, 1), cbar_label="Similarity", axes=axes, show=False)
     axes.set_title(f"entropy_weight={weight}")
 plt.show()
+
+# %%
+# With the term, mainly the links between neighbouring electrodes remain. These matrices are means
+# over both classes, so they do not show which links tell the classes apart.

@@ -1,21 +1,31 @@
 """
-Decode fast optical signals
-===========================
+EROS CNN: decode fast optical signals
+=====================================
 
-A frequency-domain instrument measures how much light crosses the head, and how late it arrives.
-This tutorial takes such a recording to a left-or-right decision on single trials, and then asks
-where and when the network found its evidence. The recording is simulated: its scores say nothing
-about real ones.
+The event-related optical signal (:term:`EROS`) is a small, fast change in how near-infrared light
+passes through active cortex. :doc:`The EROS CNN </methods/eros-cnn>` is a convolutional network
+that classifies single trials of it. Here we go from a continuous recording to a decision between
+the left and the right hand, and then ask where and when the network found its evidence.
+
+**The recording is simulated**, because the paper's data is private and neither MNE nor MOABB offers
+such a dataset. We have tested no real EROS recording, so the scores on this page say nothing about
+real ones.
 """
 
 # %%
-# A recording
-# -----------
-# Sixteen sources and sixteen detectors make 256 pairs, each with DC intensity, AC amplitude and
-# phase. For your own data, replace the simulation by::
+# The recording
+# -------------
+# Sixteen light sources and sixteen detectors make 256 pairs. For each pair, the instrument measures
+# how much light arrives, and its phase, which tells how late it arrives. The simulated person
+# presses a key 240 times, with the left or the right hand.
 #
-#     raw = mne.concatenate_raws([mne.io.read_raw_boxy(path) for path in blocks])
-#     raw = set_positions(raw, montage)  # from mne_deepfc.methods.eros.selection
+# For your own files from an ISS Imagent, replace the simulation by these lines, where ``montage``
+# holds the positions of your sources and detectors::
+#
+#     from mne_deepfc.methods.eros.selection import set_positions
+#
+#     raw = mne.concatenate_raws([mne.io.read_raw_boxy(path) for path in paths])
+#     raw = set_positions(raw, montage)
 
 import matplotlib.pyplot as plt
 import mne
@@ -33,21 +43,27 @@ mne.set_log_level("warning")
 raw = dfc.datasets.simulate_optical_raw(240, montage="A")
 
 # %%
-# One step at a time
-# ------------------
-# Each step returns a new object. On the first minute, selection marks the pairs that are too near,
-# too far, too noisy or too dark as bad. The others cover the voxel grids like this:
+# Choose the usable pairs
+# -----------------------
+# One function runs all the preprocessing, but we first look at two of its steps on one minute of
+# data. ``select_channels`` marks a pair as bad if it is too near, too far, too noisy or too dark.
+#
+# The good pairs are later averaged into *voxels*, the cells of a grid over each motor cortex. The
+# table shows that all 42 voxels of each hemisphere are covered, by about eight pairs each.
 
 minute = select_channels(raw.copy().crop(0, 60))
 print(voxel_quality(minute).round(2).to_string())
 
 # %%
-# The heartbeat towers over the rest of the signal until it is fitted and subtracted.
+# Remove the pulse
+# ----------------
+# The heartbeat is much larger than the brain's signal. ``correct_pulse`` estimates its waveform and
+# subtracts it. Before that, we convert the phase to a delay in picoseconds.
 
 before = demean_blocks(phase_to_picoseconds(unwrap_phase(minute)))
 after = correct_pulse(before)
 figure, (left, right) = plt.subplots(1, 2, figsize=(10, 3.2), layout="constrained")
-for label, recording in {"recorded": before, "corrected": after}.items():
+for label, recording in {"before": before, "after": after}.items():
     left.plot(recording.times[400:700], recording.get_data("S1_D1 Ph")[0, 400:700], label=label)
     spectrum = recording.compute_psd(picks="S1_D1 Ph", n_fft=256)
     right.semilogy(spectrum.freqs, spectrum.get_data()[0])
@@ -57,9 +73,13 @@ figure.legend(loc="outside right upper")
 plt.show()
 
 # %%
-# From Raw to score
-# -----------------
-# ``preprocess`` runs every step. The result has 84 voxels and 56 samples around each key press.
+# The peaks at the heart rate and its multiples are gone, and the rest of the spectrum is unchanged.
+#
+# Fit and score
+# -------------
+# ``preprocess`` runs all the steps on the whole recording. It returns Epochs with 84 voxels as
+# their channels, and 56 samples around each key press. We fit on the first two thirds of the
+# trials.
 
 epochs = preprocess(raw, picks="fnirs_fd_phase", montage_name="A")
 split = 2 * len(epochs) // 3
@@ -70,24 +90,42 @@ print(f"Accuracy on {len(test)} held-out trials: {clf.score(test):.2f}")
 # %%
 # Where and when
 # --------------
-# DeepLIFT shares out each decision over voxels and times. Red speaks for the right hand, and blue
-# for the left. The response was planted 179 ms after the key press, at x = ±40 mm and y = 10 mm.
+# ``attribute`` uses DeepLIFT, a method that divides each decision of a network among its inputs. In
+# the figure, each row is a voxel, with the left hemisphere in the upper half. Red is evidence for
+# the right hand, and blue for the left. The panels group the trials by hand and by the network's
+# confidence.
 
 relevance = clf.attribute(test)
 figure = plot_relevance(relevance)
 
 # %%
+# The evidence lies about 0.18 s after the key press, in the hemisphere opposite the hand. The next
+# figure shows that moment on the grid, seen from above.
 
 figure = plot_voxels(relevance, times=0.179)
 
 # %%
-# Several montages
-# ----------------
-# Voxels give every montage the same channels, so their trials can be pooled. Montage D lies far
-# from the response. To keep this short, there are few trials, passes and folds; the paper has five
-# folds. The intervals show how little a test set of this size can tell.
+# The simulated response lies at x = ±40 mm and y = 10 mm, and the network has found both places.
+#
+# Combine several montages
+# ------------------------
+# A person may be recorded with several *montages*, or layouts of the sources and detectors. Voxels
+# give every montage the same channels, so the trials can be combined. ``evaluate_schemes`` compares
+# the paper's three ways to do so:
+#
+# - ``best-montage`` trains on each montage alone.
+# - ``cross-montage`` trains on all trials together.
+# - ``pre-train`` trains on the other montages first, and then on the montage itself.
+#
+# We use few trials, passes and folds to keep this quick.
 
 other = dfc.datasets.simulate_optical_raw(100, montage="D")
 montages = [epochs[:100], preprocess(other, picks="fnirs_fd_phase", montage_name="D")]
 quick = dfc.make("eros-cnn", max_epochs=15, learning_rate=1e-2)
-print(evaluate_schemes(quick, montages, n_splits=2).round(2).to_string(index=False))
+table = evaluate_schemes(quick, montages, n_splits=2).query("selected")
+columns = ["scheme", "montage", "n_test", "accuracy", "accuracy_low", "accuracy_high"]
+print(table[columns].round(2).to_string(index=False))
+
+# %%
+# Each row has the montage that did best on the validation trials, and its accuracy on separate test
+# trials. The 95% intervals overlap widely, so this few trials cannot tell the schemes apart.
