@@ -214,6 +214,11 @@ def predict(
     from ..recordings.xdf_streams import StreamNames
 
     model = dfc.load(model_file)
+    if isinstance(model, dfc.live.AdaptiveDecoder | dfc.live.SelfPacedDecoder):
+        raise click.UsageError(
+            f"{model_file} holds a live decoder. To run it on a recording, use: "
+            f"mne-deepfc live {model_file} --replay {files[0]}"
+        )
     if not hasattr(model, "classes_"):
         raise click.UsageError(f"{model_file} holds no classifier. Open it with mne_deepfc.load.")
     layout = getattr(model, "best_estimator_", model).layout_

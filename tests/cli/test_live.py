@@ -39,6 +39,8 @@ def test_a_self_paced_decoder_is_fitted_and_replayed():
     assert table(result).values.tolist() == expected.values.tolist()
     assert "Of 6 tasks, 100% were hit" in result.stderr
     assert "already exists" in run(f"{fit} --out switch.dfc", 1).stderr
+    refusal = run("predict switch.dfc test_raw.fif", 2).stderr
+    assert "mne-deepfc live switch.dfc --replay test_raw.fif" in refusal
 
     raw = recording(10, 0)
     raw.set_annotations(raw.annotations.set_durations(0)).save("train_raw.fif", overwrite=True)

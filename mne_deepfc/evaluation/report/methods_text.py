@@ -130,6 +130,11 @@ def _wrapper(estimator: dict[str, Any]) -> str:
     """Describe the search or the pipeline around a registered method, if there is one."""
     if "estimator" not in estimator and "steps" not in estimator:
         return ""
+    if class_name(estimator) == "GridClassifier":
+        return (
+            f" Its settings were chosen by {estimator['cv']}-fold cross-validation inside each "
+            f"training set, from the grid {estimator['space']}."
+        )
     outer = _call({key: value for key, value in estimator.items() if key != "estimator"})
     if class_name(estimator) == "ChosenOnTest":
         return f" Its settings were chosen on the test trials, so its score is too high: {outer}."

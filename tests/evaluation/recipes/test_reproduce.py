@@ -95,6 +95,15 @@ def test_a_nested_grid_never_sees_the_test_trials():
         assert not tested & {*fit.train.get_data()[:, 0, 0], *fit.tests[0].get_data()[:, 0, 0]}
 
 
+def test_the_methods_text_says_where_a_grid_was_searched(tmp_path):
+    methods = {on: Grid("csp-lda", [{"n_filters": [2, 4]}], on, 2) for on in ("test", "training")}
+    reproduce(Recipe("grid", [replace(TABLE, methods=methods)]), subjects=1, out=tmp_path)
+    text = " ".join((tmp_path / "paper/methods.txt").read_text(encoding="utf-8").split())
+    assert "chosen on the test trials, so its score is too high" in text
+    assert "2-fold cross-validation inside each training set, from the grid [{'n_filters'" in text
+    assert "n_trials" not in text
+
+
 def test_a_recipe_runs_on_dask(tmp_path):
     distributed = pytest.importorskip("distributed")
     methods = {on: Grid("csp-lda", [{"n_filters": [2, 4]}], on) for on in ("test", "training")}
