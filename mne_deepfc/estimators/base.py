@@ -19,6 +19,7 @@ from ..trials import (
     Trials,
     as_trials,
     check_memory,
+    find_fingerprints,
     fingerprints,
     resampled_length,
     threads_for,
@@ -188,7 +189,7 @@ class TrialsEstimator(Declarative):
         trials = as_trials(X, picks=self.picks, sfreq=self.sfreq, like=self.layout_)
         if (known := getattr(self, "fingerprints_", None)) is None:
             return trials
-        return replace(trials, trained_on=np.isin(fingerprints(trials), known))
+        return replace(trials, trained_on=find_fingerprints(trials, known) >= 0)
 
     def check_fitted(self) -> None:
         """Raise ``NotFittedError`` unless ``fit`` has run."""

@@ -7,7 +7,7 @@ from .channels import DATA_TYPES, FRONTAL, GROUPS, SENSORIMOTOR, Channels, in_gr
 from .class_names import Limbs, frequency_of, limbs_of
 from .filtering import band_pass, resampled_length
 from .folds import groups_of, purged, stratified_folds
-from .identity import fingerprints, shared_samples
+from .identity import find_fingerprints, fingerprints, shared_samples
 from .labels import encode_labels, labels_of
 from .laplacian import laplacian_matrix
 from .limits import EpochTooShortError, check_duration
@@ -33,6 +33,7 @@ __all__ = [
     "check_duration",
     "check_memory",
     "encode_labels",
+    "find_fingerprints",
     "fingerprints",
     "frequency_of",
     "groups_of",

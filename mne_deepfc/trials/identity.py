@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import zlib
 from typing import TYPE_CHECKING
 
 import mne
@@ -16,6 +17,7 @@ from .value import Trials
 if TYPE_CHECKING:
     from ..typing import EpochsLike, Labels
 
+_CHANNELS_FOR_EXTREMES = 4  # at least; each more is another chance that rounding moves an extreme
 _SHORTEST = 8  # samples that two trials must share to be recognised
 _TOLERANCE = 1e-4  # of a typical step; it covers baseline correction and storage as float32
 _LARGE = 0.1  # of a typical step; not 0, which the steps of a quantised signal often are
@@ -25,13 +27,36 @@ _USUAL_RATE = 200.0  # Hz, assumed of an array; it only decides which band is se
 def fingerprints(trials: Trials) -> np.ndarray:
     """Return a 64-bit number per trial that survives a change of unit or baseline, (n_trials,).
 
-    Each bit says whether one channel rises at one sample.
+    It combines where the signal rises with where it has its extremes. The rises alone can be equal
+    in different trials if mains dominates the signal, and the extremes alone if drift does.
     """
+    return _rises(trials) ^ by_blocks(_extremes, trials.data)
+
+
+def find_fingerprints(trials: Trials, known: np.ndarray) -> np.ndarray:
+    """Return each trial's position among the ``known`` :func:`fingerprints`, or −1; (n_trials,)."""
+    position_of = {number: position for position, number in enumerate(known.tolist())}
+    positions = []
+    # The models that release 0.2 stored know their trials by the rises alone.
+    for number, earlier in zip(fingerprints(trials).tolist(), _rises(trials).tolist(), strict=True):
+        positions.append(position_of.get(number, position_of.get(earlier, -1)))
+    return np.array(positions, dtype=int)
+
+
+def _rises(trials: Trials) -> np.ndarray:
+    """Return 64 bits per trial, each of which says whether one channel rises at one sample."""
     n_chans, n_times = trials.data.shape[1:]
     rows, columns = np.arange(64) % n_chans, np.linspace(0, max(n_times - 2, 0), 64).astype(int)
     later = (columns + 1) % n_times
     rises = by_blocks(lambda block: block[:, rows, later] > block[:, rows, columns], trials.data)
     return np.ascontiguousarray(np.packbits(rises, axis=1)).view("<u8")[:, 0]
+
+
+def _extremes(data: np.ndarray) -> np.ndarray:
+    """Return a checksum per trial of the times at which a few channels are largest and smallest."""
+    few = data[:, :: max(1, data.shape[1] // _CHANNELS_FOR_EXTREMES)]
+    times = np.hstack([few.argmax(axis=-1), few.argmin(axis=-1)]).astype("<u4")
+    return np.array([zlib.crc32(row.tobytes()) for row in times], dtype="<u8")
 
 
 def shared_samples(X: EpochsLike, y: Labels | None = None) -> np.ndarray:

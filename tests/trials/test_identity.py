@@ -5,7 +5,8 @@ from sklearn.model_selection import KFold, StratifiedKFold
 
 import mne_deepfc as dfc
 from mne_deepfc.estimators.splitting import LabelledTrials
-from mne_deepfc.trials import groups_of, shared_samples, stratified_folds
+from mne_deepfc.trials import as_trials, fingerprints, groups_of, shared_samples, stratified_folds
+from tests.estimators import stored_models
 from tests.real_data import plain_epochs
 
 INFO = mne.create_info(8, 128, "eeg")
@@ -92,6 +93,30 @@ def test_tuning_and_sliding_scores_get_folds_that_do_not_leak(windows, cv):
     with pytest.warns(UserWarning, match="60 of 60 trials share samples"):
         folds = LabelledTrials.read(None, windows, None).folds(cv, 0)
     assert not any(set(train // 3) & set(test // 3) for train, test in folds)
+
+
+@pytest.mark.parametrize("dominant", ["mains", "drift"])
+def test_fingerprints_differ_whatever_dominates_the_signal(dominant):
+    times = np.arange(320) / 160
+    shared = np.sin(2 * np.pi * 60 * times + 0.4) if dominant == "mains" else 20 * times
+    noise = np.random.default_rng(0).standard_normal((200, 8, 320))
+    data = shared + (0.01 if dominant == "mains" else 0.1) * noise
+    found = fingerprints(as_trials(data, sfreq=160))
+    assert len(set(found)) == 200
+    np.testing.assert_array_equal(fingerprints(as_trials(1e-6 * data + 3e-6, sfreq=160)), found)
+
+
+@pytest.mark.usefixtures("shared_data")
+def test_real_trials_with_strong_mains_have_their_own_fingerprints():
+    trials = as_trials(plain_epochs(7, [3, 4, 7, 8, 11, 12], 0.5, 3.5), picks="sensorimotor")
+    assert len(set(fingerprints(trials))) == 90
+
+
+@pytest.mark.parametrize("version", [2, 3])
+def test_a_stored_model_recognises_its_training_trials(version):
+    model = dfc.load(stored_models.FOLDER.with_name(f"models_v{version}") / "kcs-fcnet.dfc")
+    assert model.read(stored_models.recording(0)).trained_on.all()
+    assert not model.read(stored_models.recording(1)).trained_on.any()
 
 
 def test_a_model_recognises_its_training_trials(epochs):

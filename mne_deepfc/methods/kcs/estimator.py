@@ -39,6 +39,7 @@ from ...trials import (
     Trials,
     as_trials,
     check_memory,
+    find_fingerprints,
     fingerprints,
     labels_of,
     limbs_of,
@@ -668,10 +669,7 @@ class KCSFCNetClassifier(NeuralClassifier):
         """Return each trial's class index from ``y``, from ``fit`` or from the events, or None."""
         if y is None and self._training_labels is not None and np.all(trials.trained_on):
             marks, codes = self._training_labels
-            code_of = dict(zip(marks.tolist(), codes.tolist(), strict=True))
-            return np.array(
-                [code_of[mark] for mark in fingerprints(self.read_unfiltered(X)).tolist()]
-            )
+            return codes[find_fingerprints(self.read_unfiltered(X), marks)]
         if y is None and trials.events is None:
             return None
         labels, classes = labels_of(trials, y).tolist(), self.classes_.tolist()
