@@ -35,8 +35,11 @@ class Archive(BaseDataset):
 
 @pytest.fixture
 def home(tmp_path, monkeypatch):
-    for name in ("HOME", "USERPROFILE"):
+    for name in ("HOME", "USERPROFILE", "_MNE_FAKE_HOME_DIR"):
         monkeypatch.setenv(name, str(tmp_path))
+    # Bare MOABB, in an earlier test, leaves its folders in MNE's configuration and the environment.
+    for name in ("MNE_DATA", "MNE_DATASETS_ARCHIVE_PATH"):
+        monkeypatch.delenv(name, raising=False)
     return tmp_path
 
 

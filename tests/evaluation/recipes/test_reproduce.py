@@ -80,7 +80,9 @@ def test_choosing_on_the_test_splits_flatters_a_guesser_and_nesting_does_not():
     assert table["test"].tolist() == each.max(axis=1).tolist()
     chosen = results.loc[results["pipeline"] == "test", "chosen"]
     assert chosen.tolist() == [f"draw={draw}" for draw in each.idxmax(axis=1)]
-    assert table["test"].mean() > 0.65 > table["training"].mean()
+    # The best of twelve guesses lies 1.6 standard errors above chance, and a nested choice at it.
+    standard_error = 0.5 / np.sqrt(20)
+    assert table["test"].mean() > 0.5 + standard_error > table["training"].mean()
 
 
 def test_a_nested_grid_never_sees_the_test_trials():
