@@ -60,7 +60,7 @@ def warn_of_remaining_power(data: Observations, mostly_power: np.ndarray) -> Non
     """Warn if any significant link has lost over half of its difference to the adjustment."""
     if mostly_power.any() and not counts_zero_lag(data):
         warn(
-            f"Power explains most of the difference in {mostly_power.sum()} of the "
+            f"Power could explain most of the difference in {mostly_power.sum()} of the "
             f"{len(mostly_power)} significant links. A channel's power measures its source's only "
             "roughly, so the rest may be power too. See the table's power effects.",
             ConfoundWarning,

@@ -184,7 +184,7 @@ def test_a_result_that_may_be_power_says_so(epochs):
         assert compare_links(wpli(epochs), **QUICK).attrs["caution"] == "Not adjusted for power"
     y = np.arange(400) % 2
     values, decibels = following_power(y, 0, coupling=1.5)
-    with pytest.warns(ConfoundWarning, match="Power explains most"):
+    with pytest.warns(ConfoundWarning, match="Power could explain most"):
         compare_links(container(values, y), power=decibels, **QUICK)
 
 

@@ -55,7 +55,9 @@ def plant_link(
         The trials that get the link: an event name or tag, a mask or positions. None is all.
     keep_power : bool, default False
         Scale the target so that each trial keeps its power in ``band``, and only coupling changes.
-        With ``dipoles``, the trials outside ``where`` get the same two dipoles, unconnected.
+        With ``dipoles``, the trials outside ``where`` get the same two dipoles, unconnected. Use
+        ``dipoles`` to try a test that adjusts for power. Without them, the target's power can still
+        change in a narrower band, and its share of what its neighbours record does too.
     dipoles : bool, default False
         Add two sources, which spread over the electrodes (see :func:`dipole_patterns`). The one
         beneath ``source`` is 1/f noise in ``band``, and the one beneath ``target`` follows it.

@@ -125,7 +125,7 @@ def report_figures(model: DNRRegressor, X: Any, y: ArrayLike | None) -> dict[str
         figures["Predicted against true skill"] = plot_predictions(
             true,
             *model.predict(features, return_std=True),
-            title="Training subjects flatter the model",
+            title="The fit to training subjects is optimistic",
             show=False,
         )
     return figures

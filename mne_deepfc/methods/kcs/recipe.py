@@ -12,9 +12,9 @@ _ORDER = (
     "in the order of their runs."
 )
 _SELECTION = (
-    "The published scores are each subject's best on the test splits, which flatters them. Compare "
-    "them with the rows 'chosen on the test splits'. The rows 'nested' choose inside each training "
-    "set, and are what to expect on new trials."
+    "The published scores are each subject's best on the test splits, so they are too high. "
+    "Compare them with the rows 'chosen on the test splits'. The rows 'nested' choose inside each "
+    "training set, and are what to expect on new trials."
 )
 
 

@@ -58,7 +58,7 @@ _NEXT_SESSION = Experiment(
     },
     published_by_subject={"tekte-net": dict(enumerate(_ACCURACIES, 1))},
     note="Sensitivity is that for the right hand. The paper's settings were tuned on the training "
-    "session, which flatters its validation score, and ours with those settings.",
+    "session, so its validation score is too high, and so is ours with those settings.",
     cost=Cost(download=0.09, memory=2, minutes=12),
     quick={
         "subjects": [1, 2],
