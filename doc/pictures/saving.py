@@ -15,11 +15,14 @@ def save(figure: Figure, name: str, dpi: int = 130) -> None:
     rendered = io.BytesIO()
     figure.savefig(rendered, format="png", dpi=dpi, facecolor="white", bbox_inches="tight")
     plt.close(figure)
+    save_image(Image.open(rendered), name)
 
+
+def save_image(image: Image.Image, name: str) -> None:
+    """Write ``image`` to ``doc/_static/<name>.png``."""
     # The pictures are committed, and a palette of 256 colours makes them a third of the size.
     # Without the rounds of k-means, light grey can take on a tint.
-    full_colour = Image.open(rendered).convert("RGB")
-    with_palette = full_colour.quantize(256, Image.Quantize.MAXCOVERAGE, kmeans=2)
+    with_palette = image.convert("RGB").quantize(256, Image.Quantize.MAXCOVERAGE, kmeans=2)
     path = DOC / "_static" / f"{name}.png"
     path.parent.mkdir(exist_ok=True)
     with_palette.save(path, optimize=True)
