@@ -2,6 +2,8 @@
 
 import os
 import sys
+import textwrap
+import warnings
 from pathlib import Path
 
 import mne_deepfc
@@ -18,6 +20,14 @@ if _data.is_dir():
     os.environ["MNE_DEEPFC_DATA"] = str(_data.resolve())  # the gallery changes directory
     os.environ.setdefault("MNE_DATASETS_EEGBCI_PATH", str(_data.resolve()))
     os.environ.setdefault("MOABB_DOWNLOAD_PROVIDER", "upstream")  # or MOABB asks its mirror first
+
+
+def _format_warning(message: object, category: type[Warning], *_: object, **__: object) -> str:
+    """Fit a tutorial's warning on the page, without the path of the machine that built it."""
+    return textwrap.fill(f"{category.__name__}: {message}", 90) + "\n"
+
+
+warnings.formatwarning = _format_warning
 
 project = "mne-deepfc"
 author = "The mne-deepfc developers"

@@ -42,10 +42,10 @@ start = raw.copy().crop(0, 33)
 figure, axes = plt.subplots(figsize=(9, 3.4), layout="constrained")
 offsets = np.array([0, -600, -1000])
 axes.plot(start.times, start.get_data(channels, units="uV").T + offsets, "k", linewidth=0.5)
-colours = {"rest": "white", "left_hand": "C0", "right_hand": "C1"}
+colours = {"left_hand": "C0", "right_hand": "C1"}
 for span in start.annotations:
     onset, end, name = span["onset"], span["onset"] + span["duration"], span["description"]
-    axes.axvspan(onset, end, color=colours[name], alpha=0.2)
+    axes.axvspan(onset, end, color=colours.get(name, "white"), alpha=0.2)
     axes.text((onset + end) / 2, 1.02, name, ha="center", transform=axes.get_xaxis_transform())
 axes.set(xlabel="Time (s)", xlim=(0, 33), yticks=offsets, yticklabels=channels)
 plt.show()
@@ -57,7 +57,8 @@ plt.show()
 # Cut the trials
 # --------------
 # We keep the 21 :term:`sensorimotor channels`, which lie over the motor cortex and away from the
-# eyes. We do not filter or scale the trials, because each method does that for itself.
+# eyes. If your cap lacks some of them, pick the ones that you have. We do not filter or scale the
+# trials, because each method does that for itself.
 #
 # Each trial runs from 0.5 to 3.5 s after the cue. The cue appears on the left or the right of a
 # screen, so the response to *seeing* it also differs between the classes. That response starts in
@@ -109,8 +110,8 @@ plt.show()
 
 # %%
 # All three methods score about 0.9, far above chance. Each fold tests only nine trials, so the
-# folds differ more than the methods do. Conclude that this person's hands can be decoded, and not
-# that one method is best. Many people are harder to decode than this one.
+# folds differ more than the methods do. So we can conclude that the two tasks can be told apart in
+# this person, but not which method is best. Many people are harder to decode than this one.
 #
 # As a check, we compute the :term:`balanced accuracy` of a one-second window at each position of
 # the uncropped trials. Before the cue, the person does not know which hand comes next, so the score
@@ -145,9 +146,10 @@ figure = dfc.viz.plot_links(table, epochs.info, title="Gaussian kernel")
 # hemisphere, which controls the right hand. ``figure.savefig("links.pdf")`` saves the figure for a
 # paper.
 #
-# The warning limits what you may conclude. One source in the brain reaches many electrodes at once,
-# which is called :term:`volume conduction`. When that source weakens, the similarity of those
-# electrodes changes, although no two brain areas have changed how they interact.
+# The ``ConfoundWarning`` in the output limits what you may conclude. One source in the brain
+# reaches many electrodes at once, which is called :term:`volume conduction`. When that source
+# weakens, the similarity of those electrodes changes, although no two brain areas have changed how
+# they interact.
 #
 # Is it coupling?
 # ---------------
@@ -165,8 +167,17 @@ def compare_wpli(trials):
     return dfc.connectivity.compare_links(wpli, power=trials, random_state=0)
 
 
-link = {"where": "left_hand", "band": (8, 30), "strength": 1, "keep_power": True, "dipoles": True}
-planted = dfc.datasets.plant_link(epochs, "FC3", "CP4", random_state=0, **link)
+planted = dfc.datasets.plant_link(
+    epochs,
+    source="FC3",
+    target="CP4",
+    where="left_hand",
+    band=(8, 30),
+    strength=1,
+    keep_power=True,
+    dipoles=True,
+    random_state=0,
+)
 tables = {
     "wPLI, as recorded": compare_wpli(epochs),
     "wPLI, with an artificial link": compare_wpli(planted),
@@ -174,7 +185,7 @@ tables = {
 dfc.viz.plot_links(tables, epochs.info)
 
 # %%
-# The left panel has no links, and that is the true result for this recording. The discs only show
+# The left panel has no links, because none passes the test in this recording. The discs only show
 # how each channel's power differs. The right panel shows what a finding looks like: the artificial
 # link appears between FC3 and CP4, and also between their neighbours, which see the same sources.
 #

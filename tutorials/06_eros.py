@@ -128,4 +128,4 @@ print(table[columns].round(2).to_string(index=False))
 
 # %%
 # Each row has the montage that did best on the validation trials, and its accuracy on separate test
-# trials. The 95% intervals overlap widely, so this few trials cannot tell the schemes apart.
+# trials. The 95% intervals overlap widely, so such a small test set cannot tell the schemes apart.

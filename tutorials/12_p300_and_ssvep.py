@@ -9,8 +9,9 @@ response needs its own methods. We decode one person's :term:`P300` and another'
 The recordings are real. By default, MOABB downloads subject 1 of its datasets ``BNCI2014_009`` (a
 P300 speller) and ``Kalunga2016`` (SSVEP; Kalunga et al. 2016). If the environment variable
 ``MNE_DEEPFC_DATA`` names a folder that holds ``p300/sub-01-epo.fif`` or ``ssvep/sub-01-epo.fif``,
-that file is read in place of the download. :doc:`/results` describes the files that we use in this
-way. The output says which source was read, and your numbers depend on it.
+that file is read in place of the download. Our own such files hold a visual oddball task that the
+authors of muse-lsl recorded with a Muse headband, and a copy of the same SSVEP dataset. The output
+says which source was read, and your numbers depend on it.
 """
 
 # %%
