@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from ..utils import ArgumentWarning, warn
+from .ancova import without_power
 from .conventions import listed_attr, read_links
 from .linear_model import ClassDesign, Design, ScoreDesign
 from .observations import Observations, check_epoched, check_finite, numbered_groups, trial_labels
@@ -23,7 +24,7 @@ from .people import (
     matched_class_means,
     one_per_person,
 )
-from .power import power_of_channels, total_power, without_power
+from .power import power_of_channels, total_power
 
 if TYPE_CHECKING:
     from mne_connectivity.base import BaseConnectivity

@@ -63,11 +63,12 @@ def compare_links(
         are compared, and whole runs are shuffled. Give it if trials overlap, or if classes come in
         blocks: shuffling single trials then gives p-values that are too small.
     power : mne.Epochs | ndarray | list of them | None, default None
-        The epochs from which the links were computed, for a group one per person. Over each
-        person's trials, each link is regressed on power, and what remains is tested; see the
-        Notes. The power is that in the link's band, or in mu and beta for a measure without bands.
-        An array of shape (n_trials, n_channels, n_bands) gives your own powers in dB, such as
-        those of :func:`band_power` in other bands. They are not decorrelated, so they adjust less.
+        The epochs from which the links were computed, for a group one per person. The classes
+        are then compared at equal power, by an analysis of covariance over each person's trials;
+        see the Notes. The power is that in the link's band, or in mu and beta for a measure without
+        bands. An array of shape (n_trials, n_channels, n_bands) gives your own powers in dB, such
+        as those of :func:`band_power` in other bands. They are not decorrelated, so they adjust
+        less.
     between : array-like, shape (n_people,) | None, default None
         Compare people: by a name each, such as "patient" or "control", or by a number each, such
         as skill. Two distinct numbers count as names. A person's value is the mean of all trials,
@@ -137,6 +138,10 @@ def compare_links(
     more than the background that all share. A link's covariates are the log power of its two ends,
     and the first two principal components of all channels' log power. Across people, they are the
     two ends' log power as recorded.
+
+    The adjusted ``effect`` is the part of the difference that power cannot account for. It is the
+    smaller, the better power alone tells the classes apart. Between people, and between runs of one
+    class each, the links are regressed on power without the labels, which is more cautious still.
 
     The adjustment is linear, and even this power is a rough measure of a source's.
     It shrinks a link that is only louder to a fraction, which a strong source or a large group can

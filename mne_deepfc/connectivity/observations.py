@@ -14,9 +14,10 @@ import numpy as np
 import pandas as pd
 
 from ..trials import Channels, Trials, encode_labels, labels_of
+from .ancova import N_PATTERNS, without_power
 from .conventions import Links, Symmetry, listed_attr, read_links, symmetry_of
 from .linear_model import ClassDesign, Design, group_means
-from .power import N_PATTERNS, power_of_channels, total_power, without_power
+from .power import power_of_channels, total_power
 
 if TYPE_CHECKING:
     from mne_connectivity.base import BaseConnectivity
@@ -75,13 +76,20 @@ def of_trials(
     design = ClassDesign(codes, runs, 0, names)
     one_class_per_run = (np.count_nonzero(design.counts, axis=1) == 1).all()
 
+    rank = np.linalg.matrix_rank(design.indicators, tol=1e-9)
+    if rank < design.n_regressors and not one_class_per_run:
+        raise ValueError(
+            f"Some of the classes {names} never share a block with the others, so shuffles within "
+            "groups cannot compare them. Choose classes= that do, or give larger groups."
+        )
+
     values, adjusted, shown = links.values[kept], None, None
-    n_covariates = 0
     if power is not None:
         plain, focal = power_of_channels(power, con, links)
-        # Where the runs are what is compared, their differences in power must count too.
-        intercepts = np.zeros_like(runs) if one_class_per_run else runs
-        adjusted, n_covariates = without_power(values, focal[kept], intercepts, N_PATTERNS)
+        if one_class_per_run:  # the runs are compared, so their differences in power must count too
+            adjusted, _ = without_power(values, focal[kept], np.zeros_like(runs), N_PATTERNS)
+        else:
+            adjusted, _ = without_power(values, focal[kept], runs, N_PATTERNS, design)
         shown = total_power(plain[kept])
 
     flat = listed_attr(con, "flat_channels")
@@ -93,12 +101,7 @@ def of_trials(
         links = replace(links, values=group_means(values, runs))
         return Observations(links, design, str(con.method), flat, adjusted, shown)
 
-    if np.linalg.matrix_rank(design.indicators, tol=1e-9) < design.n_regressors:
-        raise ValueError(
-            f"Some of the classes {names} never share a block with the others, so shuffles within "
-            "groups cannot compare them. Choose classes= that do, or give larger groups."
-        )
-    links, design = replace(links, values=values), replace(design, n_covariates=n_covariates)
+    links = replace(links, values=values)
     return Observations(links, design, str(con.method), flat, adjusted, shown, _inflation(con))
 
 

@@ -1,4 +1,4 @@
-"""The channels' power, and their links without what that power predicts.
+"""The channels' power, for which a test of their links can be adjusted.
 
 A louder source stands out further from the background, so every measure of its links grows although
 its coupling is the same. N is observations, C channels, B bands, T times and Q the number of
@@ -14,7 +14,6 @@ import numpy as np
 from ..trials import Trials, as_trials, band_pass
 from .bands import Bands, band_edges
 from .conventions import Links, listed_attr
-from .linear_model import without_group_means
 
 if TYPE_CHECKING:
     from mne_connectivity.base import BaseConnectivity
@@ -29,10 +28,9 @@ _RELATIVE_WIDTH = 0.2
 # last at least this many seconds, four cycles of mu.
 _SHORTEST_WINDOW = 0.5
 
-# Both were chosen on dipoles beneath FC3 and CP4 in PhysioNet's imagined runs.
-_SHRINKAGE = 0.3  # of a channel's variance; weaker spatial components stay weak when whitened
-#: How many principal components of all channels' power are regressed out of every link.
-N_PATTERNS = 2
+# Of a channel's variance, so that weaker spatial components stay weak when whitened. It was chosen
+# on dipoles beneath FC3 and CP4 in PhysioNet's imagined runs.
+_SHRINKAGE = 0.3
 
 
 class Power(NamedTuple):
@@ -212,48 +210,3 @@ def total_power(decibels: np.ndarray) -> np.ndarray:
     """Sum the powers of the last axis; in and out are dB."""
     peak = decibels.max(axis=-1, keepdims=True)  # taken out, since a flat channel's would underflow
     return peak[..., 0] + 10 * np.log10(np.sum(10 ** ((decibels - peak) / 10), axis=-1))
-
-
-def without_power(
-    values: np.ndarray, decibels: np.ndarray, groups: np.ndarray, n_patterns: int
-) -> tuple[np.ndarray, int]:
-    """Regress each link on power; return the links without the fit, and the number of covariates.
-
-    ``values`` are (N, C, C, B, T) and ``decibels`` (N, C, B, T, Q). The covariates are the powers
-    of the link's two ends, and ``n_patterns`` principal components of all channels' powers, since a
-    source also alters the links of its neighbours. Each of ``groups`` has its own intercept, and
-    each link keeps its mean.
-
-    The classes are left out of the regression on purpose, so power gets all of a difference that it
-    could explain. With them, the slope would come from within the classes alone, where a channel's
-    power is a noisy measure of its source's; that slope is too flat, and leaves false links.
-
-    The residuals do not depend on the labels. Shuffling the labels against them is therefore exact
-    if the class changes nothing, and under the linear model conservative if it changes only power.
-    """
-    n_covariates = 2 * decibels.shape[-1] + n_patterns
-    if len(values) - (groups.max() + 1) <= n_covariates + 1:
-        raise ValueError(
-            f"Adjusting for {n_covariates} powers needs more than these {len(values)} trials or "
-            "people. Add some, or leave power out."
-        )
-    powers = np.moveaxis(without_group_means(decibels, groups), 0, -2)  # (C, B, T, N, Q)
-    powers = np.where(np.abs(powers) > 1e-9, powers, 0)  # a constant, but for rounding
-    patterns = _principal_components(np.concatenate(list(powers), axis=-1), n_patterns)
-    patterns = np.broadcast_to(patterns, (len(powers), *patterns.shape))
-
-    adjusted = np.empty_like(values)
-    for source in range(len(powers)):  # all of one source's links at a time, to save memory
-        of_source = np.broadcast_to(powers[source], powers.shape)
-        covariates = np.concatenate([of_source, powers, patterns], axis=-1)
-        links = np.moveaxis(values[:, source], 0, -1)[..., None]  # (C, B, T, N, 1)
-        inverse = np.linalg.pinv(covariates.mT @ covariates, rtol=1e-10, hermitian=True)
-        slopes = inverse @ (covariates.mT @ links)
-        adjusted[:, source] = np.moveaxis((links - covariates @ slopes)[..., 0], -1, 0)
-    return adjusted, n_covariates
-
-
-def _principal_components(centred: np.ndarray, count: int) -> np.ndarray:
-    """Return the scores of the leading components, from (..., N, n_features) to (..., N, count)."""
-    scores, sizes, _ = np.linalg.svd(centred, full_matrices=False)
-    return scores[..., :count] * sizes[..., None, :count]

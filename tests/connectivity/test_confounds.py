@@ -18,7 +18,7 @@ from mne_deepfc.utils import ConfoundWarning, DataWarning, SensitivityWarning
 from tests.connectivity import real_links
 from tests.connectivity.test_compare import NAMES, UPPER, container, in_order, noise
 
-pytestmark = pytest.mark.filterwarnings("ignore:There were no Annotations", "ignore:Power explains")
+pytestmark = pytest.mark.filterwarnings("ignore:There were no Annotations", "ignore:Power could")
 
 QUICK = {"n_permutations": 199, "random_state": 0}
 MEASURES = ["gaussian_kernel", "correlation", "plv", "wpli", "dtf", "pdc", "transfer_entropy"]
@@ -37,6 +37,21 @@ def residuals(values, decibels, groups, n_patterns=2):
         design = np.column_stack([decibels[:, i], decibels[:, j], patterns, intercepts])
         columns.append(values[:, i, j] - design @ np.linalg.lstsq(design, values[:, i, j])[0])
     return np.column_stack(columns)
+
+
+def ancova(values, decibels, y, groups):
+    """Each link's ANCOVA, one at a time: the classes' signed, standardised effect and p-value."""
+    dummies = np.eye(y.max() + 1)[y][:, :-1]
+    of_classes = [residuals(d[:, None, None] + 0 * values, decibels, groups) for d in dummies.T]
+    dof = len(y) - (groups.max() + 1) - len(of_classes) - (2 * decibels.shape[-1] + 2)
+    rows = []
+    for link, rest in enumerate(residuals(values, decibels, groups).T):
+        design = np.column_stack([own[:, link] for own in of_classes])
+        slopes, (unexplained,), *_ = np.linalg.lstsq(design, rest)
+        explained = rest @ rest - unexplained
+        p_value = stats.f.sf(explained / len(slopes) / (unexplained / dof), len(slopes), dof)
+        rows.append((np.sign(slopes[0]) * np.sqrt(explained), p_value))
+    return np.transpose(rows)
 
 
 def following_power(y, seed, coupling=0.0):
@@ -89,22 +104,50 @@ def test_a_class_of_one_trial_takes_the_pooled_variance():
     assert_allclose(in_order(compare_links(container(values, y))).statistic, expected)
 
 
-def test_one_persons_adjusted_test_is_that_of_the_residuals():
+def test_one_persons_adjusted_test_is_an_ancova():
     y, runs = np.arange(60) % 2, np.arange(60) // 20
     values, decibels = following_power(y, 0, coupling=3)
     con = container(values, y)
     assert (compare_links(con, groups=runs, **QUICK).p_value < 0.05).sum() > 1
     table = compare_links(con, groups=runs, power=decibels, **QUICK)
     assert table.query("p_value < 0.05")[["source", "target"]].values.tolist() == [["C3", "C4"]]
-    rest, table = residuals(values, decibels, runs), in_order(table)
-    t = stats.ttest_ind(rest[y == 0], rest[y == 1]).statistic
-    assert_allclose(table.statistic, t * np.sqrt((60 - 3 - 1 - 6) / 58))
+    (effect, p_value), table = ancova(values, decibels, y, runs), in_order(table)
+    assert_allclose(table.statistic, np.sign(effect) * stats.t.isf(p_value / 2, 56), rtol=0.002)
     total = 10 * np.log10(np.sum(10 ** (decibels / 10), axis=-1))
     of_power = compare_links(container(total[:, :, None] + np.zeros(5), y), groups=runs, **QUICK)
     of_power = of_power.groupby("source").effect.first()[NAMES].to_numpy()
     assert_allclose(table.source_power_effect, of_power[UPPER[0]])
     assert_allclose(table.target_power_effect, of_power[UPPER[1]])
     assert_allclose(table.unadjusted_effect, in_order(compare_links(con, groups=runs)).effect)
+
+
+def test_three_classes_of_few_trials_get_the_ancovas_p_value():
+    y = np.arange(15) % 3
+    values, decibels = following_power(y, 0, coupling=3)
+    table = in_order(compare_links(container(values, y), power=decibels, **QUICK))
+    assert_allclose(stats.f.sf(table.statistic, 2, 12), ancova(values, decibels, y, 0 * y)[1])
+
+
+def test_a_strong_link_survives_power_that_tells_the_classes_apart():
+    y = np.arange(40) % 2
+    decibels = np.random.default_rng(0).standard_normal((40, 5, 2))
+    decibels[y == 0] += 1.5  # everywhere, and no link follows it
+    values = noise(40)
+    values[np.ix_(y == 0, [1, 3], [1, 3])] += 10
+    table = compare_links(container(values, y), power=decibels, **QUICK)
+    assert table.query("p_value < 0.05")[["source", "target"]].values.tolist() == [["C3", "C4"]]
+
+
+@pytest.mark.parametrize("n_trials", [14, 40])
+def test_links_that_only_follow_power_give_few_false_alarms(n_trials):
+    y, alarms = np.arange(n_trials) % 2, 0
+    for seed in range(200):
+        values, decibels = following_power(y, seed)
+        table = compare_links(
+            container(values, y), power=decibels, n_permutations=99, random_state=0
+        )
+        alarms += table.p_value.min() <= 0.05
+    assert alarms <= 18  # 10 are expected, and more than 18 in under 1% of such series
 
 
 def test_a_groups_adjusted_test_drops_power_and_can_be_made_from_class_means():
@@ -114,9 +157,10 @@ def test_a_groups_adjusted_test_drops_power_and_can_be_made_from_class_means():
     assert (compare_links(cons).p_value < 0.05).sum() == 4
     table = compare_links(cons, power=decibels)
     assert table.query("p_value < 0.05")[["source", "target"]].values.tolist() == [["C3", "C4"]]
-    rests = [residuals(v, p, 0 * y) for v, p in zip(values, decibels, strict=True)]
-    changes = [rest[y == 0].mean(0) - rest[y == 1].mean(0) for rest in rests]
-    assert_allclose(in_order(table).statistic, stats.ttest_1samp(changes, 0).statistic)
+    effects = [ancova(v, p, y, 0 * y)[0] for v, p in zip(values, decibels, strict=True)]
+    # The allowance for degrees of freedom scales each person's effect a little differently.
+    expected = stats.ttest_1samp(effects, 0).statistic
+    assert_allclose(in_order(table).statistic, expected, rtol=0.03, atol=0.01)
     means = [class_means(con, power=own) for con, own in zip(cons, decibels, strict=True)]
     order = [3, 0, 4, 1, 2]
     moved = container(values[2][:, order][:, :, order], y, [NAMES[i] for i in order])

@@ -27,9 +27,9 @@ _ABOUT = (
     "grows louder raises it between all the electrodes that it reaches."
 )
 _ADJUSTED = (
-    "Within each subject, every link was regressed on the power of its two ends, and "
-    "the test is of what remains. That can hide a true link whose ends also change in power; the "
-    "table shows how much they do."
+    "Within each subject, every link was adjusted for the power of its two ends, by an analysis of "
+    "covariance. That can hide a true link whose ends also change in power; the table shows how "
+    "much they do."
 )
 _NOT_ADJUSTED = (
     "These links are not adjusted for power, so a link can differ only because power does. Not "

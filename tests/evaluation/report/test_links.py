@@ -63,7 +63,7 @@ def test_power_is_taken_out_of_a_link_and_shown_beside_it():
 def test_the_page_says_whether_power_is_adjusted_for():
     records = [record(s, True) for s in range(1, 8)]
     page = links_section(records)
-    for text in ("regressed on the power", "effect on power", "counts zero lag"):
+    for text in ("adjusted for the power", "effect on power", "counts zero lag"):
         assert text in page
     del records[3]["links"]["adjusted"], records[3]["links"]["power"]
     page = links_section(records)
