@@ -3,6 +3,7 @@
 import copy
 import difflib
 import inspect
+import string
 from collections.abc import Iterable, Mapping
 from types import ModuleType
 from typing import Any, TypeAlias, TypeVar
@@ -82,7 +83,7 @@ def as_datasets(datasets: DatasetLike | Iterable[DatasetLike]) -> list[BaseDatas
 def select_subjects(
     dataset: BaseDataset, subjects: int | str | Iterable[int | str] | None
 ) -> list[int | str]:
-    """Return the dataset's own ids for ``subjects``; 1 finds "01" too. None takes all."""
+    """Return the dataset's own ids for ``subjects``; 1 finds "01" or "S001". None takes all."""
     known = list(dataset.subject_list)
     if subjects is None:
         return known
@@ -93,13 +94,21 @@ def select_subjects(
     )
     if not wanted:
         raise ValueError("subjects is empty. Name one or more, or None for all.")
-    ids = {str(s).lstrip("0"): s for s in known} | {str(s): s for s in known}
+    ids = _by_number(known) | {str(s).lstrip("0"): s for s in known} | {str(s): s for s in known}
     found = [ids.get(str(s), ids.get(str(s).lstrip("0"))) for s in wanted]
     if missing := [s for s, match in zip(wanted, found, strict=True) if match is None]:
         raise ValueError(
             f"{dataset.code} has no subjects {_brief(missing)}. Choose among {_brief(known)}."
         )
     return [subject for subject in known if subject in found]
+
+
+def _by_number(known: list[int | str]) -> dict[str, int | str]:
+    """Return ids such as "S001" by their number, unless two of them have the same."""
+    numbers = [str(subject).lstrip(string.ascii_letters).lstrip("0") for subject in known]
+    if len(set(numbers)) < len(known):
+        return {}
+    return {n: subject for n, subject in zip(numbers, known, strict=True) if n.isdigit()}
 
 
 def _brief(items: list[int | str]) -> str:

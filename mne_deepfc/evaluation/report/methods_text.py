@@ -205,6 +205,20 @@ def _statistics(cited: References) -> str:
     )
 
 
+def _audit(table: pd.DataFrame) -> str:
+    """Say which of the audit's checks ran, and how many sessions each flagged."""
+    ran = table[table["status"] != "not run"]
+    text = f"Each session was audited with the checks {_listed(ran['check'].unique())}."
+    for method, own in ran.groupby("pipeline", sort=False):
+        counts = own["status"].eq("flagged").groupby(own["check"], sort=False).agg(["sum", "size"])
+        flags = [f"{check} in {n} of {total}" for check, n, total in counts.itertuples() if n]
+        outcome = (
+            f"these checks flagged sessions: {_listed(flags)}" if flags else "none was flagged"
+        )
+        text += f" For {method}, {outcome}."
+    return text
+
+
 def _problems(records: list[Record], failed: list[Record]) -> list[str]:
     """Return a paragraph on failures and one on warnings, where there were any."""
     paragraphs = []
@@ -266,6 +280,9 @@ def methods_text(
         paragraphs.append(_evaluation(done, results))
         if dataset in compared:
             paragraphs.append(_statistics(cited))
+        audits = tables.audit_table([record for record in records if record["dataset"] == dataset])
+        if (audits["status"] != "not run").any():
+            paragraphs.append(_audit(audits))
         paragraphs.append(_software(done, versions, cited))
         paragraphs += _problems(done, [record for record in own if "error" in record])
         parts.append(f"{dataset}\n{'=' * len(dataset)}")

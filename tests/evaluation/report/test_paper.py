@@ -175,3 +175,11 @@ def test_the_roc_curve_of_three_classes_is_each_against_the_rest():
     assert curve.true_positive_rates.mean() == pytest.approx(curve.area, abs=0.005)
     with pytest.raises(ValueError, match="no probabilities"):
         dfc.evaluation.plot_roc(rows[["true", "predicted"]])
+
+
+def test_the_methods_text_counts_the_audits_flags(tmp_path):
+    dataset = small(2, n_trials=12, skill=0.0)
+    dfc.benchmark({"power": Power()}, dataset, n_splits=2, audit=True, out=tmp_path)
+    audit = pd.read_csv(tmp_path / "audit.csv").query("check == 'score'")
+    assert audit["status"].tolist() == ["flagged", "flagged"]
+    assert "For power, these checks flagged sessions: score in 2 of 2" in methods_of(tmp_path)
