@@ -24,7 +24,8 @@ def preprocessed(dataset: BaseDataset) -> BaseDataset:
             if not optical(raw.info, PHASE):
                 return dataset
             raw.set_annotations(_as_recorded(raw, dataset))
-            epochs = preprocess(raw, list(dataset.event_id), picks=PHASE)
+            with mne.use_log_level("warning"):  # its notes would interrupt the printed protocol
+                epochs = preprocess(raw, list(dataset.event_id), picks=PHASE)
             cohort[subject][session] = epochs
     return EpochsDataset(cohort, interval=(epochs.tmin, epochs.tmax), name=dataset.code)
 

@@ -273,7 +273,7 @@ def plot_maps(
         name = course.ch_names[row]
         right.plot(course.times, course.data[row], marker=".", label=name, **line_style(i))
     right.set(xlabel="Time (s)", ylabel="Dependence")
-    right.legend(frameon=False)
+    right.legend(frameon=False, loc="center left", bbox_to_anchor=(1, 0.5))
     return finish(right, show, "Temporal-level dependence")
 
 

@@ -52,7 +52,7 @@ def plot_class_links(
     elif power is not None:
         _draw_bars(power, channels.names, rows[1])
     if flow is not None:
-        label = "Net flow against other classes (Cohen's d)"
+        label = "Cohen's d against the other classes"
         plot(dict(enumerate(flow)), where, cbar_label=label, axes=rows[-1], show=False)
     for axes in rows[1:].flat:
         axes.set_title("")
