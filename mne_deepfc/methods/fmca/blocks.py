@@ -278,8 +278,7 @@ def _group_numbers(
     """Return each trial's group, (n_trials,): its recording and its values of ``groups``."""
     table = _group_table(groups, views)
     group_of = _combinations([recordings, *(column for _, column in table.items())])
-    n_comparisons = len(group_of) - group_of.max()
-    if groups is None and n_comparisons <= max(MIN_TRIALS - 1, len(group_of) // 4):
+    if groups is None and not leave_enough_to_compare(group_of):
         warn(
             f"The metadata columns {list(dict.fromkeys(table))} leave too few trials per group, so "
             "differences between groups count as dependence. Pass groups= to choose the groups.",

@@ -179,6 +179,8 @@ class FMCA(ReleasedFMCA, TransformerMixin, FMCASettings):
 
     trains_on_float32 = True  # both solvers compute their features in float32 anyway
 
+    # These differ from the defaults of FMCASettings, which the classifier keeps: FMCA starts from
+    # the closed form, and from both views as they were recorded.
     encoder = "auto"
     band = None
     band_y = None

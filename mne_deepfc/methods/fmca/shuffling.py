@@ -48,9 +48,11 @@ def correlation_with_slow_changes(phi: np.ndarray, psi: np.ndarray, blocks: Bloc
 
     local = np.vdot(local_phi, local_psi) / (_norm(local_phi) * _norm(local_psi))
     overall = np.vdot(whole_phi, whole_psi) / (_norm(whole_phi) * _norm(whole_psi))
-    ratio = _norm(whole_phi) / _norm(local_phi) * _norm(local_psi) / _norm(whole_psi)
+    g_phi = _norm(whole_phi) / _norm(local_phi)
+    ratio = g_phi * _norm(local_psi) / _norm(whole_psi)  # g_φ / g_ψ
     predicted = local * max(ratio, 1 / ratio)
-    return float(np.clip(max(local, min(overall, predicted)), -1, 1))
+    explained_by_coupling = min(overall, predicted)
+    return float(np.clip(max(local, explained_by_coupling), -1, 1))
 
 
 def _norm(values: np.ndarray) -> float:
@@ -82,7 +84,8 @@ def shuffled_z_scores(
             continue
         block_sums = shuffles.block_sums(first, second)  # (1 + n_permutations, n_blocks)
         totals = block_sums.sum(axis=1)
-        scatter = np.linalg.norm(block_sums - totals[:, None] * block_shares, axis=1)
+        expected_sums = totals[:, None] * block_shares  # if all blocks had the same correlation
+        scatter = np.linalg.norm(block_sums - expected_sums, axis=1)
         standard_error = np.maximum(scatter, shuffles.standard_deviation(first, second)) + 1e-12
         # The norms are 1, but less for a function that is mostly drift.
         z[:, k] = totals / standard_error * np.linalg.norm(first) * np.linalg.norm(second)

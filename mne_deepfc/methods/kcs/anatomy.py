@@ -156,7 +156,7 @@ class MotorPrior(TaskPrior):
     Parameters
     ----------
     gains : array-like, shape (3, n_channels)
-        From :func:`topographies`.
+        From :func:`topographies`. They are unrelated to the gain of the prior mean.
     engaged : sequence, length n_classes
         Each class's :func:`expected_erd`.
     band : (float, float)
@@ -187,7 +187,8 @@ class MotorPrior(TaskPrior):
         sfreq: float,
     ) -> None:
         seen_areas = np.any(gains, axis=1)
-        class_contrasts = _power_changes(engaged) * seen_areas @ CONTRASTS.T
+        visible_changes = _power_changes(engaged) * seen_areas  # (K, areas)
+        class_contrasts = visible_changes @ CONTRASTS.T
         named = bool(np.abs(class_contrasts).max() > 1e-9)
         if named:
             shares = np.square(class_contrasts).sum(axis=0)
@@ -246,17 +247,24 @@ class MotorPrior(TaskPrior):
         # A contrast that varies much from trial to trial counts less.
         contrast_std = (spectra @ frequency_weights @ CONTRASTS.T).std(axis=0)
         contrast_weights = np.zeros_like(self.class_contrasts)
-        np.divide(self.class_contrasts, contrast_std, contrast_weights, where=contrast_std > 1e-6)
+        varies = contrast_std > 1e-6
+        np.divide(self.class_contrasts, contrast_std, out=contrast_weights, where=varies)
+        # Each weight is its contrast's times its frequency's. Dividing undoes forward's scaling.
         weights = np.kron(contrast_weights, frequency_weights / _FEATURE_SCALE)  # (K, 3·V)
         return PriorMean(x.new_tensor(weights), self._gain_log_prior())
 
     def frequency_weights(self, spectra: np.ndarray) -> np.ndarray:
-        """Return p of eq. 9, (V,). Only a rhythm can weaken, so peaks above 1/f count more."""
+        """Return eq. 9's weight p of each frequency, (V,), from the output of :meth:`log_spectra`.
+
+        Only a rhythm can weaken, so peaks above the 1/f background count more.
+        """
         mean_spectrum = spectra[..., self.in_band].mean(axis=0).sum(axis=0) / self.seen_areas.sum()
         octaves = np.log2(_FREQS[self.in_band])
-        above_line = mean_spectrum - np.polyval(np.polyfit(octaves, mean_spectrum, 1), octaves)
-        # The background is that line, lowered until it touches the spectrum.
-        rhythmic_share = 1 - np.exp(above_line.min() - above_line)
+        line = np.polyval(np.polyfit(octaves, mean_spectrum, 1), octaves)
+        above_line = mean_spectrum - line
+        # The background is that line, lowered until it touches the spectrum from below.
+        background_share = np.exp(above_line.min() - above_line)  # of the power at each frequency
+        rhythmic_share = 1 - background_share
         weights = np.zeros(len(_FREQS))
         weights[self.in_band] = _SPECIFICITY[self.in_band] * (_PEAKLESS_WEIGHT + rhythmic_share)
         return weights

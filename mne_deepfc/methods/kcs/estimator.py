@@ -4,6 +4,8 @@ To follow a fit, start at ``fit_trials``, which builds the network of the chosen
 ``learn``, which trains it. What differs between the forms is in their networks: ``network`` (the
 paper's equations), ``published`` (the authors' network) and ``tangent`` (the default). Last,
 ``TemperatureScaling`` learns to turn the tangent form's scores into probabilities.
+
+Equations are numbered as on the manual's KCS-FCnet page, and not as in the paper.
 """
 
 from __future__ import annotations
@@ -202,7 +204,10 @@ class KCSFCNetClassifier(NeuralClassifier):
     # Fitting.
 
     def read_training(self, X: EpochsLike) -> Trials:
-        """Read ``X`` for ``fit``, and note which trials overlap, which filtering would blur."""
+        """Read ``X`` for ``fit``, and note which trials overlap, so that folds keep them apart.
+
+        Overlaps are found in the unfiltered trials, where the shared samples are still equal.
+        """
         trials = super().read_training(X)
         unfiltered = as_trials(X, picks=self.picks, sfreq=self.sfreq)
         self._overlaps = shared_samples(unfiltered)  # until learn takes them
@@ -236,10 +241,11 @@ class KCSFCNetClassifier(NeuralClassifier):
         target = torch.as_tensor(y, dtype=torch.long)
         summary = network.finish_fit(as_tensor(trials.data), target, self.ridge, splits.folds)
 
-        if summary.held_out is not None:
+        # Learn to turn scores into probabilities. The published form takes neither branch.
+        if summary.held_out is not None:  # the tangent form, which cross-validates its head
             self._temperature = TemperatureScaling()
             self._temperature.fit(summary.held_out, y, splits.independence, trials.data)
-        elif stand_in_features is not None:
+        elif stand_in_features is not None:  # the plain form, in its first fit
             self._temperature = LogitScaling()
             self._temperature.fit(stand_in_features, summary.scores, y, overlaps, trials.data)
         if self.max_epochs == 0:  # no pass has left a row
@@ -257,7 +263,7 @@ class KCSFCNetClassifier(NeuralClassifier):
             self.times_ = np.round([window.mean() for window in windows], 3)
 
     def predict_trials(self, trials: Trials) -> np.ndarray:
-        """Return the probabilities. All but the published form's allow for few trials."""
+        """Return the probabilities: eq. 10, or in the published form a plain softmax."""
         scores = in_batches(self.module_, as_tensor(trials.data), min(self.batch_size or 32, 32))
         return to_probabilities(self._temperature, scores.numpy(), trials.data)
 

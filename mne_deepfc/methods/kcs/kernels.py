@@ -30,7 +30,10 @@ def to_edges(matrices: Tensor, diagonal: int = 1) -> Tensor:
 
 
 def convolve(x: Tensor, filters: Tensor, full: bool = True) -> Tensor:
-    """Eq. 1's w * x: (N, C, T) and (F, L) to (N, F, C, T + L − 1), or T − L + 1 unless ``full``."""
+    """Eq. 1's w * x: (N, C, T) and (F, L) to (N, F, C, T + L − 1), or T − L + 1 unless ``full``.
+
+    As usual in torch, the taps are not reversed, so ``filters`` holds each w backwards in time.
+    """
     padding = filters.shape[-1] - 1 if full else 0
     return functional.conv2d(x[:, None], filters[:, None, None], padding=(0, padding))
 
@@ -41,7 +44,7 @@ def squared_distances(x: Tensor) -> Tensor:
 
 
 def gram_distances(gram: Tensor) -> Tensor:
-    """Return squared distances from inner products, both (..., C, C)."""
+    """Return ‖a − b‖² = ‖a‖² + ‖b‖² − 2 a·b from the inner products, both (..., C, C)."""
     power = gram.diagonal(dim1=-2, dim2=-1)
     return torch.add(power[..., None] + power[..., None, :], gram, alpha=-2)
 
@@ -115,9 +118,11 @@ def tangent_vectors(kernels: Tensor, root: Tensor) -> Tensor:
     to second order, needs no eigenvalues, and is bounded, so outlying trials count less.
     """
     identity = torch.eye(root.shape[-1], dtype=root.dtype, device=root.device)
+    # With K + M = L Lᵀ and half = L⁻¹ M^½, the product M^½ (K + M)⁻¹ M^½ is halfᵀ·half.
     factor = torch.linalg.cholesky_ex(kernels + root @ root).L
-    half = torch.linalg.solve_triangular(factor, root, upper=False)  # halfᵀ·half is the product
+    half = torch.linalg.solve_triangular(factor, root, upper=False)
     entries = to_edges(2 * identity, 0) - 4 * to_edges(half.mT @ half, 0)
-    # Off-diagonal entries stand twice in the matrix, and √2 keeps its norm.
+    # The weight is 1 on the diagonal and √2 off it. Those entries stand twice in the matrix, so the
+    # vector keeps the matrix's norm.
     weight = to_edges(2**0.5 + (1 - 2**0.5) * identity, 0)
     return entries * weight

@@ -149,10 +149,8 @@ def solve_dual(regression: Regression) -> tuple[np.ndarray, np.ndarray]:
     The posterior mean of block b's weights is its prior mean plus v_b·X_bᵀ times the latter.
     """
     precision, _ = _invert(regression.covariance(regression.default_variances))
-    solved_target, solved_scores = (
-        precision @ regression.target,
-        precision @ regression.prior_scores,
-    )
+    solved_target = precision @ regression.target
+    solved_scores = precision @ regression.prior_scores
     _, mean_gains, _ = _sum_over_gains(regression, solved_target, solved_scores)
     return mean_gains, solved_target - np.einsum("j,jnk->nk", mean_gains, solved_scores)
 

@@ -2,6 +2,7 @@
 
 Every form has the members under "What the estimator asks of each form", so the estimator never
 tests which one it holds. Shapes are named as in ``kernels``, with K classes and W windows.
+Equations are numbered as on the manual's KCS-FCnet page.
 
 References
 ----------
@@ -26,7 +27,7 @@ from ...trials import check_duration
 from . import kernels
 
 _HIGHEST_EDGE = 0.49  # of the sampling rate: a band-pass must end below the Nyquist frequency
-_WIDTH_RATE = 3  # the kernel's width g learns this many times faster than the filters
+_WIDTH_RATE = 3  # the learning rate of the kernel's width g, over that of the filters
 
 
 class FitSize(NamedTuple):
@@ -223,7 +224,11 @@ class KCSFCNet(nn.Module):
         return {"adam": {"param_groups": [("g", for_width)]}}
 
     def stand_in_features(self, x: Tensor) -> np.ndarray | None:
-        """Return the mean kernels, (N, E), from which ``LogitScaling`` learns before training."""
+        """Return the kernels before training, averaged over the filters, (N, E).
+
+        The network is too slow to cross-validate. ``LogitScaling`` cross-validates a logistic
+        regression on these features in its place.
+        """
         return in_batches(self.edges, x).mean(dim=1).numpy()
 
     def finish_fit(self, x: Tensor, y: Tensor, ridge: float, folds: list[Fold]) -> FitSummary:
@@ -253,6 +258,7 @@ class KCSFCNet(nn.Module):
 
     def edge_weights(self) -> Tensor:
         """Return the slope of each logit in each edge, (K, E), at the median distance."""
+        # Eq. 2 gives exp(−½) at the median distance, for g = 0.
         typical = torch.full((1, 1, self.final_layer.in_features), math.exp(-0.5))
         return jacobian(self.head, typical)[0, :, 0, 0]
 

@@ -4,7 +4,8 @@ An ordinary ridge regression shrinks all weights alike, and towards zero. This o
 block of features by its own amount, and towards a prior mean. ``marginal_likelihood`` has the
 model, and chooses those amounts. The head is this library's own, and is in no paper.
 
-Shapes: N trials, P features, K classes, B blocks, Q factors, J prior means.
+Shapes: N trials, P features, K classes, B blocks, Q factors, J prior means. ``balance``, (N,), is
+each trial's weight. It has mean 1, and the same sum in every class.
 """
 
 from collections.abc import Sequence
@@ -105,7 +106,8 @@ class RidgeHead(nn.Linear):
             The variance that the noise is expected to add to the target.
         prior_means : sequence of PriorMean
         folds : sequence of Fold
-            The regression is solved again for each, to score its test trials.
+            The regression is solved again for each, to score its test trials. The features and
+            the blocks' variances stay those of all trials, so the scores are slightly optimistic.
         parts : Tensor of bool, shape (n_parts, P)
             Sets of features whose contributions to those scores are wanted.
         """
@@ -116,12 +118,14 @@ class RidgeHead(nn.Linear):
         target = functional.one_hot(y, self.out_features).double()
         target -= balance @ target / n_trials
 
+        # The prior means, times their gains, are the first part of the weights.
         prior = self.fit_prior(X, target, balance, ridge, prior_means)
         prior_weights = prior.gains[:, None, None] * prior.means
         unit_scores = X @ prior.means.mT  # (J, N, K): m of eq. 7
         prior_scores = X @ prior_weights.sum(dim=0).T
 
-        # On features scaled by their prior standard deviation, the penalty is a plain ‖W‖².
+        # A ridge regression on what they leave unexplained is the second part. On features scaled
+        # by their prior standard deviation, its penalty is a plain ‖W‖².
         prior_std = prior.variances.sqrt()
         X *= prior_std
         if n_trials <= _MAX_DUAL_TRIALS:
@@ -139,10 +143,10 @@ class RidgeHead(nn.Linear):
         self.bias.copy_(-self.weight @ feature_mean)
         self.is_solved.fill_(True)
 
-        fold_weights = [
-            torch.tensordot(gains, prior.means, 1) / prior_std + weights
-            for gains, weights in refits
-        ]
+        fold_weights = []
+        for gains, learned_in_fold in refits:
+            from_prior = torch.tensordot(gains, prior.means, 1) / prior_std  # X is still scaled
+            fold_weights.append(from_prior + learned_in_fold)
         held_out = _score_folds(X, target, balance, folds, fold_weights, parts)
         return Solution(scores, feature_mean, prior_weights, *held_out)
 
@@ -167,10 +171,11 @@ class RidgeHead(nn.Linear):
         noise_gram = torch.diag(1 / balance)
         grams = torch.cat([grams / block_scale[:, None, None], noise_gram[None]])
 
-        prior_weights = X.new_empty(len(prior_means), *self.weight.shape)
-        for row, prior_mean in zip(prior_weights, prior_means, strict=True):
+        # The target and each prior mean's scores are scaled to size 1, as the grid of gains needs.
+        centred_means = X.new_empty(len(prior_means), *self.weight.shape)
+        for row, prior_mean in zip(centred_means, prior_means, strict=True):
             row.copy_(prior_mean.weights - prior_mean.weights.mean(dim=0))  # sum to 0, as t does
-        prior_scores = (X @ prior_weights.mT).double()
+        prior_scores = (X @ centred_means.mT).double()
         target_size, score_sizes = _root_mean_square(target), _root_mean_square(prior_scores)
 
         gains, gain_log_prior = gain_combinations([mean.gain_log_prior for mean in prior_means])
@@ -191,7 +196,7 @@ class RidgeHead(nn.Linear):
         return FittedPrior(
             variances=by_block.repeat_interleave(torch.tensor(self.blocks.sizes)),
             noise_variance=float(variances[-1] * target_size**2),
-            means=prior_weights * (target_size / score_sizes).to(X.dtype),
+            means=centred_means * (target_size / score_sizes).to(X.dtype),
             gains=torch.from_numpy(mean_gains).to(X.dtype),
         )
 

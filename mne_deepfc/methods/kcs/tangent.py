@@ -12,6 +12,10 @@ A fit has three steps:
 Shapes are named as in ``kernels``, with K classes, P features, and S spans: the windows, and then
 the whole trial. The features are, in order: F·S tangent vectors, F log powers, and the prior's.
 
+The head regularises the features in *blocks*, such as one tangent vector. A block's *share* is the
+variance that it is expected to add to the target. A *factor* is a standard normal variable that the
+fit estimates, and that scales the shares of some blocks. ``marginal_likelihood`` has the model.
+
 References
 ----------
 Barachant, Bonnet, Congedo and Jutten (2012). Multiclass brain-computer interface classification by
@@ -42,6 +46,7 @@ from .ridge import MAX_LIKELIHOOD_TRIALS, Blocks, PriorMean, RidgeHead
 
 _BATCH = 8  # trials whose kernels stay in the processor's cache
 _MIN_WINDOW = 4  # samples
+_POWER_FLOOR = 1e-4  # keeps the log power of a flat trial finite; trials are scaled to about 1
 
 # These were chosen with the scores of PhysioNet's subjects 1-10 in view.
 _INITIAL_WIDTH = 2  # 10^g of eq. 2; wider than the paper's 1, which keeps distant pairs apart
@@ -125,9 +130,11 @@ class TangentKCSFCNet(nn.Module):
         A filter's log power, (N, F), is ln s² per sample. The kernels divide by s², and lose it.
         """
         x = self.trunk.nodes(x)
-        x = x - x.mean(dim=1, keepdim=True)  # distances ignore it, and it would cost precision
+        # The mean over nodes cancels in every distance, and keeping it would cost precision.
+        x = x - x.mean(dim=1, keepdim=True)
         n_filtered = x.shape[-1] + self.trunk.filters.shape[-1] - 1
-        x = functional.pad(x, (0, -n_filtered % self.n_windows))  # for windows of equal length
+        n_missing = -n_filtered % self.n_windows  # to the next multiple, for equal windows
+        x = functional.pad(x, (0, n_missing))
         filtered = kernels.convolve(x, self.trunk.filters)
         windows = filtered.unflatten(-1, (self.n_windows, -1)).transpose(2, 3)
         distances = kernels.squared_distances(windows)
@@ -137,7 +144,8 @@ class TangentKCSFCNet(nn.Module):
         bandwidth = kernels.squared_bandwidth(kernels.to_edges(distances))  # (N, F, S, 1)
         floor = _EIGENVALUE_FLOOR * torch.eye(x.shape[1], dtype=x.dtype, device=x.device)
         matrices = kernels.gaussian(distances, bandwidth[..., None], self.trunk.g) + floor
-        log_power = (bandwidth[:, :, -1, 0] / n_filtered + 1e-4).log()
+        whole_trial_bandwidth = bandwidth[:, :, -1, 0]  # (N, F)
+        log_power = (whole_trial_bandwidth / n_filtered + _POWER_FLOOR).log()
         return matrices, log_power
 
     def kernel_features(self, matrices: Tensor, log_power: Tensor) -> Tensor:
@@ -357,6 +365,8 @@ def _kernel_blocks(n_filters: int, n_spans: int, n_nodes: int) -> Blocks:
     sizes = [n_nodes * (n_nodes + 1) // 2] * n_kernels + [n_filters]
     shares = np.append(np.full(n_kernels, 1 / n_kernels), _POWER_SHARE)
 
+    # A loading is the change of ln(share) per unit of a factor. A filter's factor has the loading 1
+    # on that filter's kernels.
     by_filter = np.eye(n_filters).repeat(n_spans, axis=0)
     by_span = np.full(n_spans, _SPAN_LOG_STD)
     by_span[-1] = -_SPAN_LOG_STD  # the whole trial

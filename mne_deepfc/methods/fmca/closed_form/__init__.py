@@ -31,14 +31,18 @@ phase       a window's bin  Fourier coefficients                   coherence
    responses (:mod:`..blocks`). For envelope and phase pairs, also regress out the trial pairs that
    were found, so that no dependence is counted twice.
 3. Find pairs of functions by sparse CCA. There are far more features than trials, so each pair
-   takes only the few that raise a penalised likelihood (:mod:`.sparse_cca`).
-4. Repeat step 3 without each fold of the trials, and test the pairs on the folds that were left
-   out. A pair's eigenvalue is its squared held-out correlation, or 0 if shuffling reaches that
-   (:mod:`.cross_validation`).
+   takes only the few that raise a penalised likelihood (:mod:`.sparse_cca`). For phase pairs, a
+   scan first chooses the band and the delay. For trial pairs, kernel CCA follows, which makes the
+   functions non-linear.
+4. Repeat step 3 without each fold of the trials, and test the pairs in their order on the folds
+   that were left out (:mod:`.cross_validation`). The first pair that does not beat shuffling, and
+   all after it, get the eigenvalue 0. The others get their squared held-out correlation, which
+   includes some slow changes (:func:`..shuffling.correlation_with_slow_changes`).
 
-Last, the pairs of all kinds are sorted by their eigenvalues. Places that remain go to *principal*
-pairs: plain CCA of the views' principal components, with eigenvalue 0. They are no finding, but
-they give ``transform`` useful features, since they keep the slow changes and the classes.
+Last, the pairs of all kinds are sorted by their eigenvalues. Places that remain go to pairs that
+more trials may confirm, and then to *principal* pairs: ridge CCA of the views' principal
+components, with eigenvalue 0. Those are no finding, but they give ``transform`` useful features,
+since they keep the slow changes and the classes.
 
 Where the constants come from
 -----------------------------

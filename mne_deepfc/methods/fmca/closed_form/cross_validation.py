@@ -99,16 +99,17 @@ class CrossValidation:
         """
         phi, psi = (list(np.moveaxis(values, -1, 0)) for values in self.held_out_functions())
         z = shuffled_z_scores(phi, psi, self.blocks, _N_PERMUTATIONS, self.seed)
-        by_chance = np.quantile(z[1:], 1 - _LEVEL, axis=0)
+        observed, shuffled = z[0], z[1:]
+        by_chance = np.quantile(shuffled, 1 - _LEVEL, axis=0)
         thresholds = (_THRESHOLD_FACTOR * by_chance).clip(min=_MIN_THRESHOLD)
 
         eigenvalues = np.zeros(len(phi))
         for k in range(len(phi)):
-            if z[0, k] <= thresholds[k] + 1e-9:
+            if observed[k] <= thresholds[k] + 1e-9:  # a tie, up to rounding, is not significant
                 break
             eigenvalues[k] = correlation_with_slow_changes(phi[k], psi[k], self.blocks) ** 2
         correlations = block_correlations(phi, psi, self.blocks)
-        return HeldOutScores(eigenvalues, z[0], correlations * np.abs(correlations))
+        return HeldOutScores(eigenvalues, observed, correlations * np.abs(correlations))
 
 
 def settle_trial_search(validation: CrossValidation) -> HeldOutScores:
@@ -125,9 +126,9 @@ def settle_trial_search(validation: CrossValidation) -> HeldOutScores:
         for search in with_kernel:
             search.use_kernel_ = False
         linear = validation.scores()
-        adds = scores.eigenvalues.sum() > linear.eigenvalues.sum()
-        costs = scores.eigenvalues[0] < linear.eigenvalues[0] - _KERNEL_TOLERANCE
-        if adds and not costs:
+        raises_total = scores.eigenvalues.sum() > linear.eigenvalues.sum()
+        lowers_first = scores.eigenvalues[0] < linear.eigenvalues[0] - _KERNEL_TOLERANCE
+        if raises_total and not lowers_first:
             for search in with_kernel:
                 search.use_kernel_ = True
         else:

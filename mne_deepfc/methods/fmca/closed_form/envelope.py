@@ -85,9 +85,9 @@ class EnvelopeSearch(Search):
         x, y = features[0][train], features[1][train]
         rows = [x.reshape(-1, x.shape[-1]), y.reshape(-1, y.shape[-1])]
         candidates = [Candidates(rows[view], extractors[view].penalties_) for view in (0, 1)]
-        # Subtracting the trial's mean has used up one window.
-        n_trials = max(blocks[train].degrees_of_freedom, 1)
-        n_effective = WINDOW_WORTH * n_trials * (x.shape[1] - 1)
+        # Subtracting means has used up one trial of each block, and one window of each trial.
+        free_trials, free_windows = max(blocks[train].degrees_of_freedom, 1), x.shape[1] - 1
+        n_effective = WINDOW_WORTH * free_trials * free_windows
         pairs = sparse_cca(candidates[0], candidates[1], n_effective, self.n_pairs)
         self.weights_ = [orthonormal_weights(pairs, view, rows[view]) for view in (0, 1)]
 

@@ -21,7 +21,7 @@ from ..windows import cut_windows
 
 #: Delta, theta, alpha, beta and gamma, in Hz.
 CLASSIC_BANDS = ((0, 4), (4, 8), (8, 13), (13, 30), (30, np.inf))
-#: The wide bands are the classic ones and two broad ones: all frequencies, and the EMG's.
+#: The wide bands are two broad ones (all frequencies, and the EMG's), and then the classic ones.
 N_WIDE_BANDS = len(CLASSIC_BANDS) + 2
 #: Hz. Below this, surface EMG is mostly movement artefact.
 EMG_LOW_EDGE = 20.0
@@ -79,7 +79,8 @@ class Features(BaseEstimator):
         """Return each window's Fourier coefficients under a Hann taper, (n, n_windows, C, bins)."""
         windows = cut_windows(signals, self.starts, self.window, self.sfreq)
         length = windows.shape[-1]
-        taper = (hann(length + 2)[1:-1] / np.sqrt(length)).astype(np.float32)
+        without_zeros = hann(length + 2)[1:-1]  # so that the first and last samples count too
+        taper = (without_zeros / np.sqrt(length)).astype(np.float32)
         return fft.rfft((windows - windows.mean(axis=-1, keepdims=True)) * taper)
 
 

@@ -89,9 +89,8 @@ class PhaseFeatures(Features):
             fast = band_pass(signals, self.sfreq, (EMG_LOW_EDGE, None)).astype(np.float32)
             versions.append(np.abs(fast))
         spectra = [self.window_spectra(version)[..., self.bins] for version in versions]
-        coefficients = np.stack(spectra, axis=-1).swapaxes(
-            2, 3
-        )  # (n, n_windows, n_bins, C, 1 or 2)
+        # The shape is (n, n_windows, n_bins, C, 1 or 2), and then the last two axes are merged.
+        coefficients = np.stack(spectra, axis=-1).swapaxes(2, 3)
         coefficients = coefficients.reshape(*coefficients.shape[:3], -1)
 
         # Windows start on whole samples; this turns their phase back to the exact start.
@@ -142,7 +141,7 @@ class PhaseSearch(Search):
         depth = int(np.clip(np.log2(n_windows / 1.5), 0, _MAX_HALVINGS))  # 1.5 windows or more
         segments = dyadic_segments(n_windows, depth)
         spectra = _cross_spectra(features[0], features[1], train, segments)
-        # The scan is a selection too, so a pair must also beat the penalty for it.
+        # The scan selects one of filters × segments, so a pair must also beat the penalty for that.
         scan_penalty = selection_penalty(len(_matched_filters(tuple(bins))), len(segments))
 
         found: list[_PhasePair] = []
@@ -185,6 +184,8 @@ class PhaseSearch(Search):
         rows = [view[:, peak.windows].reshape(-1, view.shape[-1]) for view in (x, y)]
         candidates = [Candidates(rows[view], extractors[view].penalties_) for view in (0, 1)]
 
+        # Count the independent values. Neighbouring windows overlap, and so do neighbouring bins,
+        # so each after the first counts as a fraction.
         n_trials = max(blocks[train].degrees_of_freedom, 1)
         n_windows = 1 + WINDOW_WORTH * (peak.windows.stop - peak.windows.start - 1)
         n_bins = 1 + _BIN_WORTH * (peak.band.sum() - 1)
@@ -265,6 +266,8 @@ def _matched_filters(bins: tuple[int, ...]) -> np.ndarray:
         for start in range(bins[0], last_start + 1, max(1, width // 2)):
             inside = (start <= frequencies) & (frequencies < start + width)
             if inside.any():
+                # Neighbouring bins are correlated, so each further one adds more than 1 to the
+                # variance of their sum.
                 noise_variance = 1 + (inside.sum() - 1) / _BIN_WORTH
                 filters.extend(inside / np.sqrt(noise_variance) * turns)
     return np.array(filters, dtype=np.complex64)
@@ -280,7 +283,7 @@ def _scan(spectra: np.ndarray, segments: np.ndarray, bins: np.ndarray) -> _Peak:
         handicap = 1 if segment == 0 else _SEGMENT_HANDICAP
         best = max(best, (responses[row, channels] * handicap, segment, int(row), int(channels)))
     _, segment, best_filter, best_channels = best
-    not_yet_used = spectra[0].any(axis=1)
+    not_yet_used = spectra[0].any(axis=1)  # PhaseSearch.fit sets earlier pairs' bins to 0
     band = (filters[best_filter] != 0) & not_yet_used
 
     delay = 0.0  # in a single bin, a delay is only a phase, which the complex weights take up

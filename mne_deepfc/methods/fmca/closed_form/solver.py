@@ -1,4 +1,9 @@
-"""The closed-form solver. The package's docstring explains the method."""
+"""The closed-form solver. The package's docstring explains the method.
+
+A view's *factors* are a constant and its significant trial functions. They are regressed out of the
+other kinds of pair, so that no dependence is counted twice. n is trials, C channels, T samples and
+p features.
+"""
 
 from __future__ import annotations
 
@@ -25,8 +30,12 @@ from .search import Search
 from .sparse_cca import cca, gram_schmidt
 from .trial import TrialFeatures, TrialSearch
 
-_LEVEL = 0.01  # of the test of all pairs on new trials
-# The rest were set by hand.
+_LEVEL = 0.01  # the significance level, over all pairs, on new trials; the fit has its own
+# The standard deviations up to which a function counts as constant: when the pairs are ranked, and
+# when it is scaled, after the factors are regressed out.
+_CONSTANT_STD, _CONSTANT_RESIDUAL_STD = 1e-4, 1e-3
+
+# These were set by hand.
 _WINDOW = 0.5  # seconds, or half of a shorter trial
 _MAX_ENVELOPE_PAIRS, _MAX_PHASE_PAIRS = 2, 4
 _MIN_KEPT_PAIRS = 8  # so that calibrate has some to choose from
@@ -132,9 +141,11 @@ class ClosedFormSolver(BaseEstimator):
         self.lines_ = list(lines)
         n_kept = max(self.n_components, _MIN_KEPT_PAIRS)
 
+        # Step 1 of the package's docstring: each view's features.
         self.extractors_ = self._make_extractors(views, n_principal=2 * n_kept)
         features = [self._fit_features(view, views[view]) for view in (0, 1)]
 
+        # Steps 2 to 4 for each kind. The trial pairs go first, since they give the factors.
         self.searches_: dict[str, Search] = {}
         scores = {"trial": self._search_trials(features, blocks, n_kept)}
         factors = [self._factors(view, features[view]) for view in (0, 1)]
@@ -146,13 +157,15 @@ class ClosedFormSolver(BaseEstimator):
                 scores[kind] = self._search_windows(kind, search, features, factors, blocks)
         self._fit_principal_pairs(features, factors, n_kept)
 
-        values = [self._unscaled_functions(view, features[view]) for view in (0, 1)]
-        ranked = _rank_pairs(values, scores)
+        # Keep the best pairs, and give their functions mean 0 and variance 1.
+        unscaled = [self._unscaled_functions(view, features[view]) for view in (0, 1)]
+        ranked = _rank_pairs(unscaled, scores)
         self.pairs_ = _keep_room_for_classes(ranked, self.n_components, blocks.n_classes)[:n_kept]
         for view in (0, 1):
-            self._fit_scales(values[view], factors[view])
-        del values
+            self._fit_scales(unscaled[view], factors[view])
+        del unscaled
 
+        # Learn what transform and the maps need.
         functions = [self._functions(view, features[view]) for view in (0, 1)]
         self._fit_summaries(functions)
         for view in (0, 1):
@@ -223,6 +236,8 @@ class ClosedFormSolver(BaseEstimator):
         for view in (0, 1):
             components = self._principal_components(view, features[view])[:, 0]
             residuals.append(components - factors[view] @ _regress(components, factors[view]))
+            # The components have about unit variance. The ridge grows with their number per trial,
+            # as the correlations that CCA finds by chance do.
             n_trials, n_components = components.shape
             ridges.append(np.eye(n_components) * n_components / n_trials)
         weights_x, weights_y, _ = cca(residuals[0], residuals[1], ridges[0], ridges[1])
@@ -236,7 +251,7 @@ class ClosedFormSolver(BaseEstimator):
             baseline = _regress(function, regressors)
             spread = np.sqrt(np.square(function - regressors @ baseline).mean())
             pair.baselines.append(baseline)
-            pair.gains.append(float(1 / spread) if spread > 1e-3 else 0.0)
+            pair.gains.append(float(1 / spread) if spread > _CONSTANT_RESIDUAL_STD else 0.0)
 
     def _fit_summaries(self, functions: Sequence[Functions]) -> None:
         summaries = [self._summaries(functions[view]) for view in (0, 1)]
@@ -499,9 +514,12 @@ def _rank_pairs(
                 pair.eigenvalue, pair.z_score = float(eigenvalues[index]), float(z[index])
                 is_next_in_line = index == np.count_nonzero(eigenvalues)
                 tier = promising if is_next_in_line or z[index] > _PROMISING_Z else unpromising
-            if min(own[kind][..., index].std(axis=0).max() for own in values) <= 1e-4:
+            std_by_view = [of_view[kind][..., index].std(axis=0).max() for of_view in values]
+            if min(std_by_view) <= _CONSTANT_STD:
                 tier = constant
-            ranked.append(((-pair.eigenvalue, tier, -pair.z_score, kind, index), pair))
+            # The tier decides among the pairs with eigenvalue 0. Kind and index only break ties.
+            sort_key = (-pair.eigenvalue, tier, -pair.z_score, kind, index)
+            ranked.append((sort_key, pair))
     ranked.sort(key=lambda entry: entry[0])
     return [pair for _, pair in ranked]
 
@@ -516,4 +534,4 @@ def _keep_room_for_classes(ranked: Sequence[Pair], n_components: int, n_classes:
     reserved = [pair for pair in ranked if pair.kind == "principal"][:n_reserved]
     others = [pair for pair in ranked if pair not in reserved]
     leading = reserved + others[: n_components - len(reserved)]
-    return sorted(ranked, key=lambda pair: pair not in leading)
+    return sorted(ranked, key=lambda pair: pair not in leading)  # each part keeps its order

@@ -32,7 +32,9 @@ import numpy as np
 
 # All were set by hand.
 _RIDGE = 3e-3  # added to each feature's variance
-_MIN_VARIANCE = 0.1  # a feature with less within blocks is mostly drift; its ridge makes that up
+# A feature with less variance than this within blocks is mostly drift. Its ridge is raised by the
+# difference, so that normalising it does not magnify what is left.
+_MIN_VARIANCE = 0.1
 _MAX_FEATURES = 24  # per view and pair
 _VALUES_PER_FEATURE = 8  # independent values that each selected feature needs
 _MAX_ROUNDS = 3  # of alternating between the views
@@ -108,7 +110,7 @@ class Candidates:
     squares : ndarray, shape (p,)
         Each feature's sum of squares outside that basis.
     ridges : ndarray, shape (p,)
-        What regularisation adds to it.
+        What regularisation adds to ``squares``: N times what it adds to the variance.
     """
 
     def __init__(
@@ -207,9 +209,9 @@ def sparse_cca(
 ) -> list[CanonicalPair]:
     """Return up to ``max_pairs`` pairs: the accepted ones, then the best supported of the others.
 
-    There is always one, which more trials may yet confirm. ``n_effective`` is the number of
-    independent real values among the rows. A pair's weights do not take the earlier pairs out:
-    :func:`orthonormal_weights` does.
+    If no pair is accepted, a rejected one is still returned, since more trials may confirm it.
+    ``n_effective`` is the number of independent real values among the rows. A pair's weights do
+    not take the earlier pairs out: :func:`orthonormal_weights` does.
     """
     accepted: list[CanonicalPair] = []
     rejected: list[CanonicalPair] = []
@@ -219,9 +221,8 @@ def sparse_cca(
             accepted.append(pair)
         else:
             rejected.append(pair)
-        if (
-            pair.penalised_likelihood <= 0
-        ):  # behind a pair that only lacks support there may be more
+        # A pair that only lacks support may be an artefact, so the search goes on after it.
+        if pair.penalised_likelihood <= 0:
             break
     rejected.sort(key=lambda pair: -pair.support)
     return [*accepted, *rejected][:max_pairs]

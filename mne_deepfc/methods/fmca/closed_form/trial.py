@@ -1,7 +1,8 @@
 """Trial pairs: functions of whole trials, which find coupling of power and of waveforms.
 
-Sparse CCA finds a few weighted sums of features. Kernel CCA [1]_ on those sums then makes the
-functions non-linear. The kernel is expanded on a few landmarks, as in the Nyström method [2]_.
+Sparse CCA finds a few linear functions of the features, here called *sums*. Kernel CCA [1]_ on the
+sums then makes the functions non-linear. As in the Nyström method [2]_, a function is a weighted
+sum of Gaussians at only a few points, the *landmarks*, and of the sums themselves.
 
 References
 ----------
@@ -42,7 +43,7 @@ from .sparse_cca import (
 _N_WAVEFORMS = 8  # principal waveforms, on which each channel of each trial gets a score
 _MAX_PCA_ROWS = 2000  # principal axes are estimated from about this many rows
 _MAX_HALVINGS = 3  # of a trial into segments
-_KERNEL_RIDGE = 3.0  # the penalty on a function's norm under the kernel, in trials
+_KERNEL_RIDGE = 3.0  # over the number of trials: the weight of a function's squared kernel norm
 _GRID_POINTS = 12  # landmarks along the first sum
 _LANDMARKS_PER_SUM, _MAX_LANDMARKS = 16, 96  # in the space of all accepted sums
 
@@ -129,13 +130,15 @@ class TrialFeatures(Features):
         taper = np.sin(np.pi / 2 * np.sin(np.pi * (np.arange(length) + 0.5) / length) ** 2)
         margins = (length // 2, length - length // 2)
         mirrored = np.pad(signals, [(0, 0), (0, 0), margins], "symmetric")
-        windows = cut_windows(mirrored, np.linspace(0, n_times, n_hops + 1), length, sfreq=1.0)
+        starts = np.linspace(0, n_times, n_hops + 1)  # in samples, hence a rate of 1
+        windows = cut_windows(mirrored, starts, length, sfreq=1.0)
         windows = (windows - windows.mean(axis=-1, keepdims=True)) * taper.astype(np.float32)
         power = np.square(np.abs(fft.rfft(windows))) / length  # (n, n_hops + 1, C, n_bins)
 
-        # No segment is much shorter than a window. A window stands for the half hop on each side
-        # of its centre, and counts by how much of that lies in the segment.
+        # The trial is halved as long as a segment keeps 1 / 1.1 of a window's length.
         depth = int(np.clip(np.log2(1.1 * n_times / length), 0, _MAX_HALVINGS))
+        # A window stands for the half hop on each side of its centre, and counts by how much of
+        # that lies in the segment. The padding is the outer half hop of the first and last window.
         half_hops = np.pad(dyadic_segments(2 * n_hops, depth), [(0, 0), (1, 1)])
         weights = half_hops.reshape(len(half_hops), -1, 2).sum(axis=-1)  # (n_segments, n_hops + 1)
         weights = (weights / weights.sum(axis=1, keepdims=True)).astype(np.float32)
@@ -288,8 +291,10 @@ class TrialSearch(Search):
 def _landmarks(sums: np.ndarray, n_accepted: int) -> list[np.ndarray]:
     """Return the centres of a kernel on the first sum, and of one on all accepted sums.
 
-    The first is there if one pair was accepted, and the second if more were. Neither has a centre
-    on the extreme trials, which it would single out.
+    The first is there if at least one pair was accepted, and the second if at least two were. A
+    centre on an extreme trial would single that trial out. So the first kernel's grid stops short
+    of the extremes, and the second kernel's centres are the trials at evenly spaced quantiles of
+    the first sum. With fewer than two trials per centre, those do include an extreme trial.
     """
     landmarks = []
     if n_accepted >= 1:
