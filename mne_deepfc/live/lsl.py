@@ -35,7 +35,8 @@ def _lsl() -> ModuleType:
         from mne_lsl import lsl
     except ImportError as error:
         raise ImportError(
-            "Streams need mne-lsl. Install it with `pip install mne-deepfc[live]`, or use --replay."
+            'Streams need mne-lsl. Install it with `pip install ".[live]"` in your clone of '
+            "mne-deepfc, or use --replay."
         ) from error
     return lsl
 

@@ -113,7 +113,7 @@ def test_what_does_not_fit_is_refused_with_a_remedy():
         ("--replay test_raw.fif --events T1", 2, "T1=left_hand"),
         ("--replay test_raw.fif --cues markers", 2, "--cues has no use"),
         ("--replay test_raw.fif --out model.dfc --overwrite", 2, "one of the inputs"),
-        ("--step 1", 1, "pip install mne-deepfc[live]"),
+        ("--step 1", 1, 'pip install ".[live]"'),
     ]:
         assert remedy in run(f"live model.dfc {options}", status).stderr
     run("live model.dfc --replay micro_raw.fif --scale 1e-6")
