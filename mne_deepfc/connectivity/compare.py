@@ -79,7 +79,7 @@ def compare_links(
         "max" bounds the chance of any false link, by the maximum statistic. "fdr" bounds the
         expected share of false links (Benjamini-Hochberg, on a null pooled over links). "nbs", the
         network-based statistic, tests sets of links that are joined by channels within one band
-        and time; its p-value speaks for the set, not for any one link.
+        and time; its p-value holds for the set, not for any one link.
     n_permutations : int, default 4999
         If the labels have no more arrangements than this, all are used and the test is exact.
     threshold : float, default 0.01

@@ -19,7 +19,7 @@ def class_weights(weights: np.ndarray) -> np.ndarray:
     """Return linear weights, (n_classes, ...), as each class against the mean of all.
 
     A softmax ignores what all classes share. A single row, as scikit-learn keeps for two classes,
-    speaks for the second class.
+    favours the second class.
     """
     weights = np.asarray(weights, dtype=float)
     if len(weights) == 1:
@@ -106,7 +106,7 @@ def link_relevance(
         The channel names.
     classes : array-like, shape (n_classes,)
     label : one of ``classes`` | None, default None
-        That class's signed values: positive where a stronger link speaks for it. None takes the
+        That class's signed values: positive where a stronger link favours it. None takes the
         root mean square over the classes.
     directed : bool, default False
         The links are all entries of the matrix, row by row, with or without its diagonal.

@@ -16,7 +16,7 @@ def component_p(
 
     Links whose magnitude exceeds ``threshold``, and that have the same sign and share a node, form
     a component. Its mass is the sum of those excesses, and is compared with the largest mass of
-    each shuffle. The p-value speaks for the component, and not for any one of its links.
+    each shuffle. The p-value holds for the component, and not for any one of its links.
 
     Parameters
     ----------

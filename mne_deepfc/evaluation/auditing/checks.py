@@ -99,6 +99,38 @@ def audit(
         "flagged" or "not run"; then come ``score``, ``chance``, ``p_value`` (NaN where no test was
         needed) and the ``finding``, a sentence.
 
+    Notes
+    -----
+    A *gain* is a score minus the level of chance, and the full gain is that of the model as given.
+    A check is flagged under these conditions:
+
+    score
+        The score in shuffled folds has a permutation p-value above 0.05.
+    frontal
+        The channels near the eyes gain at least 0.1 and three quarters of the full gain. They also
+        come within 0.03 of the sensorimotor channels or beat them, and have p ≤ 0.05.
+    sensorimotor
+        The channels from FC5 to CP6 keep less than half of a significant gain.
+    pre-cue
+        The signal up to 0.1 s before the cue gains at least 0.1, with p ≤ 0.01 or the least
+        possible p.
+    chronological
+        Folds of consecutive trials lose at least 0.1 and 40% of the gain, where the score was
+        significant or the labels come in blocks. Or a significant score rests on fewer than four
+        blocks of a class.
+    overlap
+        Trials share samples. This row's score is that of folds which split such trials. Every other
+        check keeps them in one fold, and permutes their labels together.
+    hands
+        Mu and beta power falls over the hand area on the moving hand's own side, with p ≤ 0.01. No
+        model is used: a beamformer at each hand area gives the power. The score is the ROC-AUC of
+        right minus left, which is below 0.5 if the hands are swapped.
+    muscle
+        The power from 45 to 100 Hz gains at least 0.1 and three quarters of the full gain, with
+        p ≤ 0.01 or the least possible p. Most models filter that band out, so the check uses a
+        logistic regression on each channel's log power, without 50 and 60 Hz. It is not run if less
+        than 8 Hz of the band is left.
+
     Examples
     --------
     >>> import mne_deepfc as dfc

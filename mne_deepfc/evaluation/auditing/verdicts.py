@@ -187,7 +187,7 @@ def chronological(case: Case) -> Outcome:
     falls = case.score - score >= _NOTABLE and not case.keeps(score, _CHRONOLOGICAL_SHARE)
     if not is_blocked(y):
         if falls and case.significant:
-            text = f"{start}: the signal changes over the recording, and shuffling flatters it."
+            text = f"{start}: the signal changes over time, so shuffled folds score too high."
             return Outcome("flagged", text, score)
         return Outcome("passed", f"{start}.", score)
     if falls:

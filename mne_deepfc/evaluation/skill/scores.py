@@ -1,4 +1,4 @@
-"""Summaries of predicted skill that cannot flatter a model."""
+"""Summaries of predicted skill that do not overstate a model's accuracy."""
 
 from collections.abc import Iterator
 from functools import partial
