@@ -21,7 +21,10 @@ def block(page, holding):
 
 @pytest.mark.parametrize(
     ("page", "file", "holding"),
-    [("plugins.rst", "estimator.py", "build_network"), ("hooks.rst", "__init__.py", "hookimpl")],
+    [
+        ("plugin-bases.rst", "estimator.py", "build_network"),
+        ("hooks.rst", "__init__.py", "hookimpl"),
+    ],
 )
 def test_the_page_shows_the_template(page, file, holding, tmp_path):
     source = next(dfc.testing.new_plugin("my-method", tmp_path).rglob(file)).read_text("utf-8")
@@ -37,6 +40,24 @@ def test_the_capabilities_page_shows_the_connectivity_template(method, tmp_path)
     assert textwrap.indent(block("capabilities.rst", f"def {method}("), "    ") in source
 
 
+def test_the_pages_own_measure_passes_the_checks_of_links(tmp_path, monkeypatch):
+    folder = dfc.testing.new_plugin("my-links", tmp_path, kind="connectivity")
+    package = folder / "deepfc_my_links"
+    (package / "measure.py").write_text(block("plugins.rst", "def added_prediction"), "utf-8")
+    template = (package / "estimator.py").read_text("utf-8")
+    edited = template.replace("lagged_correlation", "added_prediction")
+    assert block("plugins.rst", "class MyLinksClassifier") in edited
+
+    # Under a name of its own, since other tests import the unedited template.
+    (package / "estimator.py").write_text(edited, "utf-8")
+    package.rename(folder / "edited_links")
+    monkeypatch.syspath_prepend(folder)
+    spec = dfc.MethodSpec("my-links", "edited_links.estimator:MyLinksClassifier")
+    with dfc.testing.temporary_plugin(spec):
+        results = dfc.testing.check_method("my-links", ["connectivity", "relevance"])
+    assert [result.status for result in results] == ["passed", "passed"]
+
+
 def test_the_example_of_adaptation_passes_its_checks():
     names = {}
     exec(block("capabilities.rst", "class NearestPower"), names)
@@ -47,7 +68,7 @@ def test_the_example_of_adaptation_passes_its_checks():
 
 def test_the_erp_plugin_passes_every_check(monkeypatch):
     module = ModuleType("my_package.pipelines")
-    exec(block("plugins.rst", "erp_lda"), vars(module))
+    exec(block("plugin-bases.rst", "erp_lda"), vars(module))
     monkeypatch.setitem(sys.modules, module.__name__, module)
     with dfc.testing.temporary_plugin(module):
         dfc.testing.check_method("erp-lda")
@@ -59,7 +80,7 @@ def test_moabb_benchmark_runs_the_yaml_file(tmp_path, monkeypatch):
 
     # Left alone, MOABB would build every dataset that it knows.
     monkeypatch.setattr(moabb.paradigms.LeftRightImagery, "datasets", [])
-    (tmp_path / "fbcsp.yml").write_text(block("plugins.rst", "from: mne_deepfc"))
+    (tmp_path / "fbcsp.yml").write_text(block("moabb-directly.rst", "from: mne_deepfc"))
     dataset = moabb.datasets.fake.FakeDataset(
         ["left_hand", "right_hand"], 1, 1, 1, n_events=20, duration=70
     )
