@@ -51,6 +51,14 @@ def whole_fit():
     return lambda: fmca.fit(*views(500))
 
 
+def many_short_trials():
+    """The data are made before the job, so only the fit's own memory counts."""
+    rng = np.random.default_rng(0)
+    eeg, emg = (rng.standard_normal((2000, n_chans, 500)) for n_chans in (32, 4))
+    fmca = dfc.FMCA(sfreq=250, random_state=0, verbose="error")
+    return lambda: fmca.fit(eeg, emg)
+
+
 def main():
     published = training_step(True, **PUBLISHED)
     compare("FMCA-T step, published / compact", published, training_step(True), 2)
@@ -61,6 +69,8 @@ def main():
     job()
     print(f"FMCA fit, default: {time.perf_counter() - start:.1f} s")
     print(f"FMCA-T fit, memory above the imports: {peak_memory(whole_fit) / 1e9:.2f} GB")
+    ratio = peak_memory(many_short_trials) / (8 * 2000 * 36 * 500)
+    print(f"FMCA fit on 2,000 × 36 × 500, memory above its input / the input: {ratio:.2f}")
 
 
 if __name__ == "__main__":

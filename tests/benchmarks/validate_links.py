@@ -6,6 +6,7 @@ python -m tests.benchmarks.validate_links [null] [planted] [speed]
 import itertools
 import sys
 import time
+import warnings
 
 import mne
 import numpy as np
@@ -105,6 +106,7 @@ def speed():
 
 def main():
     mne.set_log_level("error")
+    warnings.simplefilter("ignore", dfc.utils.ConfoundWarning)  # each false alarm would warn
     parts = sys.argv[1:] or ["null", "planted", "speed"]
     people = [sustained(subject) for subject in range(1, 11)]
     if "null" in parts:
