@@ -76,6 +76,8 @@ html_sidebars: dict[str, list[str]] = {
     "install": [],
     "results": [],
     "validation": [],
+    "glossary": [],
+    "upgrading": [],
     "contributing": [],
 }
 html_static_path = ["_static"]

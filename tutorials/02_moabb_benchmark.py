@@ -110,4 +110,4 @@ temporary.cleanup()
 # that from the trials.
 #
 # The methods are also ordinary MOABB pipelines, so you can pass them to MOABB's own evaluations.
-# :doc:`/moabb` shows how, and covers testing on a new session or a new person.
+# :doc:`/moabb-directly` shows how. :doc:`/splits` covers testing on a new session or person.

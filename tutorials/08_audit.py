@@ -121,4 +121,4 @@ plt.show()
 
 # %%
 # A flag is a reason to look at the data, and a pass is no proof. With 45 trials, the audit can miss
-# a fault or flag a sound recording. :doc:`/audit` gives the rule and the limits of each check.
+# a fault or flag a sound recording. :doc:`/audit` explains each check and its limits.

@@ -4,7 +4,8 @@ Write a connectivity plugin
 
 Suppose that you have a new measure of connectivity. As a :term:`plugin`, it accepts Epochs, runs in
 benchmarks, and works with the package's tests and figures of links. Here we write such a method,
-check it, try it on real EEG, and package it for others. For a torch network, see :doc:`/plugins`.
+check it, try it on real EEG, and package it for others. For a torch network, see
+:doc:`/plugin-bases`.
 
 The recordings are from PhysioNet's EEG Motor Movement/Imagery dataset (Schalk et al. 2004;
 Goldberger et al. 2000).

@@ -134,7 +134,7 @@ pushed = [switch.push(samples[:, start : start + 16]) for start in starts]
 print(pd.concat([table for table in pushed if len(table)], ignore_index=True).head())
 
 # %%
-# :doc:`/online` shows how to connect a decoder to Lab Streaming Layer.
+# :doc:`/streams` shows how to connect a decoder to Lab Streaming Layer.
 #
 # A replay is not real use. This person got no feedback from the decoder, and a cue on the screen
 # prompted each task. The decoder may have learned the response to that cue, which a self-paced user
