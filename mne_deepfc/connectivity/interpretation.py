@@ -101,7 +101,7 @@ def link_relevance(
     ----------
     values : ndarray, shape (n_classes, n_links[, n_freqs][, n_times])
         From :func:`activation_patterns` or :func:`class_weights`. The links are the strict upper
-        triangle, row by row.
+        triangle, row by row, or all entries of a symmetric matrix.
     names : sequence of str
         The channel names.
     classes : array-like, shape (n_classes,)
@@ -128,6 +128,9 @@ def link_relevance(
         matrices = np.zeros((*kept.shape, *links.shape[1:]))
         matrices[kept] = links
     else:
+        if len(links) == len(names) ** 2:
+            full = links.reshape(len(names), len(names), *links.shape[1:])
+            links = ((full + full.swapaxes(0, 1)) / 2)[np.triu_indices(len(names), 1)]
         matrices = np.moveaxis(edges_to_matrix(np.moveaxis(links, 0, -1)), (-2, -1), (0, 1))
     return to_container(matrices, names, method, **coords)
 

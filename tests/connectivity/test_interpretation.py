@@ -55,3 +55,13 @@ def test_frequency_response_matches_scipy():
     taps = firwin(33, (8, 14), fs=128, pass_zero=False)
     freqs, gains = connectivity.frequency_response(taps[None], 128)
     np.testing.assert_allclose(gains[0], np.abs(freqz(taps, worN=freqs, fs=128)[1]), atol=1e-12)
+
+
+def test_undirected_relevance_takes_a_full_symmetric_matrix():
+    upper = np.array([[1.0, 2, 3], [-1, -2, -3]])
+    full = connectivity.edges_to_matrix(upper) + np.eye(3)
+    from_upper, from_full = (
+        connectivity.link_relevance(values, ["C3", "Cz", "C4"], ["a", "b"], "a").get_data("dense")
+        for values in (upper, full.reshape(2, 9))
+    )
+    np.testing.assert_array_equal(from_full, from_upper)

@@ -55,8 +55,8 @@ def outer_power(self, trials):
 @pytest.mark.parametrize(
     ("function", "reason"),
     [
-        (lambda self, t: np.tile(FIXED, (len(t), 1, 1)), "C3 drives FC3.*no link responds"),
-        (lambda self, t: np.random.default_rng(0).random((len(t), 6, 6)), "no link responds"),
+        (lambda self, t: np.tile(FIXED, (len(t), 1, 1)), "same matrix for every trial"),
+        (lambda self, t: np.random.default_rng(0).random((len(t), 6, 6)), "FC3.*no link responds"),
         (outer_power, "no link responds"),
         (lambda self, t: self._links(t).swapaxes(1, 2), "points from FC3 to C3.*transposed"),
         (lambda self, t: np.triu(self._links(t) + self._links(t).mT), "one triangle"),

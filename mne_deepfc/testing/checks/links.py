@@ -45,6 +45,10 @@ def _require_container_of(epochs: mne.BaseEpochs, found: BaseConnectivity) -> No
     wanted_shape = (len(epochs), len(CHANNELS), len(CHANNELS))
     require(dense.shape[:3] == wanted_shape, f"Its shape is {dense.shape}, not {wanted_shape}.")
     require(np.isfinite(dense).all(), "Its matrices are not full and finite.")
+    require(
+        len(dense) == 1 or not np.allclose(dense, dense[0], rtol=1e-9, atol=0),
+        "Its measure returns the same matrix for every trial, so no link responds to the signal.",
+    )
     require(list(found.names) == epochs.ch_names, "It lacks the channel names.")
     require(np.array_equal(found.events, epochs.events), "It lacks the events.")
     with TemporaryDirectory() as folder:
