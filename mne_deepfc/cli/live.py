@@ -169,7 +169,8 @@ def _annotate_tasks(raw: mne.io.BaseRaw, tasks: dict[int, str], duration: float)
 @click.option(
     "--out",
     type=click.Path(path_type=Path),
-    help="Where to save what was learned.  [default: a new file MODEL-adapted.dfc]",
+    help="Where to save what was learned.  [default: a new file MODEL-adapted.dfc, or "
+    "decoder-adapted.dfc for a method's name]",
 )
 @click.option("--overwrite", is_flag=True, help="Replace --out if it exists.")
 def live(model: str, channels: str | None, channel_names: str | None, **options: Any) -> None:

@@ -245,7 +245,8 @@ class Session:
         score = score_replay(table, raw, events)
         click.echo(
             f"Of {score.n_tasks:.0f} tasks, {score.hit_rate:.0%} were hit (chance "
-            f"{score.chance_hit_rate:.0%}) and {score.wrong_rate:.0%} wrong; "
+            f"{score.chance_hit_rate:.0%}, p = {score.p_value:.2g}) and "
+            f"{score.wrong_rate:.0%} wrong; "
             f"{score.false_per_minute:.1f} false commands per idle minute.",
             err=True,
         )

@@ -99,9 +99,11 @@ def origins(names: Sequence[str], source: str, task: str | None = None) -> dict[
             found |= {n: found[n]._replace(session="") for n in own_files if "ses-" not in n}
     for subject, own_files in files.items():
         if len(own_files) > 1 and not all(f"sub-{subject}" in name for name in own_files):
+            n_sessions = len({found[name].session for name in own_files})
+            parts = f"{n_sessions} sessions" if n_sessions > 1 else "runs in one session"
             warn(
-                f"In {source}, files such as {brief(own_files, 3)} are taken for the sessions or "
-                "runs of one subject. To say otherwise, start their names as in sub-01_ses-1.",
+                f"In {source}, files such as {brief(own_files, 3)} are taken for the {parts} of "
+                f"one subject, {subject}. To say otherwise, start their names as in sub-01_ses-1.",
                 AssumptionWarning,
             )
             break

@@ -19,7 +19,7 @@ from tests.benchmarks.accuracy_kcs import HANDS, sustained
 from tests.benchmarks.reference import build
 from tests.real_data import RUNS
 
-NAMES = ["kcs-fcnet", "rkcs-fcnet", "kcs-fc", "tekte-net", "eros-cnn"]
+NAMES = ["kcs-fcnet", "rkcs-fcnet", "kcs-fc", "tekte-net", "eros-cnn", "fmca-t"]
 METHODS = ["ts-lr", *NAMES, *(f"{name}:preset=published" for name in NAMES)]
 
 

@@ -29,6 +29,12 @@ _COVERED = {
     *("random_state", "cohort", "learning_curve", "calibration_size", "calibration_labeled"),
     *("classes", "fold_models"),
 }
+_LINKS = (
+    "The methods' links ({measures}) were averaged by class over each subject's test trials. Where "
+    "the subjects were enough, the classes were compared by a two-sided permutation test over the "
+    "subjects, corrected over the links by the maximum statistic. The report says whether the "
+    "links were adjusted for power, and whether they can show coupling."
+)
 _LIBRARIES = ("scikit-learn", "pyriemann", "torch")
 
 
@@ -205,17 +211,22 @@ def _statistics(cited: References) -> str:
     )
 
 
-def _audit(table: pd.DataFrame) -> str:
-    """Say which of the audit's checks ran, and how many sessions each flagged."""
+def _audit(table: pd.DataFrame, n_subjects: int) -> str:
+    """Say who was audited, with which checks, and how many sessions each check flagged."""
     ran = table[table["status"] != "not run"]
-    text = f"Each session was audited with the checks {_listed(ran['check'].unique())}."
+    checks = _listed(ran["check"].unique())
+    text = f"An audit looked for other causes of the scores. Its checks were {checks}."
     for method, own in ran.groupby("pipeline", sort=False):
         counts = own["status"].eq("flagged").groupby(own["check"], sort=False).agg(["sum", "size"])
         flags = [f"{check} in {n} of {total}" for check, n, total in counts.itertuples() if n]
         outcome = (
-            f"these checks flagged sessions: {_listed(flags)}" if flags else "none was flagged"
+            f"these checks flagged sessions: {_listed(flags)}"
+            if flags
+            else "no session was flagged"
         )
-        text += f" For {method}, {outcome}."
+        subjects = own["subject"].unique()
+        who = f"{len(subjects)} of the {n_subjects} subjects ({_listed(subjects)})"
+        text += f" It covered {method} in {who}, and {outcome}."
     return text
 
 
@@ -280,9 +291,11 @@ def methods_text(
         paragraphs.append(_evaluation(done, results))
         if dataset in compared:
             paragraphs.append(_statistics(cited))
+        if measures := {r["links"]["measure"] for r in done if r.get("links")}:
+            paragraphs.append(_LINKS.format(measures=_listed(sorted(measures))))
         audits = tables.audit_table([record for record in records if record["dataset"] == dataset])
         if (audits["status"] != "not run").any():
-            paragraphs.append(_audit(audits))
+            paragraphs.append(_audit(audits, results["subject"].nunique()))
         paragraphs.append(_software(done, versions, cited))
         paragraphs += _problems(done, [record for record in own if "error" in record])
         parts.append(f"{dataset}\n{'=' * len(dataset)}")

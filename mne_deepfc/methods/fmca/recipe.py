@@ -32,7 +32,7 @@ _TABLE = {
     "eegnet": (0.904, 0.246, 0.988, 0.405, 0.095),
     "csp-lda": (None, None, None, 0.408, None),
     "FMCA-LD": (0.985, 0.257, 0.989, 0.509, 0.115),
-    "supervised twin": (0.907, 0.220, 0.980, 0.427, 0.110),
+    "supervised network": (0.907, 0.220, 0.980, 0.427, 0.110),
     "Barlow Twins": (0.893, 0.269, 0.987, 0.437, 0.115),
     "SimCLR": (0.890, 0.257, 0.979, 0.441, 0.117),
     "VICReg": (0.899, 0.274, 0.980, 0.449, 0.115),
@@ -137,8 +137,11 @@ RECIPES = [
             "paper does not say who is in its five folds.",
             "csp-lda stands in for CSP-RLDA, without its voting. The paper's 0.985 for it is "
             "within subjects, and so is not listed under the pooled trials.",
-            "EEGNet has this package's defaults. FMCA-LD, the supervised twin and the three "
-            "self-supervised methods are not run.",
+            "EEGNet has this package's defaults. These are quoted and not run: FMCA-LD, which has "
+            "a log-determinant cost; the same network trained with labels; and the three "
+            "self-supervised methods.",
+            "The estimate of the time is for one CPU core. A GPU should be much faster, with "
+            "device='auto', but that has not been tested.",
         ],
     )
 ]

@@ -152,8 +152,9 @@ class KCSFCNetClassifier(NeuralClassifier):
     decision_shares_ : dict | None
         How much of the decision comes from the ``"links"`` between channels, from the ``"power"``
         of single channels, and from the features of the ``"prior"``. Each is that part's share in
-        the variance of the scores of held-out training trials, and they add up to 1. They are NaN
-        if no trial could be held out, and the attribute is None in models stored by 0.1 and 0.2.
+        the variance of the scores of held-out training trials, and they add up to 1. A part that
+        works against the others has a negative share. The shares are NaN if no trial could be held
+        out, and the attribute is None in models stored by 0.1 and 0.2.
 
     Examples
     --------

@@ -47,6 +47,7 @@ def test_the_methods_text_says_what_ran(run):
         "data is simulated",
         "12 trials from 1 session",
         "stratified 2-fold",
+        "corrected over the links by the maximum statistic",
         "default settings, except for n_filters=2",
         dfc.get_method("kcs-fcnet").departure,
         "no mean includes them: power on subject 2",
@@ -178,8 +179,10 @@ def test_the_roc_curve_of_three_classes_is_each_against_the_rest():
 
 
 def test_the_methods_text_counts_the_audits_flags(tmp_path):
-    dataset = small(2, n_trials=12, skill=0.0)
-    dfc.benchmark({"power": Power()}, dataset, n_splits=2, audit=True, out=tmp_path)
+    dataset, options = small(3, n_trials=12, skill=0.0), {"n_splits": 2, "out": tmp_path}
+    dfc.benchmark({"power": Power()}, dataset, **options)
+    dfc.benchmark({"power": Power()}, dataset, subjects=[1, 2], audit=True, **options)
     audit = pd.read_csv(tmp_path / "audit.csv").query("check == 'score'")
     assert audit["status"].tolist() == ["flagged", "flagged"]
-    assert "For power, these checks flagged sessions: score in 2 of 2" in methods_of(tmp_path)
+    covered = "power in 2 of the 3 subjects (1 and 2), and these checks flagged sessions: "
+    assert f"{covered}score in 2 of 2" in methods_of(tmp_path)
