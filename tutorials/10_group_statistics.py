@@ -95,9 +95,10 @@ figure = dfc.viz.plot_links(by_band(table), info, vlim=(-3, 3))
 # sphinx_gallery_thumbnail_number = 2
 
 # %%
-# Red links are stronger for the left hand, and blue links for the right. So each hand makes the
-# channels over the opposite hemisphere more similar. ``figure.savefig("links.pdf")`` saves the
-# figure.
+# The colour is Cohen's dz, the mean of the people's differences divided by their standard
+# deviation. Red links are stronger for the left hand, and blue links for the right. So each hand
+# makes the channels over the opposite hemisphere more similar. ``figure.savefig("links.pdf")``
+# saves the figure.
 #
 # Coupling, or power?
 # -------------------
@@ -128,9 +129,11 @@ dfc.viz.plot_links(by_band(coupling(people)), info, vlim=(-3, 3))
 # -------------------------------
 # An empty figure means little unless the analysis can find something. So we add two artificial
 # :term:`dipoles <dipole>` to every trial, beneath FC3 and CP4. In the left-hand trials, the second
-# follows the first by 20 ms. Their power is the same for both hands.
+# follows the first by 20 ms. Their power is the same for both hands, and each is half as large as
+# its electrode's own rhythm. If your group misses such a link, raise ``strength``, and report the
+# weakest link that is found.
 
-link = {"band": (8, 30), "where": "left", "keep_power": True, "dipoles": True}
+link = {"band": (8, 30), "strength": 0.5, "where": "left", "keep_power": True, "dipoles": True}
 planted = [
     prepare(dfc.datasets.plant_link(epochs, "FC3", "CP4", random_state=seed, **link))
     for seed, epochs in enumerate(recordings)
