@@ -16,6 +16,8 @@ from numpy.typing import ArrayLike
 from pandas.api.extensions import ExtensionArray, ExtensionDtype, take
 from pandas.api.indexers import check_array_indexer
 
+from ..utils import ArgumentWarning, warn
+
 
 class Band(float):
     """One band's centre in Hz, which also equals the band's name."""
@@ -58,14 +60,21 @@ class BandDtype(ExtensionDtype):
 class BandArray(NDArrayOperatorsMixin, ExtensionArray):
     """The centre and the name of each row's band.
 
-    The methods are those that pandas asks of an extension array, underscores included.
+    The methods are those that pandas asks of an extension array, underscores included. ``known``
+    holds the names in the whole table, which a selection of its rows may lack.
     """
 
     dtype = BandDtype()
 
-    def __init__(self, centres: ArrayLike, names: Sequence[str | None] | np.ndarray) -> None:
+    def __init__(
+        self,
+        centres: ArrayLike,
+        names: Sequence[str | None] | np.ndarray,
+        known: frozenset[str] = frozenset(),
+    ) -> None:
         self.centres = np.asarray(centres, dtype=float)
         self.names = np.asarray(names, dtype=object)
+        self.known = known
 
     # Comparisons and arithmetic
 
@@ -77,11 +86,21 @@ class BandArray(NDArrayOperatorsMixin, ExtensionArray):
         if any(isinstance(item, pd.Series | pd.Index | pd.DataFrame) for item in inputs):
             return NotImplemented  # pandas unwraps them, and calls again
         by_name = ufunc in (np.equal, np.not_equal) and any(isinstance(x, str) for x in inputs)
+        if by_name:
+            self._warn_if_unknown(next(item for item in inputs if isinstance(item, str)))
         plain = list(inputs)
         for position, item in enumerate(inputs):
             if isinstance(item, BandArray):
                 plain[position] = item.names if by_name else item.centres
         return getattr(ufunc, method)(*plain, **kwargs)
+
+    def _warn_if_unknown(self, name: str) -> None:
+        if self.known and name not in self.known and name not in self.names.tolist():
+            warn(
+                f"No band is named {name!r}. Use one of {sorted(self.known)}, or name your own "
+                "with the measure's bands=.",
+                ArgumentWarning,
+            )
 
     def isin(self, values: Iterable) -> np.ndarray:
         """Tell which rows have one of the names or centres; ``query`` compares text by this."""
@@ -96,7 +115,7 @@ class BandArray(NDArrayOperatorsMixin, ExtensionArray):
 
     def round(self, decimals: int = 0, *args: Any, **kwargs: Any) -> BandArray:
         """Round the centres."""
-        return BandArray(self.centres.round(decimals), self.names.copy())
+        return BandArray(self.centres.round(decimals), self.names.copy(), self.known)
 
     def map(self, mapper: Any, na_action: Any = None) -> Any:
         """Map the centres."""
@@ -128,7 +147,7 @@ class BandArray(NDArrayOperatorsMixin, ExtensionArray):
         if pd.api.types.is_integer(index):
             return Band(self.centres[index], self.names[index])
         index = check_array_indexer(self, index)
-        return BandArray(self.centres[index], self.names[index])
+        return BandArray(self.centres[index], self.names[index], self.known)
 
     def __setitem__(self, index: Any, value: Any) -> None:
         index = check_array_indexer(self, index)
@@ -143,11 +162,11 @@ class BandArray(NDArrayOperatorsMixin, ExtensionArray):
     def take(self, indices: Any, *, allow_fill: bool = False, fill_value: Any = None) -> BandArray:
         """Return the rows at ``indices``; with ``allow_fill``, −1 is a missing band."""
         centres = take(self.centres, indices, allow_fill=allow_fill, fill_value=fill_value)
-        return BandArray(centres, take(self.names, indices, allow_fill=allow_fill))
+        return BandArray(centres, take(self.names, indices, allow_fill=allow_fill), self.known)
 
     def copy(self) -> BandArray:
         """Return a copy."""
-        return BandArray(self.centres.copy(), self.names.copy())
+        return BandArray(self.centres.copy(), self.names.copy(), self.known)
 
     def isna(self) -> np.ndarray:
         """Tell which rows have no band."""
@@ -181,7 +200,8 @@ class BandArray(NDArrayOperatorsMixin, ExtensionArray):
     @classmethod
     def _concat_same_type(cls, to_concat: Sequence[BandArray]) -> BandArray:
         centres = np.concatenate([bands.centres for bands in to_concat])
-        return cls(centres, np.concatenate([bands.names for bands in to_concat]))
+        known = frozenset(name for bands in to_concat for name in bands.known)
+        return cls(centres, np.concatenate([bands.names for bands in to_concat]), known)
 
 
 def with_band_names(table: pd.DataFrame) -> pd.DataFrame:

@@ -49,6 +49,8 @@ def between_people(
             f"With between, classes names one class of trials, or two to subtract; not {chosen}. "
             "To compare only some of the people, leave the others out of the list."
         )
+    if chosen and labels.dtype.kind == "U" and set(chosen) <= set(labels.tolist()):
+        _check_classes_of_trials(cons[0], one_per_person(y, "y", len(cons))[0], chosen)
     if len(chosen) == 2:
         people = matched_class_means(cons, y, None, chosen, power)
         return _differences(people, _design(labels, strata, 0))
@@ -79,11 +81,32 @@ def _person_labels(between: Labels, count: int) -> np.ndarray:
     return np.array(given.tolist())
 
 
+def _check_classes_of_trials(
+    con: BaseConnectivity | ClassMeans, y: Labels | None, chosen: list[Label]
+) -> None:
+    """Refuse ``classes`` that name the sets of people, unless trials have those names too."""
+    if isinstance(con, ClassMeans):
+        of_trials = con.classes
+    else:
+        of_trials = trial_labels(con, y).tolist() if getattr(con, "is_epoched", False) else []
+    if not set(chosen) <= set(of_trials):
+        raise ValueError(
+            f"With between, classes picks from a container the classes of its trials, and {chosen} "
+            "are sets of people. Leave classes out: the sets are compared in sorted order."
+        )
+
+
 def _design(labels: np.ndarray, strata: np.ndarray, n_covariates: int) -> Design:
     """Take more than two different numbers for a score, and anything else for names."""
     names, codes = np.unique(labels, return_inverse=True)
     if len(names) < 2:
         raise ValueError(f"between is {names.tolist()[0]!r} for everyone; nothing can be compared.")
+    if labels.dtype.kind == "U" and len(names) == len(labels) > 2:
+        raise ValueError(
+            f"between gives each person another name, such as {labels.tolist()[0]!r}, and sets of "
+            "one are too few to compare. Give the name of each person's set or, for a score, "
+            "numbers in place of text."
+        )
     design: Design
     if labels.dtype.kind in "fiu" and len(names) > 2:
         design = ScoreDesign(labels.astype(float), strata, n_covariates)

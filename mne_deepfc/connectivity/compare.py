@@ -143,6 +143,12 @@ def compare_links(
     smaller, the better power alone tells the classes apart. Between people, and between runs of one
     class each, the links are regressed on power without the labels, which is more cautious still.
 
+    Where power differs between the classes for a reason that leaves a link alone, the adjustment
+    itself creates a difference. So a link is significant only if it also differs as measured, in
+    the same direction: its ``p_value`` is at least five times that of a plain t or F test (less in
+    a table of under five links). For "nbs", that test must pass ``threshold``. A change of coupling
+    that a change of power cancels entirely is therefore not found.
+
     The adjustment is linear, and even this power is a rough measure of a source's.
     It shrinks a link that is only louder to a fraction, which a strong source or a large group can
     still make significant. It also shrinks a true change that comes with a large change of power.

@@ -152,7 +152,8 @@ def link_columns(
     }
     bands, times = np.unravel_index(cells, links.values.shape[3:])
     if links.band_names:
-        columns["band"] = BandArray(links.coords["band"], links.band_names)[bands]
+        known = frozenset(links.band_names)
+        columns["band"] = BandArray(links.coords["band"], links.band_names, known)[bands]
     elif "band" in links.coords:
         columns["band"] = links.coords["band"][bands]
     if "time" in links.coords:

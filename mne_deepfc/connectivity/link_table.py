@@ -19,6 +19,11 @@ from .conventions import Symmetry, distinct_links, link_columns
 from .linear_model import varies
 from .observations import Observations, computed_links
 
+# An adjusted link must also differ as measured, with a Bonferroni correction for at most this many
+# links. The full correction would lose true links that a fall of power partly hides. With five,
+# a gain of 2.5 or 6 dB in one class of PhysioNet's trials gave a false link in 1 of 30 tests each.
+_MOST_MEASURED_TESTS = 5
+
 
 @dataclass(frozen=True, eq=False)
 class _Rows:
@@ -76,14 +81,18 @@ def link_table(
     if tested.any():
         statistic[tested] = _observed(data, values[:, tested])
         null = design.statistics(values[:, tested], arrangements[1:])
+        p_measured = _p_as_measured(data, measured[:, tested], values[:, tested])
         if correction == "nbs":
             # Each cell has nodes of its own, so a component stays within one band and time.
             nodes = np.array([rows.sources, rows.targets]) + len(flat) * rows.cells
+            may_join = np.where(p_measured < threshold, statistic[tested], 0.0)
             p_value[tested], component[tested] = _network_p(
-                data, statistic[tested], null, nodes[:, tested], threshold
+                data, may_join, null, nodes[:, tested], threshold
             )
         else:
-            p_value[tested] = corrected_p(np.abs(statistic[tested]), map(np.abs, null), correction)
+            corrected = corrected_p(np.abs(statistic[tested]), map(np.abs, null), correction)
+            floor = min(len(corrected), _MOST_MEASURED_TESTS) * p_measured
+            p_value[tested] = np.maximum(corrected, np.minimum(floor, 1))
 
     table = pd.DataFrame(link_columns(data.links, rows.sources, rows.targets, rows.cells))
     table["effect"] = np.where(tested, design.effect(values), 0.0)
@@ -113,6 +122,24 @@ def _observed(data: Observations, values: np.ndarray) -> np.ndarray:
     if data.design.n_regressors == 1:
         return statistic / np.sqrt(data.variance_inflation)
     return statistic / data.variance_inflation
+
+
+def _p_as_measured(data: Observations, measured: np.ndarray, adjusted: np.ndarray) -> np.ndarray:
+    """Return the uncorrected p-value of the links before their adjustment, from (N, M) to (M,).
+
+    The adjustment takes a link to follow power between the classes as it does within them. If power
+    differs for another reason, such as the gain, it creates a difference in a link that has none.
+    So only a difference that was measured counts: one that the adjustment reverses gets 1. Links
+    that were not adjusted get 0.
+    """
+    if data.adjusted is None:
+        return np.zeros(measured.shape[1])
+    plain = replace(data.design, n_covariates=0)
+    statistic = _observed(replace(data, design=plain), measured)
+    as_f = statistic**2 if plain.n_regressors == 1 else statistic
+    p_value = scipy.stats.f.sf(as_f, plain.n_regressors, plain.residual_dof)
+    same_way = np.sum(plain.fit(measured) * plain.fit(adjusted), axis=0) > 0
+    return np.where(same_way, p_value, 1.0)
 
 
 def _network_p(

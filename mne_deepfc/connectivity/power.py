@@ -161,9 +161,19 @@ def _channels_of(epochs: EpochsLike, names: list[str]) -> Trials:
             f"power must be the Epochs of the links, as in power=epochs, not {epochs!r}."
         )
     try:
-        return as_trials(epochs, picks=names)
+        return as_trials(epochs, picks=_picks_for(epochs, names))
     except ValueError as error:
         raise ValueError(f"power must be the epochs of the container's channels. {error}") from None
+
+
+def _picks_for(epochs: EpochsLike, names: list[str]) -> list[str]:
+    """Return ``names``, or all of the epochs' channels if the container only numbers as many.
+
+    mne-connectivity numbers the nodes of an array, and those of ``vector_auto_regression``.
+    """
+    own = list(getattr(epochs, "ch_names", names))
+    is_numbered = names == [str(number) for number in range(len(own))]
+    return own if is_numbered and set(own) != set(names) else names
 
 
 def _check_same_events(trials: Trials, con: BaseConnectivity) -> None:

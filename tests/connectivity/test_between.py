@@ -102,3 +102,13 @@ def test_one_person_or_a_few_cannot_be_compared():
         compare_links(container(noise(10), KINDS), between=KINDS)
     with pytest.warns(SensitivityWarning, match="Add people"):
         compare_links(averaged(noise(6)), between=list("aaabbb"))
+
+
+def test_scores_as_text_and_classes_of_people_are_explained():
+    values, y = people(10)
+    cons = [container(own, y) for own in values]
+    with pytest.raises(ValueError, match="numbers in place of text"):
+        compare_links(cons, between=[str(score) for score in range(10)])
+    for given in (cons, averaged(np.mean(values, axis=1))):
+        with pytest.raises(ValueError, match="are sets of people"):
+            compare_links(given, between=KINDS, classes=["patient", "control"])

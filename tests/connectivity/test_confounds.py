@@ -14,7 +14,7 @@ from sklearn.decomposition import PCA
 import mne_deepfc as dfc
 from mne_deepfc.connectivity import band_power, class_means, compare_links, remove_evoked, wpli
 from mne_deepfc.trials import as_trials, band_pass
-from mne_deepfc.utils import ConfoundWarning, DataWarning, SensitivityWarning
+from mne_deepfc.utils import ArgumentWarning, ConfoundWarning, DataWarning, SensitivityWarning
 from tests.connectivity import real_links
 from tests.connectivity.test_compare import NAMES, UPPER, container, in_order, noise
 
@@ -353,3 +353,34 @@ def test_a_louder_link_in_a_real_recording_is_dropped_and_a_true_one_kept(shared
         con = wpli(planted, (8, 30))
         assert real_links.found(compare_links(con, y, **QUICK), pair)
         assert real_links.found(compare_links(con, y, power=planted, **QUICK), pair) == is_true
+
+
+@pytest.mark.parametrize("correction", ["max", "fdr", "nbs"])
+@pytest.mark.parametrize("n_classes", [2, 3])
+def test_the_adjustment_creates_no_link_where_only_the_gain_differs(correction, n_classes):
+    y, alarms = np.arange(60) % n_classes, 0
+    for seed in range(40):
+        values, decibels = following_power(np.ones(60), seed)
+        decibels[y == 0] += 1  # the links do not follow this, as they follow the sources
+        table = compare_links(container(values, y), power=decibels, correction=correction, **QUICK)
+        alarms += table.p_value.min() <= 0.05
+    assert alarms <= 6  # 2 are expected
+
+
+def test_a_container_with_numbered_channels_takes_the_epochs_in_order(epochs):
+    named = wpli(epochs)
+    values, numbers = named.get_data("dense")[..., 0], list("012345")
+    tables = [
+        compare_links(container(values, epochs.events[:, 2], names), power=epochs, **QUICK)
+        for names in (numbers, epochs.ch_names)
+    ]
+    assert_allclose(tables[0].effect, tables[1].effect)
+
+
+def test_a_band_name_that_the_table_lacks_is_warned_of(epochs):
+    table = compare_links(wpli(epochs), **QUICK)
+    beta = table[table.band > 13].copy()
+    with pytest.warns(ArgumentWarning, match="No band is named 'mu'.*'alpha'"):
+        assert not (beta.band == "mu").any()
+    with warnings.catch_warnings(action="error"):
+        assert not (beta.band == "alpha").any()
