@@ -177,7 +177,9 @@ def window_faults(windows: np.ndarray, sfreq: float, ranges: np.ndarray | None) 
     pinned = np.maximum(*((windows == rail[..., None]).sum(axis=-1) for rail in (high, low)))
     saturated = pinned >= max(6, 0.03 * n_times)
     span = min(n_times - 1, max(8, round(0.25 * sfreq)))
-    changes = np.cumsum(np.diff(windows, prepend=windows[..., :1]) != 0, axis=-1, dtype=np.int32)
+    with np.errstate(invalid="ignore"):  # infinite samples are marked as such
+        steps = np.diff(windows, prepend=windows[..., :1])
+    changes = np.cumsum(steps != 0, axis=-1, dtype=np.int32)
     stalled = (changes[..., span:] == changes[..., :-span]).any(axis=-1)
     # A channel that was flat in training too, such as the reference, is no fault.
     watched = np.ones(windows.shape[1], dtype=bool) if ranges is None else ranges > 0

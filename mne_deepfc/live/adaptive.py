@@ -6,7 +6,7 @@ Shapes: N trials, C channels, T samples and K classes. Logits sum to zero over t
 from __future__ import annotations
 
 import copy
-from collections.abc import Sequence
+from collections.abc import KeysView, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
@@ -139,7 +139,8 @@ class AdaptiveDecoder(ClassifierMixin, BaseEstimator):
             f"This method cannot start from the classes {self.classes_.tolist()} on these "
             f"channels, so all are equally probable until each has {_MIN_PER_CLASS} labelled "
             "trials. To do without, give a fitted model, or use kcs-fcnet with names such as "
-            "'left_hand' and electrodes near C3 and C4.",
+            "'left_hand' and electrodes near C3 and C4, or cca with names such as '13Hz' and no "
+            "class for rest.",
             SensitivityWarning,
         )
         return np.full((len(trials), len(self.classes_)), 1 / len(self.classes_))
@@ -386,7 +387,8 @@ def _check_classes(classes: Sequence[Label] | None, fitted: np.ndarray | None) -
                 "classes=['left_hand', 'right_hand']. Or give a fitted model."
             )
         return fitted.copy()
-    labels = np.array(classes)
+    # The names of an event_id serve too. A set has no order for the probabilities.
+    labels = np.array(list(classes) if isinstance(classes, Mapping | KeysView) else classes)
     if labels.ndim != 1 or len(labels) < 2 or len(set(labels.tolist())) < len(labels):
         raise ValueError(f"classes must list two or more different labels, not {classes!r}.")
     if fitted is not None and set(labels.tolist()) != set(fitted.tolist()):

@@ -5,8 +5,10 @@ import numpy as np
 import pandas as pd
 from scipy.special import xlogy
 
+from ..recordings.events import is_span
 from ..stats import check_n_permutations, p_from_null
 from ..typing import RandomState
+from ..utils import ArgumentWarning, warn
 from .tasks import Events, Tasks, bad_samples, commands_by_event
 
 
@@ -81,6 +83,14 @@ def score_replay(
         raise ValueError(
             f"The commands reach from {times[0]:g} to {times[-1]:g} s, and the recording lasts "
             f"{duration:g} s. Pass the recording that was replayed."
+        )
+
+    present = sorted({str(name) for name in raw.annotations.description if not is_span(name)})
+    if not len(tasks.onsets) and len(present) > 1:  # a recording of rest may have one marker
+        warn(
+            f"The recording has none of the events {list(commands_by_event(events))}, so every "
+            f"command counts as false. If it has tasks, set events= to some of {present}.",
+            ArgumentWarning,
         )
 
     latencies, n_wrong, n_false = count_outcomes(times, given, tasks)

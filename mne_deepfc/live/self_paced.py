@@ -218,11 +218,18 @@ class SelfPacedDecoder(BaseEstimator):
             One row per command: ``time``, in seconds since the first sample, and ``command``.
         """
         check_is_fitted(self)
+        if isinstance(chunk, mne.io.BaseRaw | mne.BaseEpochs):
+            raise TypeError(
+                "push takes an array, such as raw.get_data(). For a whole recording, use replay."
+            )
         chunk = np.asarray(chunk, dtype=float)
         if chunk.ndim != 2 or len(chunk) not in (self._n_channels, len(self._rows)):
+            remedy = "Transpose it, or pick the channels"
+            if chunk.ndim == 1:
+                remedy = "Give a single sample as sample[:, None]"
             raise ValueError(
                 f"A chunk has shape (channels, new samples), with the {self._n_channels} channels "
-                f"of fit, and this one has shape {chunk.shape}. Transpose it, or pick the channels."
+                f"of fit, and this one has shape {chunk.shape}. {remedy}."
             )
         if len(chunk) == self._n_channels:
             chunk = chunk[self._rows]

@@ -102,6 +102,12 @@ class TrainingSet:
 
     def _require_every_state(self, labels: np.ndarray) -> None:
         missing = [state for state in self.states if state not in labels]
+        if missing == [IDLE]:
+            raise ValueError(
+                f"There are too few clean windows of {self.length / self.layout.sfreq:g} s for "
+                f"{missing}, which is all time outside the tasks. If one of the events marks rest, "
+                "leave it out. Otherwise add a recording of rest, or shorten window."
+            )
         if missing:
             raise ValueError(
                 f"There are too few clean windows of {self.length / self.layout.sfreq:g} s for "

@@ -163,3 +163,9 @@ def test_bad_input_is_refused_and_changes_nothing(model):
         AdaptiveDecoder("ts-lr")
     with pytest.raises(ValueError, match="not those of the fitted model"):
         AdaptiveDecoder(model, ["a", "b"])
+
+
+def test_an_event_id_gives_the_classes_in_its_order():
+    event_id = {"right_hand": 2, "left_hand": 1}
+    for classes in (event_id, event_id.keys()):
+        assert AdaptiveDecoder("ts-lr", classes).classes_.tolist() == ["right_hand", "left_hand"]

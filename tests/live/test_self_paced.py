@@ -11,7 +11,7 @@ import mne_deepfc as dfc
 from mne_deepfc.live import SelfPacedDecoder, score_replay
 from mne_deepfc.live.evidence import Accumulator, firings, log_odds_for
 from mne_deepfc.live.windows import SlidingWindows
-from mne_deepfc.utils import DataWarning, SensitivityWarning
+from mne_deepfc.utils import ArgumentWarning, DataWarning, SensitivityWarning
 from tests.live.plugin import HANDS, NearestPower, recording
 
 
@@ -190,3 +190,34 @@ def test_the_plots_show_the_replay(switch):
     score = score_replay(commands, raw, HANDS)
     (axes,) = dfc.live.plot_tradeoff(switch, raw, show=False).axes
     assert axes.lines[1].get_xydata().tolist() == [[score.false_per_minute, score.hit_rate]]
+
+
+def test_what_is_no_chunk_gets_its_own_remedy(switch):
+    raw = recording(2, 2)
+    with pytest.raises(TypeError, match="use replay"):
+        switch.push(raw)
+    with pytest.raises(ValueError, match="single sample"):
+        switch.push(raw.get_data()[:, 0])
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+def test_infinite_samples_count_as_missing(switch):
+    data = recording(4, 2).get_data()
+    data[0, 320:400] = np.nan
+    expected = switch.push(data)
+    data[0, 320:400] = np.inf
+    pd.testing.assert_frame_equal(switch.reset().push(data), expected)
+
+
+def test_a_replay_that_is_scored_on_absent_events_warns(switch):
+    raw = recording(4, 2)
+    misspelt = {"T8": "left_hand", "T9": "right_hand"}
+    with pytest.warns(ArgumentWarning, match="none of the events"):
+        assert score_replay(switch.replay(raw), raw, misspelt).n_tasks == 0
+
+
+def test_rest_that_is_named_as_a_task_is_explained():
+    raw = recording(10, 0)
+    raw.annotations.append(0, raw.times[-1], "T0")
+    with pytest.raises(ValueError, match="marks rest, leave it out"):
+        SelfPacedDecoder(NearestPower()).fit(raw, ["T0"])
