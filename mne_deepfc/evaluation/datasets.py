@@ -3,6 +3,7 @@
 import copy
 import difflib
 import inspect
+import os
 import string
 from collections.abc import Iterable, Mapping
 from types import ModuleType
@@ -63,6 +64,11 @@ def instance_of(
         raise TypeError(f"Cannot build {item.__name__}: {error}. It takes {options}.") from error
 
 
+def _is_path(text: str) -> bool:
+    """Tell a path from the name of a class, whose options may hold paths too."""
+    return "=" not in text and ("/" in text or "\\" in text)
+
+
 def as_datasets(datasets: DatasetLike | Iterable[DatasetLike]) -> list[BaseDataset]:
     """Return MOABB datasets from one or a list of names, classes or objects, or from Epochs."""
     if isinstance(datasets, str | Mapping | mne.BaseEpochs) or not isinstance(datasets, Iterable):
@@ -70,6 +76,12 @@ def as_datasets(datasets: DatasetLike | Iterable[DatasetLike]) -> list[BaseDatas
     items = list(datasets)
     if not items:
         raise ValueError("No dataset was given. Name one, such as 'SimulatedMotorImagery'.")
+    for item in items:
+        if isinstance(item, os.PathLike) or (isinstance(item, str) and _is_path(item)):
+            raise ValueError(
+                f"{item} is a path, not a dataset. Read a folder with RecordingsDataset, "
+                "BIDSDataset or EpochsDataset, or with --recordings, --bids or --epochs."
+            )
     if len(items) > 1 and all(isinstance(item, mne.BaseEpochs) for item in items):
         items = [dict(enumerate(items, 1))]
     return [

@@ -166,6 +166,18 @@ def _for_classes(
     return paradigm
 
 
+def _warn_of_unused_classes(dataset: OwnDataset, paradigm: BaseParadigm) -> None:
+    """Warn if the default paradigm cuts only some of the classes that a user's data has."""
+    if not paradigm.events:
+        return
+    if unused := [name for name in dataset.event_id if name not in paradigm.events]:
+        warn(
+            f"The default paradigm of {dataset.code}, {type(paradigm).__name__}, leaves out the "
+            f"classes {unused}. To score them too, list all classes with classes= or --classes.",
+            AssumptionWarning,
+        )
+
+
 def with_paradigm(
     dataset: BaseDataset,
     given: ParadigmLike | None,
@@ -197,6 +209,8 @@ def with_paradigm(
     paradigm = _default(dataset) if paradigm is None else paradigm
     if classes is not None:
         paradigm = _for_classes(paradigm, dataset, classes, chosen)
+    elif not chosen and isinstance(dataset, OwnDataset):
+        _warn_of_unused_classes(dataset, paradigm)
     if scorers:
         paradigm.scorer = dict(scorers)
     if paradigm.events and getattr(paradigm, "n_classes", 0) is None:

@@ -122,13 +122,23 @@ def _excerpt(recording: Recording, names: list[str]) -> np.ndarray:
     return np.stack([recording.get_data(picks, s, s + length, verbose="error") for s in starts], 1)
 
 
+def _filled(signal: np.ndarray) -> np.ndarray:
+    """Put the last finite sample, or else the first, in place of each lost one; any shape."""
+    samples = signal.ravel()
+    finite = np.isfinite(samples)
+    if finite.all() or not finite.any():
+        return np.nan_to_num(signal, posinf=0, neginf=0)
+    latest = np.maximum.accumulate(np.where(finite, np.arange(len(samples)), finite.argmax()))
+    return samples[latest].reshape(signal.shape)
+
+
 def _by_content(recording: Recording, names: list[str]) -> dict[str, str]:
-    signals = dict(zip(names, _excerpt(recording, names), strict=True))
+    signals = dict(zip(names, map(_filled, _excerpt(recording, names)), strict=True))
     if signals[names[0]].shape[-1] < 16 or not signals[names[0]].size:
         return {}
     for name in names:
         if not is_electrode(name) and np.ptp(signals[name]) == 0:  # its pulses may lie elsewhere
-            signals[name] = _excerpt(recording, [name])[0]
+            signals[name] = _filled(_excerpt(recording, [name])[0])
     motion = _motion_channels(signals)
     signals = {name: x for name, x in signals.items() if np.ptp(x) > 0 and name not in motion}
     spread = {name: float(x.std(axis=-1).mean()) for name, x in signals.items()}

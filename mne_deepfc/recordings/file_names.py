@@ -107,7 +107,24 @@ def origins(names: Sequence[str], source: str, task: str | None = None) -> dict[
                 AssumptionWarning,
             )
             break
+    _warn_of_numbered_names(found, source)
     return found
+
+
+def _warn_of_numbered_names(found: dict[str, Origin], source: str) -> None:
+    """Warn of subjects such as anna_1, anna_2 and ben_1, who are probably two people."""
+    by_stem: dict[str, dict[str, str]] = {}
+    for name, own in found.items():
+        if not own.explicit:
+            by_stem.setdefault(re.sub(r"[-_ ]?\d+$", "", own.subject), {})[own.subject] = name
+    alike = [list(files.values()) for files in by_stem.values() if len(files) > 1]
+    if alike and len(by_stem) > 1:  # with a single stem, as in rec_1 and rec_2, numbers are people
+        warn(
+            f"In {source}, files such as {brief(alike[0], 3)} are taken for different subjects. If "
+            "they are one person's, scores across subjects are too high: start their names as in "
+            "sub-01_run-1.",
+            AssumptionWarning,
+        )
 
 
 def epochs_files(folder: Path) -> list[str]:

@@ -13,6 +13,7 @@ from .events import Events
 _SETTLING = 0.004  # seconds within which the bits of one code have all switched
 _CODE_BITS = 8  # those of a parallel port; a status line lies above them
 _STATUS_DURATION = 10  # a status bit stays on this many times longer than a pulse
+_ROUNDING = 0.15  # a file's resolution moves a code by less than this
 _ZERO = 2**40  # stands for the code 0 on a channel that rests at another value
 
 
@@ -142,8 +143,24 @@ def _codes(raw: mne.io.BaseRaw, name: str) -> np.ndarray:
     if np.abs(signal).max() < 0.5:  # the format took the codes for voltages
         signal = signal * (1e3 if internals.unit_in_file(own, name) == "mV" else 1e6)
     codes = np.round(signal).astype(np.int64)
+    _warn_of_fractions(signal, name)
     # The upper bits of BioSemi's status channel describe the amplifier, not the stimulus.
     return codes & (2**16 - 1) if file.lower().endswith(".bdf") else codes
+
+
+def _warn_of_fractions(signal: np.ndarray, name: str) -> None:
+    """Warn if a channel's codes, such as flicker frequencies, are changed by rounding them."""
+    values = np.unique(signal)
+    fractions = values[np.abs(values - np.round(values)) > _ROUNDING]
+    # An analogue input or a filtered trigger takes a new value at almost every step.
+    repeated = 2 * (len(values) - 1) <= np.count_nonzero(np.diff(signal)) < 0.5 * len(signal)
+    if len(fractions) and repeated and len(values) <= 2**_CODE_BITS:
+        warn(
+            f"The channel {name} holds codes that are no whole numbers, such as "
+            f"{fractions[0]:g}. They are rounded, which can merge classes. To keep them, multiply "
+            "the channel by 100, or give the events as annotations.",
+            DataWarning,
+        )
 
 
 def code_onsets(codes: np.ndarray, settling: int) -> tuple[list[tuple[int, int]], int]:

@@ -93,3 +93,12 @@ def test_eeg_and_meg_of_one_task_are_read_apart(tmp_path):
             assert served(chosen)[0].get_channel_types() == ["mag"] * 3
     with pytest.raises(ValueError, match=r"datatypes \['eeg', 'meg'\]"):
         BIDSDataset(tmp_path, (0, 2), datatype="nirs")
+
+
+def test_numbered_files_of_one_name_are_not_taken_for_people_in_silence(tmp_path):
+    for name in ("anna_1", "anna_2"):
+        saved(noise(), tmp_path / f"{name}_raw.fif")
+    assert quietly(RecordingsDataset, tmp_path, (0, 2)).subject_list == ["anna_1", "anna_2"]
+    saved(noise(), tmp_path / "ben_1_raw.fif")
+    with pytest.warns(AssumptionWarning, match="anna_2_raw.fif.*different subjects"):
+        RecordingsDataset(tmp_path, (0, 2))

@@ -103,3 +103,10 @@ def test_windows_that_overlap_before_filtering_do_not_score(name, monkeypatch):
         status = {row["check"]: row["status"] for row in results.attrs["audit"]}
         assert (status["score"], status["overlap"]) == ("flagged", "flagged")
         assert "kept in one fold" in said
+
+
+def test_a_users_class_that_the_default_leaves_out_is_warned_of(epochs):
+    epochs.events[::3, 2] = epochs.event_id["feet"] = 9
+    dataset = dfc.datasets.EpochsDataset(epochs)
+    with pytest.warns(UserWarning, match=r"leaves out the classes \['feet'\]"):
+        assert with_paradigm(dataset, None)[1].events == ["left_hand", "right_hand"]

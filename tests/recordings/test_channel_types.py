@@ -56,3 +56,13 @@ def test_real_eeg_stays_even_without_its_names(shared_data):
         raw.rename_channels({name: f"Ch{i}" for i, name in enumerate(raw.ch_names)})
         assert quietly(retype_channels, raw) == {}
         assert not raw.preload
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+def test_lost_samples_do_not_hide_what_a_channel_holds():
+    extra = {"Ch5": codes(), "Ch6": np.arange(2700.0) % 256}
+    whole, lossy = noise(extra=extra), noise(extra=extra)
+    lossy[:, :3] = lossy[:, 300:312] = np.nan
+    with pytest.warns(UserWarning, match="Ch5"):
+        types = [retype_channels(raw) for raw in (whole, lossy)]
+    assert types == [{"Ch5": "misc", "Ch6": "misc"}] * 2

@@ -170,3 +170,13 @@ def test_a_number_with_and_without_decimals_is_one_class(tmp_path):
     assert labels(read_epochs(paths)) == ["10", "12Hz"] * 6
     assert labels_of(as_trials(runs)).tolist() == ["10", "12Hz"] * 6
     assert labels(read_epochs(paths[1])) == ["10.0", "12.0Hz"] * 3
+
+
+def test_fractional_trigger_codes_are_not_rounded_in_silence(tmp_path):
+    def read(values):
+        raw = noise(classes=[], extra={"STI": codes(values)}, types=["eeg"] * 4 + ["stim"])
+        return labels(read_epochs(saved(raw, tmp_path / "a_raw.fif"), ["8", "10"], 0, 1))
+
+    with pytest.warns(UserWarning, match="no whole numbers, such as 7.6"):
+        assert read([7.6, 8.4, 10] * 2) == ["8", "8", "10"] * 2
+    assert quietly(read, [7.99, 10.01] * 3) == ["8", "10"] * 3

@@ -7,6 +7,7 @@ from typing import Any
 from moabb.datasets.base import BaseDataset
 
 from ...datasets import OwnDataset, SimulatedDataset
+from ...datasets.continuous import ContinuousDataset
 from ...datasets.resting import has_resting_state
 from ...registry import Experiment, Recipe
 from ..classes import as_classes
@@ -159,6 +160,17 @@ def _with_possible_splits(planned: Planned) -> Experiment:
     return experiment
 
 
+def _note_window(planned: Planned) -> None:
+    """Say if the recipe cuts a user's continuous recordings outside the task that was stated."""
+    window, (start, end) = planned.experiment.window, planned.dataset.interval
+    is_continuous = isinstance(planned.dataset, ContinuousDataset)
+    if is_continuous and window is not None and (window[0] < start or window[1] > end):
+        planned.changes.append(
+            f"The trials are cut from {window[0]:g} to {window[1]:g} s as in the paper, beyond "
+            f"your interval of {start:g} to {end:g} s."
+        )
+
+
 def _plan_one(papers: Experiment, given: BaseDataset | None, wanted: Any, quick: bool) -> Planned:
     experiment = papers.changed(papers.quick) if quick and papers.quick is not None else papers
     (source,) = as_datasets(experiment.dataset)
@@ -169,6 +181,7 @@ def _plan_one(papers: Experiment, given: BaseDataset | None, wanted: Any, quick:
         planned.changes.append(f"The dataset has your options, and not {experiment.dataset}.")
     for adapt in (_with_own_classes, _without_papers_options, _with_possible_splits):
         planned = replace(planned, experiment=adapt(planned))
+    _note_window(planned)
     return planned
 
 

@@ -51,13 +51,13 @@ def _count(values: Iterable[float], noun: str) -> str:
 
 
 def _call(description: object) -> str:
-    """Write a described object as "Class(argument=value)", without the arguments that are None."""
+    """Write a described object as "Class(argument=value)", without private or None arguments."""
     if not isinstance(description, dict):
         return str(description)
     arguments = [
         f"{key}={_call(value)}"
         for key, value in description.items()
-        if key != "class" and value is not None
+        if key != "class" and not key.startswith("_") and value is not None
     ]
     name = class_name(description) if "class" in description else ""
     return f"{name}({', '.join(arguments)})"

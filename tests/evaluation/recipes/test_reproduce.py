@@ -224,3 +224,21 @@ def test_the_command_lists_runs_and_fails(tmp_path):
     assert pd.read_csv(tmp_path / "results.csv")["subject"].tolist() == [1]
     assert failed.exit_code == 1
     assert "planted" in failed.stderr
+
+
+def test_a_window_beyond_the_users_interval_is_a_departure(tmp_path):
+    dfc.datasets.simulate_imagery_raw(4).save(tmp_path / "sub-01_raw.fif")
+    for interval, is_beyond in [((0, 2), True), ((0, 3), False)]:
+        dataset = dfc.datasets.RecordingsDataset(tmp_path, interval)
+        departures = reproduce(MINE, dataset, dry_run=True).attrs["departures"]
+        assert any("beyond your interval" in line for line in departures) == is_beyond
+    for path in (tmp_path, str(tmp_path)):
+        with pytest.raises(ValueError, match="RecordingsDataset"):
+            reproduce(MINE, path)
+
+
+def test_the_methods_text_gives_only_a_splitters_arguments(tmp_path):
+    table = replace(TABLE, options={"cv": "StratifiedShuffleSplit:n_splits=2:test_size=0.2"})
+    reproduce(Recipe("mine", [table]), subjects=[1], out=tmp_path)
+    text = " ".join((tmp_path / "paper" / "methods.txt").read_text().split())
+    assert "StratifiedShuffleSplit(n_splits=2, test_size=0.2, random_state=42)" in text
