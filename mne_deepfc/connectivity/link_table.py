@@ -21,7 +21,7 @@ from .observations import Observations, computed_links
 
 # An adjusted link must also differ as measured, with a Bonferroni correction for at most this many
 # links. The full correction would lose true links that a fall of power partly hides. With five,
-# a gain of 2.5 or 6 dB in one class of PhysioNet's trials gave a false link in 1 of 30 tests each.
+# a gain of 2.5 or 6 dB in one class of PhysioNet's trials gave a false link in 5 of 200 tests.
 _MOST_MEASURED_TESTS = 5
 
 

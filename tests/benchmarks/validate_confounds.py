@@ -1,6 +1,7 @@
 """What else passes for a link in compare_links, on ten PhysioNet subjects with dipoles added.
 
-python -m tests.benchmarks.validate_confounds power zero_lag evoked small_class unequal runs between
+python -m tests.benchmarks.validate_confounds power gain zero_lag evoked
+python -m tests.benchmarks.validate_confounds small_class unequal runs between
 """
 
 import argparse
@@ -137,6 +138,21 @@ def power(n_draws=5):
                 }
             )
     return pd.DataFrame(rows).groupby(["sources", "measure", "case"], sort=False).mean()
+
+
+def gain(n_draws=10):
+    print("A gain in a random half of 90 trials, which leaves wPLI as it is: share with any link")
+    rows, rng = [], np.random.default_rng(0)
+    for subject in SUBJECTS:
+        trials = as_trials(ninety_trials(subject))
+        con = wpli(trials, (8, 13))
+        for decibels, _ in itertools.product((2.5, 6), range(n_draws)):
+            y = halves(len(trials), rng)
+            louder = replace(trials, data=trials.data * 10 ** (decibels * y[:, None, None] / 20))
+            test = partial(compare_links, con, y, random_state=rng, **QUICK)
+            plain, adjusted = any_link(test()), any_link(test(power=louder))
+            rows.append({"dB": decibels, "plain": plain, "adjusted": adjusted})
+    return pd.DataFrame(rows).groupby("dB").mean()
 
 
 def zero_lag():
@@ -302,7 +318,7 @@ def coupled_in(epochs, share, rng):
 def main():
     parts = {
         part.__name__: part
-        for part in (power, zero_lag, evoked, small_class, unequal, runs, between)
+        for part in (power, gain, zero_lag, evoked, small_class, unequal, runs, between)
     }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="+", choices=parts)
