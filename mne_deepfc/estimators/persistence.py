@@ -82,14 +82,13 @@ def save(estimator: BaseEstimator, path: PathLike, *, overwrite: bool = False) -
     >>> dfc.save(model, "subject.dfc").name
     'subject.dfc'
     """
-    import skops.io
-
+    skops_io = internals.import_skops_io()
     path = Path(path).expanduser()
     check_destination(path, overwrite, "Pass overwrite=True")
     check_is_fitted(estimator)
     try:
-        state = skops.io.dumps(_without_callbacks(estimator))
-        foreign = _foreign_types(skops.io.get_untrusted_types(data=state))
+        state = skops_io.dumps(_without_callbacks(estimator))
+        foreign = _foreign_types(skops_io.get_untrusted_types(data=state))
     except Exception as error:
         raise TypeError(f"This model cannot be saved ({error}). {_PLAIN}") from error
     if foreign:
@@ -137,11 +136,10 @@ def load(path: PathLike) -> BaseEstimator:
 
 
 def _load(path: Path, limit: float) -> BaseEstimator:
-    import skops.io
-
+    skops_io = internals.import_skops_io()
     manifest, schema, state = _read(path, limit)
     try:
-        types = skops.io.get_untrusted_types(data=state)
+        types = skops_io.get_untrusted_types(data=state)
     except Exception as error:
         raise _needs_newer_skops(path, schema) or _not_a_model(path) from error
     if foreign := _foreign_types(types):
@@ -158,7 +156,7 @@ def _load(path: Path, limit: float) -> BaseEstimator:
         )
     try:
         with limiting_builds(limit):
-            estimator = skops.io.loads(state, trusted=types)
+            estimator = skops_io.loads(state, trusted=types)
         other_libraries = _has_other_libraries(manifest)
         if other_libraries:
             fill_arguments(estimator)

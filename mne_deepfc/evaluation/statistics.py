@@ -92,7 +92,9 @@ def subject_means(results: pd.DataFrame) -> pd.DataFrame:
     """Average each subject's sessions and repetitions, which are not independent."""
     keys = ["dataset", "pipeline", *size_columns(results), "subject"]
     groups = results.groupby(keys, sort=False, dropna=False)
-    return groups[["score", "time"]].mean(skipna=False).astype(float).reset_index()
+    # A missing score makes the mean missing. Before pandas 3, a group's own mean cannot do that.
+    means = groups[["score", "time"]].agg(lambda values: values.mean(skipna=False))
+    return means.astype(float).reset_index()
 
 
 def score_summary(results: pd.DataFrame) -> pd.DataFrame:

@@ -15,6 +15,7 @@ from scipy.ndimage import median_filter, minimum_filter1d
 #: Seconds that must be missing for a break. Less is below the jitter of a screen's frames.
 SHORTEST_BREAK = 0.01
 
+_SHORTEST_PERIOD = 1e-9  # seconds; stamps that advance by less do so only through rounding
 _MOST_SLIPPED = 2  # samples; a busy sender can fall behind by so many without losing any
 _CATCH_UP = 2.0  # seconds within which late packets are expected to be on time again
 _LONGEST_EXCURSION = 5.0  # seconds; stamps that stay off for longer count as a step of the clock
@@ -104,10 +105,10 @@ def _rough_period(stamps: np.ndarray, nominal_rate: float) -> float:
     lag = max(1, min(len(stamps) // 10, 500))  # long enough to span packets
     measured = float(np.median(stamps[lag:] - stamps[:-lag])) / lag if len(stamps) > 1 else 0.0
     # Lost packets lengthen the measured period. Beyond a half, the stated rate is wrong.
-    credible = measured <= 0 or 1 <= measured * nominal_rate < 1.5
+    credible = measured < _SHORTEST_PERIOD or 1 <= measured * nominal_rate < 1.5
     if len(stamps) and nominal_rate > 0 and credible:
         return 1 / nominal_rate
-    if measured <= 0:
+    if measured < _SHORTEST_PERIOD:
         raise ValueError("its time stamps do not advance, so they give no sampling rate")
     return measured
 
@@ -171,14 +172,16 @@ def _fitted_period(pieces: list[np.ndarray]) -> float | None:
         numbers = np.arange(len(stamps)) - (len(stamps) - 1) / 2
         covariance += float(numbers @ (stamps - stamps.mean()))
         variance += float(numbers @ numbers)
-    return covariance / variance if covariance > 0 else None
+    return covariance / variance if covariance > _SHORTEST_PERIOD * variance else None
 
 
 def _smoothed(stamps: np.ndarray, period: float) -> np.ndarray:
     """Return the ascending times of an unbroken piece, by a running median of its delay."""
     grid = period * np.arange(len(stamps))
     reach = min(_count(_CATCH_UP, period), len(stamps) - 1)
-    delay = median_filter(stamps - grid, 2 * reach + 1, mode="mirror")
+    # Padded here, because SciPy 1.15 crashes if the window is longer than the signal.
+    padded = np.pad(stamps - grid, reach, mode="reflect")
+    delay = median_filter(padded, 2 * reach + 1)[reach : reach + len(stamps)]
     return np.maximum.accumulate(grid + delay)
 
 

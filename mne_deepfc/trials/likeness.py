@@ -136,7 +136,9 @@ def _gains(spectra: np.ndarray, sfreq: float) -> list[np.ndarray]:
         # Each trial counts alike within the band, however much of its power lies outside.
         sizes = powers[:, inside].sum(axis=1, keepdims=True)
         power = np.mean(powers / np.where(sizes > 0, sizes, 1), axis=0)
-        floor = _STOP_BAND * median_filter(power[inside], 9).max()  # the median overlooks mains
+        # The median overlooks mains. Without padding, SciPy 1.15 can crash on so few values.
+        padded = np.pad(power[inside], 4, mode="symmetric")
+        floor = _STOP_BAND * median_filter(padded, 9)[4:-4].max()
         return inside * np.sqrt(power) / (power + floor)
 
     whole, core = whitening(0, np.inf), whitening(*_CORE_BAND)

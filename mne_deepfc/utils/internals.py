@@ -8,8 +8,13 @@ except that a subclass may define one that its base class calls.
 from __future__ import annotations
 
 import copy
+import importlib
+import os
+import sys
 from collections.abc import Callable
+from types import ModuleType
 from typing import TYPE_CHECKING, Any, NamedTuple
+from unittest import mock
 
 import numpy as np
 
@@ -129,8 +134,23 @@ def svm_arrays(estimator: BaseEstimator) -> SVMArrays | None:
     return SVMArrays(state["_dual_coef_"], state["_intercept_"], state["_n_support"], platt_terms)
 
 
+def import_skops_io() -> ModuleType:
+    """Return ``skops.io``, also under scikit-learn 1.6.
+
+    skops lists all estimators when it is imported. In 1.6 that imports a private module, which
+    raises if array-api-compat is installed, as it is with pyriemann, and SCIPY_ARRAY_API is not 1.
+    SciPy has read that variable by now, so setting it for this moment changes nothing else.
+    """
+    if "skops.io" not in sys.modules:
+        importlib.import_module("sklearn.base")  # which imports SciPy
+        with mock.patch.dict(os.environ, SCIPY_ARRAY_API="1"):
+            importlib.import_module("sklearn.utils._testing")
+    return importlib.import_module("skops.io")
+
+
 def skops_protocol() -> int:
     """Return the newest version of its file format that the installed skops reads."""
+    import_skops_io()
     from skops.io._protocol import PROTOCOL
 
     return PROTOCOL

@@ -9,16 +9,20 @@ import zipfile
 
 import numpy as np
 import pytest
-import skops.io
 from sklearn.ensemble import GradientBoostingClassifier, RandomForestClassifier
 from sklearn.svm import SVC
 
 import mne_deepfc as dfc
+from mne_deepfc.utils import internals
+
+skops_io = internals.import_skops_io()
 
 CAPPED = """
 import json, resource, sys
-import psutil, skops.io, torch
+import psutil, torch
 import mne_deepfc as dfc
+from mne_deepfc.utils import internals
+internals.import_skops_io()
 dfc.load(sys.argv[1])
 used = resource.getrusage(resource.RUSAGE_SELF)
 resource.setrlimit(resource.RLIMIT_AS, (psutil.Process().memory_info().vms + 400_000_000,) * 2)
@@ -57,7 +61,7 @@ def model_file(state):
 def altered(model, attribute, **changes):
     copy = object.__new__(type(model))
     vars(copy).update(vars(model), **{attribute: getattr(model, attribute) | changes})
-    return model_file(skops.io.dumps(copy))
+    return model_file(skops_io.dumps(copy))
 
 
 def with_tree(ensemble, **nodes):
@@ -67,7 +71,7 @@ def with_tree(ensemble, **nodes):
     for field, value in nodes.items():
         state["nodes"][field][0] = value
     tree.__setstate__(state)
-    return model_file(skops.io.dumps(ensemble))
+    return model_file(skops_io.dumps(ensemble))
 
 
 def boosting():
@@ -81,7 +85,7 @@ def faulty_files(model):
     yield "inflates", bomb, "state.skops would take 450 MB"
     understated = bomb.replace(struct.pack("<I", 450 * 10**6), struct.pack("<I", 1000))
     yield "understates its size", understated, "truncated or damaged"
-    inner = members_of(skops.io.dumps(model))
+    inner = members_of(skops_io.dumps(model))
     array = next(name for name in inner if name.endswith(".npy"))
     header = io.BytesIO()
     np.lib.format.write_array_header_1_0(
@@ -104,7 +108,7 @@ def faulty_files(model):
     yield "feature", with_tree(boosting(), feature=10**8), "decision tree"
     svm = SVC().fit(X, Y)
     svm._dual_coef_ = svm._dual_coef_[:, :2].copy()
-    yield "svm", model_file(skops.io.dumps(svm)), "support vector machine"
+    yield "svm", model_file(skops_io.dumps(svm)), "support vector machine"
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="needs Linux's limit on address space")
@@ -131,7 +135,7 @@ def test_a_model_that_compresses_too_well_is_still_written_to_be_read(epochs, tm
     model = dfc.make("ts-lr").fit(epochs)
     model.table_ = np.zeros(6 * 10**6)
     assert dfc.load(dfc.save(model, tmp_path / "model.dfc")).table_.size == 6 * 10**6
-    (tmp_path / "packed.dfc").write_bytes(model_file(skops.io.dumps(model)))
+    (tmp_path / "packed.dfc").write_bytes(model_file(skops_io.dumps(model)))
     with pytest.raises(ValueError, match="MNE_DEEPFC_MODEL_MB"):
         dfc.load(tmp_path / "packed.dfc")
     with pytest.MonkeyPatch.context() as patch:
@@ -140,7 +144,7 @@ def test_a_model_that_compresses_too_well_is_still_written_to_be_read(epochs, tm
 
 
 def test_a_file_of_a_newer_skops_asks_for_an_upgrade(tmp_path):
-    inner = members_of(skops.io.dumps(SVC().fit(X, Y)))
+    inner = members_of(skops_io.dumps(SVC().fit(X, Y)))
     schema = json.loads(inner["schema.json"])
     schema.update(protocol=99, _skops_version="9.0.0", __loader__="FutureNode")
     state = zipped(inner | {"schema.json": json.dumps(schema).encode()})

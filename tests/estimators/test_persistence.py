@@ -8,7 +8,6 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-import skops.io
 from sklearn.ensemble import RandomForestClassifier
 from sklearn.exceptions import NotFittedError
 from sklearn.pipeline import make_pipeline
@@ -17,7 +16,10 @@ from skorch.callbacks import Callback
 
 import mne_deepfc as dfc
 from mne_deepfc.estimators.pipeline import WrappedPipeline
+from mne_deepfc.utils import internals
 from tests.estimators import stored_models
+
+skops_io = internals.import_skops_io()
 
 
 @pytest.fixture
@@ -127,7 +129,7 @@ def test_nothing_is_overwritten_or_left_half_written(saved, epochs, monkeypatch)
         lambda content: content[:900] + bytes(50) + content[950:],
         lambda content: b"",
         lambda content: b"\x80\x04K\x01.",
-        lambda content: skops.io.dumps([1]),
+        lambda content: skops_io.dumps([1]),
     ],
 )
 def test_damaged_and_foreign_files_are_refused(saved, damage):
@@ -144,7 +146,7 @@ def test_a_newer_format_asks_for_an_upgrade(saved):
 
 @pytest.mark.parametrize("callee", [os.remove, dfc.save, Path])
 def test_a_file_cannot_name_other_code(saved, callee):
-    rewrite(saved, state=skops.io.dumps(FunctionTransformer(callee)))
+    rewrite(saved, state=skops_io.dumps(FunctionTransformer(callee)))
     with pytest.raises(ValueError, match="not opened"):
         dfc.load(saved)
 

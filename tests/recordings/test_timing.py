@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 
 from mne_deepfc.recordings.timing import AMBIGUOUS, NO_SIGNAL, marker_samples, sample_times
@@ -56,6 +56,7 @@ def test_late_packets_are_no_gaps(rate, packet, latency, one_stamp, seed):
 
 @SEEDED
 @given(st.lists(st.floats(-1e9, 1e9) | st.just(np.nan), min_size=1, max_size=40), RATES)
+@example([-2.2250738585072014e-308, 0.0], 128.0)
 def test_any_stamps_give_a_timeline_or_a_refusal(stamps, rate):
     if np.isnan(stamps).all():
         with pytest.raises(ValueError, match="no sampling rate"):

@@ -2,6 +2,9 @@
 
 import ast
 import json
+import os
+import subprocess
+import sys
 import zipfile
 from io import BytesIO
 from pathlib import Path
@@ -9,7 +12,6 @@ from pathlib import Path
 import mne
 import numpy as np
 import pytest
-import skops.io
 from moabb.datasets.fake import FakeDataset
 from moabb.evaluations.splitters import LearningCurveSplitter
 from sklearn.base import BaseEstimator
@@ -22,6 +24,8 @@ from sklearn.utils.validation import check_is_fitted
 
 import mne_deepfc as dfc
 from mne_deepfc.utils import internals
+
+skops_io = internals.import_skops_io()
 
 X, Y = np.random.default_rng(0).standard_normal((30, 4)), np.arange(30) % 3
 
@@ -130,7 +134,7 @@ def test_a_decision_tree_has_this_compiled_type():
 
 
 def test_skops_writes_the_protocol_that_it_names():
-    schema = json.loads(zipfile.ZipFile(BytesIO(skops.io.dumps([1]))).read("schema.json"))
+    schema = json.loads(zipfile.ZipFile(BytesIO(skops_io.dumps([1]))).read("schema.json"))
     assert schema["protocol"] == internals.skops_protocol()
 
 
@@ -161,3 +165,14 @@ def test_no_other_module_uses_a_private_member_that_is_not_ours():
                 used += [(path.name, name) for name in names]
     private = {(file, name) for file, name in used if name[0] == "_" and name[:2] != "__"}
     assert {(file, name) for file, name in private if name not in ours} == set()
+
+
+def test_import_skops_io_leaves_scipys_array_api_off():
+    code = (
+        "import os; from mne_deepfc.utils import internals; internals.import_skops_io();"
+        "from scipy._lib import _array_api;"
+        "print(os.environ.get('SCIPY_ARRAY_API'), _array_api.SCIPY_ARRAY_API)"
+    )
+    environment = {key: value for key, value in os.environ.items() if key != "SCIPY_ARRAY_API"}
+    printed = subprocess.check_output([sys.executable, "-c", code], env=environment, text=True)
+    assert printed.split() == ["None", "False"]

@@ -289,8 +289,9 @@ def scale_max_abs(epochs: mne.BaseEpochs) -> mne.BaseEpochs:
         From −1 to 1. No trial affects another, and bad channels are left as they are.
     """
     epochs = loaded_copy(epochs, mne.BaseEpochs)
+    data = epochs.get_data(copy=False)  # MNE 1.11's apply_function would scale all types together
     for index in by_type(epochs.info).values():
-        epochs.apply_function(_max_abs, index, channel_wise=False, verbose="warning")
+        data[:, index] = _max_abs(data[:, index])
     return epochs
 
 
