@@ -50,6 +50,7 @@ def without_power(
     powers = np.where(np.abs(powers) > 1e-9, powers, 0)  # a constant, but for rounding
     patterns = _principal_components(np.concatenate(list(powers), axis=-1), n_patterns)
     patterns = np.broadcast_to(patterns, (len(powers), *patterns.shape))
+    classes = None if design is None else design.centred(design.regressors(design.labels))
 
     adjusted = np.empty_like(values)
     for source in range(len(powers)):  # all of one source's links at a time, to save memory
@@ -57,20 +58,19 @@ def without_power(
         covariates = np.concatenate([of_source, powers, patterns], axis=-1)
         centred = without_group_means(values[:, source], groups)
         links = np.moveaxis(centred, 0, -1)[..., None]  # (C, B, T, N, 1)
-        if design is None:
-            links = _residuals(links, covariates)
+        if classes is None:
+            (links,) = _residuals(covariates, links)
         else:
-            classes = design.centred(design.regressors(design.labels))
             links = _ancova(links, covariates, classes, residual_dof)
         group_means = values[:, source] - centred
         adjusted[:, source] = group_means + np.moveaxis(links[..., 0], -1, 0)
     return adjusted, n_covariates
 
 
-def _residuals(columns: np.ndarray, covariates: np.ndarray) -> np.ndarray:
-    """Return ``columns``, (..., N, n), without their least-squares fit by ``covariates``."""
+def _residuals(covariates: np.ndarray, *targets: np.ndarray) -> list[np.ndarray]:
+    """Return each of ``targets``, (..., N, n), without its least-squares fit by ``covariates``."""
     inverse = np.linalg.pinv(covariates.mT @ covariates, rtol=_ROUNDING, hermitian=True)
-    return columns - covariates @ (inverse @ (covariates.mT @ columns))
+    return [target - covariates @ (inverse @ (covariates.mT @ target)) for target in targets]
 
 
 def _ancova(
@@ -83,8 +83,8 @@ def _ancova(
     predict. The links' effect along that part is put back along the classes themselves, where a
     plain test looks for it.
     """
-    remainder = _residuals(links, covariates)
-    unpredicted = _orthonormal(_residuals(classes, covariates))  # (..., N, R)
+    remainder, rest_of_classes = _residuals(covariates, links, classes)
+    unpredicted = _orthonormal(rest_of_classes)  # (..., N, R)
     effect = unpredicted.mT @ remainder  # (..., R, 1)
     noise = remainder - unpredicted @ effect
 

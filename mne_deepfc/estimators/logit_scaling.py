@@ -17,6 +17,7 @@ from sklearn.linear_model import LogisticRegression
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
+from ..connectivity import class_weights
 from .held_out import HeldOut, split_trials
 from .probabilities import TemperatureScaling
 
@@ -61,10 +62,8 @@ def _stand_in_logits(features: np.ndarray, y: np.ndarray, train: np.ndarray) -> 
     """Fit a logistic regression on the trials ``train``; return all trials' logits, (N, K)."""
     regression = LogisticRegression(class_weight="balanced", max_iter=1000)
     stand_in = make_pipeline(StandardScaler(), regression).fit(features[train], y[train])
-    logits = stand_in.decision_function(features)
-    if logits.ndim == 1:  # of two classes, scikit-learn gives only the second's
-        logits = np.column_stack([np.zeros_like(logits), logits])
-    return _centred(logits)
+    logits = stand_in.decision_function(features)  # of two classes, only the second's
+    return class_weights(np.atleast_2d(logits.T)).T
 
 
 def _centred(logits: np.ndarray) -> np.ndarray:

@@ -30,15 +30,17 @@ def fingerprints(trials: Trials) -> np.ndarray:
     It combines where the signal rises with where it has its extremes. The rises alone can be equal
     in different trials if mains dominates the signal, and the extremes alone if drift does.
     """
-    return _rises(trials) ^ by_blocks(_extremes, trials.data)
+    return _rises(trials) ^ _extremes(trials)
 
 
 def find_fingerprints(trials: Trials, known: np.ndarray) -> np.ndarray:
     """Return each trial's position among the ``known`` :func:`fingerprints`, or −1; (n_trials,)."""
     position_of = {number: position for position, number in enumerate(known.tolist())}
+    rises = _rises(trials)
+    numbers = rises ^ _extremes(trials)
     positions = []
     # The models that release 0.2 stored know their trials by the rises alone.
-    for number, earlier in zip(fingerprints(trials).tolist(), _rises(trials).tolist(), strict=True):
+    for number, earlier in zip(numbers.tolist(), rises.tolist(), strict=True):
         positions.append(position_of.get(number, position_of.get(earlier, -1)))
     return np.array(positions, dtype=int)
 
@@ -52,10 +54,15 @@ def _rises(trials: Trials) -> np.ndarray:
     return np.ascontiguousarray(np.packbits(rises, axis=1)).view("<u8")[:, 0]
 
 
-def _extremes(data: np.ndarray) -> np.ndarray:
+def _extremes(trials: Trials) -> np.ndarray:
     """Return a checksum per trial of the times at which a few channels are largest and smallest."""
-    few = data[:, :: max(1, data.shape[1] // _CHANNELS_FOR_EXTREMES)]
-    times = np.hstack([few.argmax(axis=-1), few.argmin(axis=-1)]).astype("<u4")
+    step = max(1, len(trials.channels) // _CHANNELS_FOR_EXTREMES)
+
+    def times_of_extremes(block: np.ndarray) -> np.ndarray:
+        few = block[:, ::step]
+        return np.hstack([few.argmax(axis=-1), few.argmin(axis=-1)])
+
+    times = by_blocks(times_of_extremes, trials.data).astype("<u4")
     return np.array([zlib.crc32(row.tobytes()) for row in times], dtype="<u8")
 
 

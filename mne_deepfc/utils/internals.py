@@ -14,7 +14,6 @@ import sys
 from collections.abc import Callable
 from types import ModuleType
 from typing import TYPE_CHECKING, Any, NamedTuple
-from unittest import mock
 
 import numpy as np
 
@@ -142,6 +141,8 @@ def import_skops_io() -> ModuleType:
     SciPy has read that variable by now, so setting it for this moment changes nothing else.
     """
     if "skops.io" not in sys.modules:
+        from unittest import mock  # it loads asyncio, so not at start-up
+
         importlib.import_module("sklearn.base")  # which imports SciPy
         with mock.patch.dict(os.environ, SCIPY_ARRAY_API="1"):
             importlib.import_module("sklearn.utils._testing")
